@@ -1,0 +1,1 @@
+"""Exact engines for k samples and for blocks."""

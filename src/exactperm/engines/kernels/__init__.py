@@ -1,0 +1,1 @@
+"""Compiled loops. Import these inside functions: importing one loads Numba."""

@@ -1,0 +1,74 @@
+"""Which rearrangements of the observations are equally likely under the null hypothesis."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from exactperm.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Pooled observations, one group after another, that may trade places within their strata.
+
+    `strata` numbers each observation's stratum from 0, without gaps. A pair is a stratum with one
+    observation in each of two groups, and a block is one with an observation in each of k.
+    """
+
+    sizes: tuple[int, ...]
+    strata: Ints | None = None
+
+    @classmethod
+    def of_blocks(cls, blocks: int, treatments: int) -> "Layout":
+        return cls((blocks,) * treatments, np.tile(np.arange(blocks), treatments))
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """The group in which each observation was seen."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def table(self) -> Ints:
+        """How many observations each stratum (row) has in each group (column)."""
+        if self.strata is None:
+            return np.array([self.sizes], dtype=np.int64)
+        columns = len(self.sizes)
+        cells = (int(self.strata.max(initial=-1)) + 1) * columns
+        return np.bincount(self.strata * columns + self.groups, minlength=cells).reshape(-1, columns)
+
+    @cached_property
+    def log_total(self) -> float:
+        """The natural log of `total`, which is quick at any size."""
+        return sum(times * _log_multinomial(row) for row, times in self._distinct_rows())
+
+    @cached_property
+    def total(self) -> int:
+        """The number of arrangements. With a million observations this takes seconds."""
+        return math.prod(_multinomial(row) ** times for row, times in self._distinct_rows())
+
+    def has_fewer_than(self, arrangements: int) -> bool:
+        return self.log_total < math.log(arrangements) + 1 and self.total < arrangements
+
+    def _distinct_rows(self) -> list[tuple[Sequence[int], int]]:
+        if self.strata is None:
+            return [(self.sizes, 1)]
+        table = self.table
+        if (table == table[:1]).all():
+            return [(row, len(table)) for row in table[:1].tolist()]
+        rows, times = np.unique(table, axis=0, return_counts=True)
+        return list(zip(rows.tolist(), times.tolist(), strict=True))
+
+
+def _log_multinomial(sizes: Sequence[int]) -> float:
+    return math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes)
+
+
+def _multinomial(sizes: Sequence[int]) -> int:
+    return math.prod(math.comb(sum(sizes[i:]), size) for i, size in enumerate(sizes))

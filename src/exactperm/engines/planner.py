@@ -1,0 +1,55 @@
+"""Picks the cheapest engine that gives the guarantee."""
+
+import math
+from collections.abc import Iterable
+
+from exactperm.engines.offer import Answer, Offer, Request
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+
+
+def affordable(offer: Offer[Answer], request: Request, runner: Runner) -> bool:
+    return offer.seconds <= request.allowance(runner) and offer.memory <= runner.max_memory
+
+
+def run_cheapest(offers: Iterable[Offer[Answer] | None], request: Request, runner: Runner) -> Answer:
+    """The answer of the quickest affordable offer that does not give up."""
+    priced = sorted((offer for offer in offers if offer), key=lambda offer: offer.seconds)
+    failure = None
+    for offer in priced:
+        if affordable(offer, request, runner):
+            try:
+                return offer.run(runner)
+            except TooLargeError as error:
+                failure = error
+    raise failure or refusal(priced, runner)
+
+
+def refusal(offers: Iterable[Offer[Answer]], runner: Runner) -> TooLargeError:
+    """An error that states the least that an exact answer would cost."""
+    exact = [offer for offer in offers if offer.guarantee == "exact"]
+    if not exact:
+        return TooLargeError("No exact engine reaches this size.")
+    best = min(exact, key=lambda offer: offer.seconds)
+    cost = f"{_duration(best.seconds)} on one core"
+    if best.memory > runner.max_memory:
+        cost += f" and {_size(best.memory)} of memory (max_memory is {_size(runner.max_memory)})"
+    return TooLargeError(f"An exact answer would take {cost}.")
+
+
+def seconds_from_log(log_operations: float, price: float) -> float:
+    """The cost of e^log_operations operations; infinite where floats end."""
+    return math.exp(log_operations) * price if log_operations < 700 else math.inf
+
+
+def _duration(seconds: float) -> str:
+    if seconds > 1e300:
+        return "more than 1e+290 years"
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"about {seconds / length:.3g} {unit}"
+    return f"about {seconds:.3g} seconds"
+
+
+def _size(memory: float) -> str:
+    return f"{memory / 2**30:.3g} GiB" if memory >= 2**30 else f"{memory / 2**20:.3g} MiB"

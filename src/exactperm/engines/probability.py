@@ -1,0 +1,122 @@
+"""A probability together with what is known about it."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+Guarantee: TypeAlias = Literal["exact", "bounded", "sampled", "asymptotic"]
+STRONGEST_FIRST: tuple[Guarantee, ...] = ("exact", "bounded", "sampled", "asymptotic")
+
+# The relative error that an engine may leave in an answer that it calls exact. Users are promised
+# 1e-10; the rest is room for taking a complement.
+EXACT_ERROR = 2e-11
+# Below this many arrangements an exact answer comes with its count.
+COUNTABLE = 2**53
+
+_ZERO, _ONE = Fraction(0), Fraction(1)
+
+
+def exp_fraction(log: float, power_of_two: int = 0) -> Fraction:
+    """e^log · 2^power_of_two, also far outside the range of floats."""
+    if log == -math.inf:
+        return _ZERO
+    twos = round(log / math.log(2)) if abs(log) > 700 else 0
+    return Fraction(math.exp(log - twos * math.log(2))) * Fraction(2) ** (twos + power_of_two)
+
+
+def log_fraction(value: Fraction) -> float:
+    """The natural logarithm, also of a value far below the smallest float or very near 1."""
+    if not value:
+        return -math.inf
+    rounded = float(value)
+    if rounded > 0.5:
+        return math.log1p(float(value - 1))
+    if rounded > 1e-300:
+        return math.log(rounded)
+    return math.log(value.numerator) - math.log(value.denominator)
+
+
+@dataclass(frozen=True, slots=True)
+class Probability:
+    """A value with bounds that mean what `guarantee` says. Fractions neither underflow nor round.
+
+    `counted` says that `value` is the true fraction of the arrangements, with no error at all.
+    """
+
+    value: Fraction
+    low: Fraction
+    high: Fraction
+    guarantee: Guarantee
+    counted: bool = False
+
+    @classmethod
+    def of(cls, count: int, total: int) -> "Probability":
+        value = Fraction(count, total)
+        return cls(value, value, value, "exact", counted=True)
+
+    @classmethod
+    def exact(cls, value: Fraction | float) -> "Probability":
+        """A value within `EXACT_ERROR`, relative, of the truth."""
+        value = _clipped(value)
+        return cls(value, value, value, "exact")
+
+    @classmethod
+    def between(
+        cls,
+        low: Fraction | float,
+        value: Fraction | float,
+        high: Fraction | float,
+        guarantee: Guarantee = "bounded",
+    ) -> "Probability":
+        low, high = _clipped(low), _clipped(high)
+        return cls(min(max(Fraction(value), low), high), low, high, guarantee)
+
+    @property
+    def width(self) -> float:
+        """(high − low) / high."""
+        return float(1 - self.low / self.high) if self.low != self.high else 0.0
+
+    def complement(self) -> "Probability":
+        value = 1 - self.value
+        if self.low == self.high:
+            return Probability(value, value, value, self.guarantee, self.counted)
+        return Probability(value, 1 - self.high, 1 - self.low, self.guarantee)
+
+    def __add__(self, other: "Probability") -> "Probability":
+        """The sum, held to at most 1, under the weaker guarantee."""
+        guarantee = max(self.guarantee, other.guarantee, key=STRONGEST_FIRST.index)
+        value = min(self.value + other.value, _ONE)
+        if guarantee == "exact":
+            return Probability(value, value, value, guarantee, self.counted and other.counted)
+        return Probability.between(self.low + other.low, value, self.high + other.high, guarantee)
+
+
+def _clipped(value: Fraction | float) -> Fraction:
+    return min(max(Fraction(value), _ZERO), _ONE)
+
+
+NEVER = Probability.of(0, 1)
+ALWAYS = Probability.of(1, 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Tail:
+    """The chance of a value as extreme as the observed one, and of one strictly more extreme."""
+
+    inclusive: Probability
+    strict: Probability
+
+    def opposite(self) -> "Tail":
+        return Tail(self.strict.complement(), self.inclusive.complement())
+
+
+@dataclass(frozen=True, slots=True)
+class Tails:
+    """An engine's whole answer. `distant` is the tail of |T − E T|, where it was asked for."""
+
+    engine: str
+    lower: Tail
+    upper: Tail
+    distant: Tail | None = None
+    draws: int | None = None

@@ -1,0 +1,1 @@
+"""Engines that visit arrangements one by one, and so take any statistic."""

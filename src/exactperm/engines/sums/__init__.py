@@ -1,0 +1,1 @@
+"""Engines for one question: how often is a sum of picked scores at most t?"""

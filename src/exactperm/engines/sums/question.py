@@ -1,0 +1,132 @@
+"""The question that every engine for sums answers."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from exactperm.arrays import Ints, Wholes
+from exactperm.engines.probability import COUNTABLE
+
+
+@dataclass(frozen=True, eq=False)
+class Urn:
+    """`counts[i]` items carry the score `values[i]`; the values are distinct and ascending.
+
+    Exactly `picks` of the items are drawn, all choices equally likely; then `values[0]` is 0,
+    there are at least two values, and 0 < picks ≤ size / 2. Where `picks` is `None`, each item is
+    taken or left on the toss of a coin (a pair), and all the values are positive.
+    """
+
+    values: Wholes
+    counts: Ints
+    picks: int | None
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def items(self) -> Wholes:
+        """Every item's score, ascending."""
+        return np.repeat(self.values, self.counts)
+
+    @cached_property
+    def least(self) -> int:
+        return int(self.items[: self.picks or 0].sum())
+
+    @cached_property
+    def most(self) -> int:
+        return int(self.items[-(self.picks or 0) :].sum())
+
+    @cached_property
+    def mean(self) -> Fraction:
+        share = Fraction(1, 2) if self.picks is None else Fraction(self.picks, self.size)
+        return share * int(self.items.sum())
+
+    @property
+    def total(self) -> int:
+        return 1 << self.size if self.picks is None else math.comb(self.size, self.picks)
+
+    @property
+    def log_total(self) -> float:
+        if self.picks is None:
+            return self.size * math.log(2)
+        left = self.size - self.picks
+        return math.lgamma(self.size + 1) - math.lgamma(self.picks + 1) - math.lgamma(left + 1)
+
+    def mirrored(self) -> "Urn":
+        """The urn whose sum is distributed as least + most − this one's."""
+        if self.picks is None:
+            return self
+        return Urn(self.values[-1] - self.values[::-1], self.counts[::-1].copy(), self.picks)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """T, the sum of the scores drawn from independent urns, of which at most one tosses coins.
+
+    Scores are whole numbers. Real scores arrive in fixed point, so they differ from ranks only in
+    their range. Either all the urns hold int64 and all their items add up to under 2⁶², or all
+    hold Python integers (`wide`).
+    """
+
+    urns: tuple[Urn, ...]
+
+    @property
+    def wide(self) -> bool:
+        return any(urn.values.dtype == object for urn in self.urns)
+
+    @cached_property
+    def size(self) -> int:
+        return sum(urn.size for urn in self.urns)
+
+    @cached_property
+    def least(self) -> int:
+        return sum(urn.least for urn in self.urns)
+
+    @cached_property
+    def most(self) -> int:
+        return sum(urn.most for urn in self.urns)
+
+    @cached_property
+    def mean(self) -> Fraction:
+        return sum((urn.mean for urn in self.urns), Fraction(0))
+
+    @cached_property
+    def total(self) -> int:
+        """The number of equally likely draws. Slow for huge urns: see `log_total`."""
+        return math.prod(urn.total for urn in self.urns)
+
+    @cached_property
+    def log_total(self) -> float:
+        return sum(urn.log_total for urn in self.urns)
+
+    @property
+    def countable(self) -> bool:
+        """Whether an exact answer must be a true count (`Probability.of`)."""
+        return self.log_total < 38 and self.total < COUNTABLE
+
+    @cached_property
+    def mirrored(self) -> "Sum":
+        """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t))."""
+        return Sum(tuple(urn.mirrored() for urn in self.urns))
+
+    def mirror(self, value: int) -> int:
+        """The value of `mirrored` that goes with this value of T."""
+        return self.mirrored.least + self.most - value
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """P(T ≤ cut) for each of a few ascending cuts, with least ≤ cut < most.
+
+    The cuts lie close together (t − 1 and t, say), and as a rule at or below the mean. A bounded
+    answer should have (high − low) / high ≤ `rtol`.
+    """
+
+    sum: Sum
+    cuts: tuple[int, ...]
+    rtol: float = 1e-3

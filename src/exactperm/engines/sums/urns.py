@@ -1,0 +1,63 @@
+"""From scores on a two-group layout to the plainest `Sum` with the same distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Wholes, fitted
+from exactperm.engines.layout import Layout
+from exactperm.engines.sums.question import Sum, Urn
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The first group's score total is distributed as `offset + step * T`, with step > 0."""
+
+    sum: Sum
+    offset: int
+    step: int
+
+
+def reduce_to_urns(scores: Wholes, layout: Layout) -> Reduction:
+    """Drop what cannot vary, pick the smaller side, start from 0 and divide by the gcd."""
+    scores = fitted(scores)
+    if layout.strata is None:
+        offset, urns = _drawn(scores, layout.sizes[0])
+    else:
+        offset, urns = _stratified(scores, layout)
+    step = int(np.gcd.reduce(np.concatenate([urn.values for urn in urns]))) if urns else 1
+    values = [fitted(urn.values // step, urn.counts) for urn in urns]
+    if len(urns) > 1:
+        joined = fitted(np.concatenate(values), np.concatenate([urn.counts for urn in urns]))
+        values = [part.astype(joined.dtype, copy=False) for part in values]
+    divided = (Urn(part, urn.counts, urn.picks) for part, urn in zip(values, urns, strict=True))
+    return Reduction(Sum(tuple(divided)), offset, step)
+
+
+def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
+    values, counts = np.unique(scores, return_counts=True)
+    left = len(scores) - picks
+    if len(values) == 1 or not picks or not left:
+        return int(scores[:picks].sum()), []
+    if picks <= left:
+        return picks * int(values[0]), [Urn(values - values[0], counts, picks)]
+    # The picked total is the whole less what is left, so draw the left ones, with signs turned.
+    offset = int(scores.sum()) - left * int(values[-1])
+    return offset, [Urn(values[-1] - values[::-1], counts[::-1].copy(), left)]
+
+
+def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
+    assert layout.strata is not None
+    ordered = scores[np.argsort(layout.strata, kind="stable")]
+    picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
+    starts = np.cumsum(sizes) - sizes
+    is_pair = (picks == 1) & (sizes == 2)
+    first, second = ordered[starts[is_pair]], ordered[starts[is_pair] + 1]
+    offset = int(np.minimum(first, second).sum())
+    gaps = np.abs(first - second)[first != second]
+    urns = [Urn(*np.unique(gaps, return_counts=True), None)] if len(gaps) else []
+    for start, size, pick in zip(starts[~is_pair], sizes[~is_pair], picks[~is_pair], strict=True):
+        constant, drawn = _drawn(ordered[start : start + size], int(pick))
+        offset += constant
+        urns += drawn
+    return offset, urns

@@ -1,0 +1,29 @@
+"""How the library refuses and warns."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class TooLargeError(ValueError):
+    """The work asked for is beyond the time or memory at hand; the message gives the ways out."""
+
+    __module__ = "exactperm"
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known name, or nothing if none is near."""
+    nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0.5)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -1,0 +1,1 @@
+"""How work runs: chunks over threads or Dask, checkpoints and progress."""

@@ -1,0 +1,31 @@
+"""Work that can be cut into chunks."""
+
+from typing import Any, Protocol, TypeVar
+
+Outcome_co = TypeVar("Outcome_co", covariant=True)
+
+
+class Job(Protocol[Outcome_co]):
+    """Units of work numbered from 0, of which any range can be done alone, anywhere, at any time.
+
+    A job is picklable and small, and is called from several threads at once. Its outcome is plain
+    JSON data that does not depend on how the units were cut into ranges. One unit takes well under
+    a second, so that Ctrl-C is prompt.
+    """
+
+    @property
+    def size(self) -> int:
+        """The number of units; it does not depend on the number of workers."""
+
+    @property
+    def seconds(self) -> float:
+        """The estimated time of all the units on one core."""
+
+    @property
+    def memory(self) -> int:
+        """The most bytes that one call holds at once."""
+
+    def identity(self) -> tuple[Any, ...]:
+        """All that the outcome depends on: numbers, strings, arrays and tuples of them."""
+
+    def __call__(self, start: int, stop: int) -> Outcome_co: ...

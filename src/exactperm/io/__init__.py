@@ -1,0 +1,1 @@
+"""Reading tables and writing reports; nothing here knows any statistics."""

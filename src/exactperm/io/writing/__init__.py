@@ -1,0 +1,1 @@
+"""Reports, tables and pictures in each output format."""

@@ -1,0 +1,28 @@
+"""What a report needs to say about a test, beyond its numbers."""
+
+from dataclasses import dataclass
+
+from exactperm.statistics.entry import Design
+
+
+@dataclass(frozen=True)
+class Description:
+    """`words` say what "less" and "greater" mean; an omnibus test has none.
+
+    `labels` name the samples or treatments, and `notes` are sentences on what was done to the data.
+    Both may hold users' text. `law` names the large-sample law, `estimand` the effect size, and
+    `draws` is the number of sampled arrangements.
+    """
+
+    name: str
+    title: str
+    design: Design
+    labels: tuple[str, ...]
+    words: tuple[str, str] | None
+    flipped: bool = False
+    strata: int | None = None
+    zeros: str | None = None
+    law: str | None = None
+    estimand: str | None = None
+    draws: int | None = None
+    notes: tuple[str, ...] = ()

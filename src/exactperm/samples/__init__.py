@@ -1,0 +1,1 @@
+"""Users' numbers, checked and held without loss."""

@@ -1,0 +1,67 @@
+"""Order and ties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Array, Ints, Wholes
+from exactperm.errors import warn
+
+_NOISE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`levels[i]` numbers observation i's value among the distinct ones, from 0 for the lowest.
+
+    `counts[level]` observations share that value.
+    """
+
+    levels: Ints
+    counts: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.levels)
+
+    @property
+    def doubled_midranks(self) -> Ints:
+        """Twice each level's mid-rank, which is a whole number."""
+        return 2 * self.counts.cumsum() - self.counts + 1
+
+
+def rank(values: Array) -> Ranking:
+    order = values.argsort()
+    ordered = values[order]
+    if values.dtype == np.float64:
+        warn_of_noise(ordered[:-1], ordered[1:])
+    return _from_steps(order, ordered[1:] != ordered[:-1])
+
+
+def rank_within(values: Wholes, errors: Wholes | None) -> Ranking:
+    """Rank computed numbers: neighbours tie if their rounding errors can explain the gap."""
+    if errors is None:
+        return rank(values)
+    order = values.argsort()
+    slack = errors[order]
+    return _from_steps(order, np.diff(values[order]) > slack[1:] + slack[:-1])
+
+
+def _from_steps(order: Ints, steps: Array) -> Ranking:
+    ordered_levels = np.zeros(len(order), dtype=np.int64)
+    steps.cumsum(out=ordered_levels[1:])
+    levels = np.empty_like(ordered_levels)
+    levels[order] = ordered_levels
+    return Ranking(levels, np.bincount(ordered_levels))
+
+
+def warn_of_noise(first: Array, second: Array) -> None:
+    """Warn if two floats in the same place differ, but share their first 13 digits."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        close = (np.abs(second - first) < _NOISE * np.abs(second)) & (first != second)
+    if close.any():
+        at = close.argmax()
+        warn(
+            f"{float(first[at])!r} and {float(second[at])!r} differ by what looks like rounding "
+            "noise, and were kept distinct. If they are meant to tie, round with the option digits."
+        )

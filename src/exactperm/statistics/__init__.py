@@ -1,0 +1,1 @@
+"""Scores, tie rules, statistics that are not sums, and their catalogue."""

@@ -1,0 +1,52 @@
+"""What the catalogue knows about a statistic, and what the statistic makes of the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from exactperm.engines.problem import Problem
+from exactperm.statistics.approximation import Approximation
+from exactperm.statistics.pool import Pool, Ties
+
+Design: TypeAlias = Literal["two_sample", "paired", "k_sample", "blocks"]
+
+LOCATION = ("smaller", "larger")
+SPREAD = ("less spread out", "more spread out")
+SURVIVAL = ("shorter-lived", "longer-lived")
+TREND = ("decreasing", "increasing")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A statistic on the observed data, ready for the engines.
+
+    `moments` are the exact permutation mean and variance, where formulas give them.
+    """
+
+    value: float
+    problem: Problem
+    approximation: Approximation | None = None
+    moments: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of the catalogue.
+
+    `words` say what "less" and "greater" mean; an omnibus test, whose upper tail is its only
+    p-value, has none. `ties` lists the tie rules, default first. `flipped` marks a statistic whose
+    lower tail is "greater". `numeric` marks one that needs the values, and not only their order.
+    """
+
+    name: str
+    design: Design
+    title: str
+    summary: str
+    evaluate: Callable[[Pool], Evaluated]
+    words: tuple[str, str] | None = LOCATION
+    ties: tuple[Ties, ...] = ()
+    aliases: tuple[str, ...] = ()
+    flipped: bool = False
+    numeric: bool = False
+    censored: bool = False
+    strata: Literal["allowed", "required", "refused"] = "allowed"

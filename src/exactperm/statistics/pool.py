@@ -1,0 +1,39 @@
+"""The checked data of one test, with the views of them that statistics need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+from exactperm.arrays import Array, Bools
+from exactperm.engines.layout import Layout
+from exactperm.samples.decimals import to_fixed
+from exactperm.samples.fixed import Fixed
+from exactperm.samples.ranking import Ranking, rank
+
+Ties: TypeAlias = Literal["midrank", "average", "risk-set"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """All the observations, one group after another, with none missing.
+
+    `values` is float64, int64 or an object array of Fractions and infinities, whichever holds
+    them without loss. `ties` is the rule in force, and `events` is false where a time is censored.
+    For pairs, `signed` says that the second group is the negated first, and `zeros` is their rule.
+    """
+
+    values: Array
+    layout: Layout
+    ties: Ties | None = None
+    events: Bools | None = None
+    zeros: Literal["drop", "pratt"] = "drop"
+    signed: bool = False
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank(self.values)
+
+    @cached_property
+    def fixed(self) -> Fixed:
+        """The values in fixed point. Raises `ValueError` for infinities."""
+        return to_fixed(self.values)
