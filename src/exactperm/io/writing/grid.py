@@ -1,0 +1,53 @@
+"""A view as rows of escaped, padded text: what the formats for people have in common."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+from exactperm.io.writing.characters import visible, width
+from exactperm.io.writing.views import Cell, Column, Report, Shown, View
+
+# Widths and alignment come from this many rows of a lazy table, so that the rest can stream.
+_LOOK_AHEAD = 1000
+
+
+class Grid:
+    """`headings` is `None` for a report. `right` marks the columns of numbers."""
+
+    def __init__(self, view: View, escape: Callable[[str], str] = str) -> None:
+        self._escape = escape
+        rows: Iterable[Sequence[Cell]]
+        if isinstance(view, Report):
+            self._columns: Sequence[Column] = (Column(""), Column(""))
+            rows, headings = view.lines, []
+        else:
+            self._columns, rows, headings = view.columns, view.rows, view.headings
+        self._rest = iter(rows)
+        first = list(islice(self._rest, None if isinstance(rows, Sequence) else _LOOK_AHEAD))
+        self._first = [self._texts(row) for row in first]
+        self.title = self._safe(view.title)
+        self.notes = [self._safe(note) for note in view.notes]
+        self.headings = [self._safe(heading) for heading in headings] or None
+        measured = [self.headings, *self._first] if self.headings else self._first
+        places = range(len(self._columns))
+        self.widths = [max((width(row[at]) for row in measured), default=0) for at in places]
+        self.right = [any(_is_number(row[at]) for row in first) for at in places]
+
+    def rows(self) -> Iterator[list[str]]:
+        return chain(self._first, map(self._texts, self._rest))
+
+    def padded(self, row: Sequence[str]) -> list[str]:
+        return [
+            " " * (room - width(text)) + text if right else text + " " * (room - width(text))
+            for text, room, right in zip(row, self.widths, self.right, strict=True)
+        ]
+
+    def _texts(self, row: Sequence[Cell]) -> list[str]:
+        cells = zip(self._columns, row, strict=True)
+        return [self._safe(column.text(cell)) for column, cell in cells]
+
+    def _safe(self, text: str) -> str:
+        return self._escape(visible(text))
+
+
+def _is_number(cell: Cell) -> bool:
+    return isinstance(cell.value if isinstance(cell, Shown) else cell, int | float)

@@ -1,0 +1,59 @@
+"""A LaTeX fragment that needs no package."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from exactperm.io.writing.grid import Grid
+from exactperm.io.writing.views import View
+
+_COMMANDS = str.maketrans(
+    {
+        **{special: "\\" + special for special in "&%$#_{}"},
+        # After the \\ that ends a row, a bare [ or * would be read as its argument.
+        **{special: "{" + special + "}" for special in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "`": r"\textasciigrave{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "α": r"$\alpha$",
+        "χ": r"$\chi$",
+        "Σ": r"$\Sigma$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "≈": r"$\approx$",
+        "∞": r"$\infty$",
+        "−": "$-$",
+    }
+)
+_DASH_LIGATURE = re.compile("-(?=-)")
+_MINUS = re.compile(r"(?<![^\s(])-(?=\d|inf\b)")
+
+
+def lines(view: View) -> Iterator[str]:
+    grid = Grid(view, _escaped)
+    if grid.title:
+        yield rf"\noindent\textbf{{{grid.title}}}\par\smallskip"
+    sides = "".join("r" if right else "l" for right in grid.right)
+    layout = sides if grid.headings else r"lp{0.7\linewidth}"
+    yield rf"\noindent\begin{{tabular}}{{{layout}}}"
+    yield r"\hline"
+    if grid.headings:
+        yield _row(grid.padded(grid.headings))
+        yield r"\hline"
+    for row in grid.rows():
+        yield _row(grid.padded(row))
+    yield r"\hline"
+    yield r"\end{tabular}"
+    for note in grid.notes:
+        yield rf"\par\smallskip\noindent{{\small {note}}}"
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells).rstrip() + r" \\"
+
+
+def _escaped(text: str) -> str:
+    return _DASH_LIGATURE.sub("-{}", _MINUS.sub("−", text).translate(_COMMANDS))
