@@ -1,6 +1,7 @@
 """Work that can be cut into chunks."""
 
-from typing import Any, Protocol, TypeVar
+import time
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 Outcome_co = TypeVar("Outcome_co", covariant=True)
 
@@ -26,6 +27,25 @@ class Job(Protocol[Outcome_co]):
         """The most bytes that one call holds at once."""
 
     def identity(self) -> tuple[Any, ...]:
-        """All that the outcome depends on: numbers, strings, arrays and tuples of them."""
+        """All that the outcome depends on: numbers, strings, arrays and tuples of them.
+
+        Checkpoints are matched by this, the class's name and `size`. A release that changes what
+        a unit means must change one of them.
+        """
 
     def __call__(self, start: int, stop: int) -> Outcome_co: ...
+
+
+class Chunk(NamedTuple):
+    """A finished range of units, and the time that it took."""
+
+    start: int
+    stop: int
+    outcome: list[Any]
+    seconds: float
+
+
+def run_chunk(job: Job[list[Any]], start: int, stop: int) -> Chunk:
+    began = time.perf_counter()
+    outcome = job(start, stop)
+    return Chunk(start, stop, outcome, time.perf_counter() - began)

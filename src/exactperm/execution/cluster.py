@@ -1,0 +1,147 @@
+"""The same chunks, on a Dask cluster."""
+
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from typing import Any
+
+from exactperm.errors import warn
+from exactperm.execution.crews import POLL_SECONDS
+from exactperm.execution.job import Chunk, Job, run_chunk
+from exactperm.extras import require
+
+CONNECT_SECONDS = 3.0
+_LEAST_CHUNK_SECONDS = 0.4
+# Chunks lengthen on a large cluster, so that the scheduler sees no more than this many a second.
+TASKS_A_SECOND = 100
+_RECOUNT_SECONDS = 2.0
+# A job larger than this is sent once, and not with every task.
+_SMALL_JOB_BYTES = 2**16
+_LOST = "The connection to the Dask scheduler is closed. Connect again and repeat the call."
+
+
+@contextmanager
+def connect(address: str, seconds: float = CONNECT_SECONDS) -> Iterator[Any]:
+    """A client of the scheduler at `address`; `ConnectionError` if none answers in time."""
+    distributed = require("distributed", "dask", "A cluster")
+    example = "`dask scheduler` prints its address, such as tcp://HOST:8786."
+    if not address.strip():
+        raise ValueError(f"The scheduler's address is empty. {example}")
+    try:
+        client = distributed.Client(address, timeout=seconds, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(f"No Dask scheduler answers at {address}. {example}") from error
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{address!r} is not a scheduler's address. {example}") from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+def cluster_cores(client: Any) -> int:
+    if client.status != "running":
+        raise ConnectionError(_LOST)
+    return sum(client.nthreads().values())
+
+
+def chunk_seconds(cores: int) -> float:
+    return max(_LEAST_CHUNK_SECONDS, cores / TASKS_A_SECOND)
+
+
+class Cluster:
+    """A crew of Dask workers.
+
+    The scheduler runs a dead worker's tasks again, and each future is collected once, so nothing
+    is lost or counted twice. The job is never scattered, since scattered data dies with a worker.
+    """
+
+    def __init__(self, job: Job[list[Any]], client: Any) -> None:
+        self._client = client
+        self._name = uuid.uuid4().hex
+        self._futures: dict[str, Any] = {}
+        self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._submitted = 0
+        if not self._count_workers():
+            warn("The Dask cluster has no workers yet; waiting for one. Start `dask worker`.")
+        self._parcel: Any = _packed(job)
+        if len(self._parcel) > _SMALL_JOB_BYTES:
+            self._parcel = client.submit(bytes, self._parcel, key=f"exactperm_job-{self._name}")
+
+    def submit(self, start: int, stop: int) -> None:
+        self._submitted += 1
+        key = f"exactperm-{self._name}-{self._submitted}"
+        future = self._client.submit(_run_parcel, self._parcel, _release(), start, stop, key=key)
+        self._futures[key] = future
+        future.add_done_callback(lambda done: self._finished.put(done.key))
+
+    def collect(self) -> list[Chunk]:
+        if time.monotonic() > self._recount_at:
+            self._count_workers()
+        keys = []
+        with suppress(queue.Empty):
+            keys.append(self._finished.get(timeout=POLL_SECONDS))
+            while True:
+                keys.append(self._finished.get_nowait())
+        if not keys:
+            return []
+        try:
+            return list(self._client.gather([self._futures.pop(key) for key in keys]))
+        except CancelledError as error:
+            raise ConnectionError(_LOST) from error
+
+    def close(self) -> None:
+        # Releasing cancels the tasks without waiting for a scheduler that may be gone.
+        for future in self._futures.values():
+            future.release()
+        self._futures.clear()
+        self._parcel = None
+
+    def _count_workers(self) -> int:
+        """Follow a cluster that grows or shrinks."""
+        cores = cluster_cores(self._client)
+        self.workers = max(1, cores)
+        self.capacity = 2 * self.workers
+        self.chunk_seconds = chunk_seconds(cores)
+        self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        return cores
+
+
+def _packed(job: Job[list[Any]]) -> bytes:
+    try:
+        return bytes(require("cloudpickle", "dask", "A cluster").dumps(job))
+    except (pickle.PicklingError, TypeError) as error:
+        raise TypeError(
+            f"The statistic cannot be sent to the cluster ({error}). Keep open files, locks and "
+            "connections out of what it refers to, or run without client."
+        ) from error
+
+
+@lru_cache(maxsize=2)
+def _unpacked(parcel: bytes) -> Any:
+    """One copy for all of a worker's tasks, so that a user's function is compiled once."""
+    return pickle.loads(parcel)
+
+
+@cache
+def _release() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("exactperm")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
+def _run_parcel(parcel: bytes, release: str, start: int, stop: int) -> Chunk:
+    if release != _release():  # Another release might number the units in another way.
+        raise ValueError(
+            f"A Dask worker has exactperm {_release()} and the caller has {release}. "
+            "Install the same release on both."
+        )
+    return run_chunk(_unpacked(parcel), start, stop)

@@ -1,0 +1,109 @@
+"""Who does the chunks on this machine: the calling thread, or threads of the job's own."""
+
+import contextvars
+import queue
+import threading
+import time
+from typing import Any, Protocol
+
+from exactperm.execution.job import Chunk, Job, run_chunk
+
+CHUNK_SECONDS = 0.1
+# How long `collect` may wait, which keeps the bar moving and Ctrl-C prompt on every platform.
+POLL_SECONDS = 0.1
+_PARTING_SECONDS = 0.4
+
+
+class Crew(Protocol):
+    """Does the chunks of one job. It is driven from one thread."""
+
+    @property
+    def workers(self) -> int: ...
+
+    @property
+    def capacity(self) -> int:
+        """The most chunks that may have been submitted and not yet collected."""
+
+    @property
+    def chunk_seconds(self) -> float:
+        """How long a chunk should take."""
+
+    def submit(self, start: int, stop: int) -> None: ...
+
+    def collect(self) -> list[Chunk]:
+        """Newly finished chunks, each given once; perhaps none. Raises what the job raised."""
+
+    def close(self) -> None:
+        """Abandon what is unfinished."""
+
+
+class Alone:
+    """The calling thread."""
+
+    workers = capacity = 1
+    chunk_seconds = CHUNK_SECONDS
+
+    def __init__(self, job: Job[list[Any]]) -> None:
+        self._job = job
+        self._waiting: list[tuple[int, int]] = []
+
+    def submit(self, start: int, stop: int) -> None:
+        self._waiting.append((start, stop))
+
+    def collect(self) -> list[Chunk]:
+        return [run_chunk(self._job, *self._waiting.pop())]
+
+    def close(self) -> None:
+        self._waiting.clear()
+
+
+class Threads:
+    """Threads that last as long as the job, so that nothing is shared between calls or forks.
+
+    They are daemons, unlike an executor's, so that a slow function cannot hold up an exit.
+    """
+
+    chunk_seconds = CHUNK_SECONDS
+
+    def __init__(self, job: Job[list[Any]], workers: int) -> None:
+        self._job = job
+        self.workers = workers
+        self.capacity = 2 * workers
+        self._waiting: queue.SimpleQueue[tuple[int, int] | None] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[Chunk | BaseException] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._stopped = False
+
+    def submit(self, start: int, stop: int) -> None:
+        self._waiting.put((start, stop))
+        if len(self._threads) < self.workers:
+            # The caller's context holds NumPy's error state.
+            run = contextvars.copy_context().run
+            thread = threading.Thread(target=run, args=[self._work], name="exactperm", daemon=True)
+            thread.start()
+            self._threads.append(thread)
+
+    def collect(self) -> list[Chunk]:
+        try:
+            finished = self._finished.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return []
+        if isinstance(finished, BaseException):
+            raise finished
+        return [finished]
+
+    def close(self) -> None:
+        self._stopped = True
+        for _ in range(self.workers):
+            self._waiting.put(None)
+        deadline = time.monotonic() + _PARTING_SECONDS
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _work(self) -> None:
+        while (units := self._waiting.get()) and not self._stopped:
+            try:
+                self._finished.put(run_chunk(self._job, *units))
+            except BaseException as error:
+                self._stopped = True
+                self._finished.put(error)

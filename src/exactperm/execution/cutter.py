@@ -1,0 +1,50 @@
+"""Cuts what is left of a job into chunks of about equal time.
+
+This is the one place where the clock decides anything, and no outcome depends on the cuts.
+"""
+
+import math
+from collections import deque
+from fractions import Fraction
+
+from exactperm.execution.job import Chunk
+
+# Units may differ in cost, so a stretch of cheap ones must not lead to one enormous chunk.
+_MOST_OVER_ESTIMATE = 8
+_MOST_GROWTH = 1024
+# Chunks shrink towards the end, so that the workers finish together, but by no more than this.
+_MOST_TAPER = 8
+
+
+class Cutter:
+    """Starts with one unit, since a user's function may cost anything, then follows the pace."""
+
+    def __init__(self, gaps: list[tuple[int, int]], size: int, seconds: float) -> None:
+        self._gaps = deque(gaps)
+        self._size = size
+        self.left = sum(stop - start for start, stop in gaps)
+        # Paces are units a second, as fractions because sizes may be beyond any float.
+        self._fastest = size / Fraction(seconds) if 0 < seconds < math.inf else None
+        self._pace = Fraction(0)
+        self._longest = 0
+
+    def learn(self, chunk: Chunk) -> None:
+        units = chunk.stop - chunk.start
+        self._pace = units / Fraction(max(chunk.seconds, 1e-6))
+        if self._fastest:
+            self._pace = min(self._pace, self._fastest * _MOST_OVER_ESTIMATE)
+        self._longest = max(self._longest, units)
+
+    def cut(self, seconds: float, workers: int) -> tuple[int, int]:
+        """The next range, which should take one of so many workers about `seconds`."""
+        units = int(self._pace * Fraction(seconds))
+        if workers > 1:
+            tapered = max(self.left // (2 * workers), units // _MOST_TAPER)
+            units = min(units, tapered, self._size // workers)
+        units = max(1, min(units, self._longest * _MOST_GROWTH))
+        start, end = self._gaps.popleft()
+        stop = min(start + units, end)
+        if stop < end:
+            self._gaps.appendleft((stop, end))
+        self.left -= stop - start
+        return start, stop
