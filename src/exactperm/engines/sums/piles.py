@@ -1,0 +1,189 @@
+"""Sorted lists of the partial sums of a stretch of the scores, for meeting in the middle."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints, Wholes
+from exactperm.engines.sums.question import Sum, Urn
+
+
+class Pile(NamedTuple):
+    """`weights[i]` partial draws have the sum `sums[i]`; ascending by key, then by sum.
+
+    The key tells how many items a partial draw takes from each urn that other piles share. Partial
+    draws, one from each pile, make a whole draw just when their keys add up to the target.
+    """
+
+    keys: Ints
+    sums: Wholes
+    weights: Wholes
+
+
+@dataclass(frozen=True, eq=False)
+class Portion:
+    """The part of urn number `index` that lies in a stretch: its values from `start` to `stop`."""
+
+    index: int
+    urn: Urn
+    start: int
+    stop: int
+
+    @property
+    def counts(self) -> Ints:
+        return self.urn.counts[self.start : self.stop]
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def whole(self) -> bool:
+        return self.stop - self.start == len(self.urn.values)
+
+    @property
+    def takes(self) -> tuple[int, int]:
+        """The fewest and the most of its items that a draw can take."""
+        if self.urn.picks is None:
+            return 0, self.size
+        return max(0, self.urn.picks - self.urn.size + self.size), min(self.size, self.urn.picks)
+
+    @property
+    def log_ways(self) -> float:
+        """An upper bound on the log of the number of its partial draws."""
+        size, (fewest, most) = self.size, self.takes
+        peak = min(max(size // 2, fewest), most)
+        log_peak = math.lgamma(size + 1) - math.lgamma(peak + 1) - math.lgamma(size - peak + 1)
+        terms = most - fewest + 1.0
+        if 2 * most < size:
+            terms = min(terms, (size - most + 1) / (size - 2 * most + 1))
+        return min(size * math.log(2), log_peak + math.log(terms))
+
+    @property
+    def log_entries(self) -> float:
+        """An upper bound on the log of the number of its tables of counts."""
+        logs = np.log1p(np.minimum(self.counts, self.takes[1]))
+        implied = logs.max() if self.whole and self.urn.picks else 0.0
+        return min(float(logs.sum() - implied), self.log_ways)
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The distinct values of all the urns in one row, to be cut into stretches.
+
+    Sums are measured from the least draw. Leaving out an item below an urn's border, or taking one
+    above it, costs its distance from the border; a draw's costs add up to T − least, and as none is
+    negative, a partial draw that is over a budget can be dropped at once.
+    """
+
+    sum: Sum
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.concatenate([urn.counts for urn in self.sum.urns])
+
+    @cached_property
+    def distances(self) -> Wholes:
+        """Each value less its urn's border."""
+        return np.concatenate([urn.values - _border(urn) for urn in self.sum.urns])
+
+    def portions(self, start: int, stop: int) -> Iterator[Portion]:
+        first = 0
+        for index, urn in enumerate(self.sum.urns):
+            low, high = max(start - first, 0), min(stop - first, len(urn.values))
+            if low < high:
+                yield Portion(index, urn, low, high)
+            first += len(urn.values)
+
+    def log_entries(self, start: int, stop: int) -> float:
+        return sum(portion.log_entries for portion in self.portions(start, stop))
+
+    def log_ways(self, start: int, stop: int) -> float:
+        return sum(portion.log_ways for portion in self.portions(start, stop))
+
+    def log_choices(self, rates: Floats, budget: int) -> Floats:
+        """ln Σ e^(−rate · cost / budget) over each value's choices: one row for each rate."""
+        unit = max(budget, 1)
+        steps = np.minimum(np.abs(self.distances), unit) / unit
+        decay = np.outer(rates, steps.astype(np.float64)) + 1e-12
+        logs: Floats = np.log(np.expm1(-decay * (self.counts + 1)) / np.expm1(-decay))
+        return logs
+
+    def piles(self, edges: Sequence[int], budget: int | None = None) -> tuple[list[Pile], int]:
+        """A pile for each stretch between `edges`, and the target of their keys."""
+        stretches = [list(self.portions(*ends)) for ends in pairwise(edges)]
+        places: dict[int, int] = {}
+        place, target = 1, 0
+        for portion in (portion for stretch in stretches for portion in stretch):
+            if portion.urn.picks and not portion.whole and portion.index not in places:
+                places[portion.index] = place
+                target += place * portion.urn.picks
+                place *= portion.urn.size + 1
+        return [_fold(stretch, places, budget) for stretch in stretches], target
+
+
+def branch(fewest: Ints, most: Ints) -> tuple[Ints, Ints]:
+    """Each row's index beside each whole number from its `fewest` to its `most`."""
+    lengths = np.maximum(most - fewest + 1, 0)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    return rows, np.arange(len(rows)) - (np.cumsum(lengths) - lengths - fewest)[rows]
+
+
+def _border(urn: Urn) -> int:
+    return (int(urn.items[urn.picks - 1]) + int(urn.items[urn.picks])) // 2 if urn.picks else 0
+
+
+def _fold(stretch: list[Portion], places: dict[int, int], budget: int | None) -> Pile:
+    wide = any(portion.urn.values.dtype == object for portion in stretch)
+    tied = any(portion.size > len(portion.counts) for portion in stretch)
+    heavy = tied and sum(portion.log_ways for portion in stretch) > 43
+    pile = Pile(
+        np.zeros(1, np.int64),
+        np.zeros(1, object if wide else np.int64),
+        np.ones(1, object if heavy else np.int64),
+    )
+    for portion in stretch:
+        pile = _extended(pile, portion, places.get(portion.index, 0), budget)
+    return _merged(pile)
+
+
+def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> Pile:
+    keys, sums, weights = pile
+    (fewest, most), remaining = portion.takes, portion.size
+    distances = portion.urn.values[portion.start : portion.stop] - _border(portion.urn)
+    picked = np.zeros(len(keys), np.int64)
+    for distance, count in zip(distances.tolist(), portion.counts.tolist(), strict=True):
+        remaining -= count
+        rows, taken = branch(
+            np.maximum(fewest - remaining - picked, 0), np.minimum(most - picked, count)
+        )
+        moved = taken - count if distance < 0 else taken
+        sums = sums[rows] + moved.astype(sums.dtype, copy=False) * distance
+        if budget is not None:
+            within = np.flatnonzero(sums <= budget)
+            rows, taken, sums = rows[within], taken[within], sums[within]
+        keys, picked, weights = keys[rows], picked[rows] + taken, weights[rows]
+        if count > 1:
+            first = int(taken.min())
+            ways = [math.comb(count, number) for number in range(first, int(taken.max()) + 1)]
+            weights = weights * np.array(ways, weights.dtype)[taken - first]
+    return Pile(keys + place * picked, sums, weights)
+
+
+def _merged(pile: Pile) -> Pile:
+    """In order, with equal entries as one."""
+    order = np.argsort(pile.sums)
+    # Keys are small, and NumPy sorts small integers stably in linear time.
+    small = pile.keys.astype(np.min_scalar_type(int(pile.keys.max())))
+    order = order[np.argsort(small[order], kind="stable")]
+    keys, sums, weights = (column[order] for column in pile)
+    is_new = np.concatenate(([True], (sums[1:] != sums[:-1]) | (keys[1:] != keys[:-1])))
+    if is_new.all():
+        return Pile(keys, sums, weights)
+    starts = np.flatnonzero(is_new)
+    return Pile(keys[starts], sums[starts], np.add.reduceat(weights, starts))

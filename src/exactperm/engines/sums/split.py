@@ -1,0 +1,155 @@
+"""Meet in the middle: true counts for any scores, at about the square root of enumeration's cost."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.offer import Offer, Request
+from exactperm.engines.planner import run_cheapest, seconds_from_log
+from exactperm.engines.probability import Probability
+from exactperm.engines.sums.piles import Pile, Row
+from exactperm.engines.sums.question import Question, Sum
+from exactperm.engines.sums.sweeping import SweepPlan, plan_sweep
+from exactperm.engines.sums.trimming import trim
+from exactperm.execution.runner import Runner
+
+# Work that NumPy does in this time does not wait for the compiler.
+_AT_ONCE_SECONDS = 0.025
+# Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
+_NATIVE, _BOXED = (1.4e-7, 100), (1.2e-6, 260)
+_VALUE_SECONDS = 5e-5
+_MOST_URNS, _MOST_VALUES = 500, 2000
+_LOG_MOST_TIED_DRAWS = 700
+_RATES = 2.0 ** np.arange(0, 6.5, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class WholePlan:
+    """Both halves held whole in NumPy, less what is over the budget."""
+
+    row: Row
+    middle: int
+    budget: int
+    seconds: float
+    memory: float
+
+    def classes(self) -> Iterator[tuple[Pile, Pile]]:
+        """The two halves' entries for each pair of keys that meet the target."""
+        edges = (0, self.middle, len(self.row.counts))
+        (left, right), target = self.row.piles(edges, self.budget)
+        for key in np.intersect1d(left.keys, target - right.keys).tolist():
+            yield _with_key(left, key), _with_key(right, target - key)
+
+
+def offer(question: Question) -> Offer[list[Probability]] | None:
+    null = question.sum
+    if len(null.urns) > _MOST_URNS:
+        return None
+    trimmed = trim(null, question.cuts[-1])
+    rest = trimmed.sum
+    budgets = tuple(min(cut - null.least, rest.most - rest.least) for cut in question.cuts)
+    if not rest.urns:
+        return Offer("split", "exact", 0.0, 0, lambda _: [trimmed.probability(1)] * len(budgets))
+    plan = _plan(rest, budgets[-1], len(budgets))
+    if plan is None:
+        return None
+
+    def run(runner: Runner) -> list[Probability]:
+        return [trimmed.probability(count) for count in _counts(plan, budgets, runner)]
+
+    return Offer("split", "exact", plan.seconds, plan.memory, run)
+
+
+def neighbours(null: Sum, cut: int, runner: Runner) -> tuple[int | None, int | None]:
+    """The largest attainable value ≤ cut and the smallest > cut; `None` where there is none.
+
+    It costs about as much as a question with one cut; hopeless work raises `TooLargeError`.
+    """
+    if not null.least <= cut < null.most:
+        return (None, null.least) if cut < null.least else (null.most, None)
+    # Swaps of adjacent values lead from the least draw to the largest, so one lands this near.
+    reach = max(int(np.diff(urn.values, prepend=0).max()) for urn in null.urns)
+    budget = cut - null.least
+    plan = _plan(trim(null, cut + reach).sum, budget + reach, 1)
+    offers = []
+    if plan is not None:
+        offers = [Offer("split", "exact", plan.seconds, plan.memory, partial(_gaps, plan, budget))]
+    under, over = run_cheapest(offers, Request("exact"), runner)
+    return cut - under, cut + over
+
+
+def _plan(null: Sum, budget: int, cuts: int) -> WholePlan | SweepPlan | None:
+    row = Row(null)
+    values = len(row.counts)
+    if values > _MOST_VALUES or (null.size > values and null.log_total > _LOG_MOST_TIED_DRAWS):
+        return None
+    middle = _balance(np.log1p(row.counts))
+    sizes = (row.log_entries(0, middle), row.log_entries(middle, values))
+    whole = _whole_plan(row, middle, budget, sizes)
+    if whole.seconds <= _AT_ONCE_SECONDS:
+        return whole
+    plans = (whole, _pruned_plan(row, budget), plan_sweep(row, middle, cuts))
+    return min((plan for plan in plans if plan), key=lambda plan: plan.seconds)
+
+
+def _balance(logs: Floats) -> int:
+    """Where to cut a row so that its two halves are most nearly equal in size."""
+    running = np.concatenate(([0.0], np.cumsum(logs)))
+    return int(np.argmin(np.abs(running - running[-1] / 2)))
+
+
+def _whole_plan(row: Row, middle: int, budget: int, sizes: tuple[float, float]) -> WholePlan:
+    tied = row.sum.size > len(row.counts)
+    seconds, size = _BOXED if row.sum.wide or (tied and row.sum.log_total > 80) else _NATIVE
+    entries = float(np.logaddexp(*sizes))
+    seconds = seconds_from_log(entries, seconds) + _VALUE_SECONDS * len(row.counts)
+    return WholePlan(row, middle, budget, seconds, seconds_from_log(entries, size))
+
+
+def _pruned_plan(row: Row, budget: int) -> WholePlan:
+    """Chernoff's bound: at most e^rate Σ e^(−rate · cost / budget) entries are within budget."""
+    logs = row.log_choices(_RATES, budget)
+    middle = _balance(logs[np.argmin(_RATES + logs.sum(axis=1) / 2)])
+    left, right = (float((_RATES + half.sum(axis=1)).min()) for half in np.hsplit(logs, [middle]))
+    return _whole_plan(row, middle, budget, (left, right))
+
+
+def _counts(plan: WholePlan | SweepPlan, budgets: tuple[int, ...], runner: Runner) -> list[int]:
+    if isinstance(plan, SweepPlan):
+        return runner.add_up(plan.job(budgets))
+    counts = [0] * len(budgets)
+    for left, right in plan.classes():
+        running = np.concatenate(([0], np.cumsum(left.weights)))
+        if int(running[-1]) * int(right.weights.sum()) >= 2**63:
+            running = running.astype(object)
+        for index, budget in enumerate(budgets):
+            counts[index] += int(running[_places(left, right, budget)] @ right.weights)
+    return counts
+
+
+def _gaps(plan: WholePlan | SweepPlan, budget: int, runner: Runner) -> tuple[int, int]:
+    """How far the nearest draws are from the budget: at or below it, and above it."""
+    if isinstance(plan, SweepPlan):
+        job = plan.job((budget,))
+        gaps = [found for _, (found,) in runner.spread(job.tally, range(job.size), job.seconds)]
+        return min(under for under, _ in gaps), min(over for _, over in gaps)
+    misses = []
+    for left, right in plan.classes():
+        places = _places(left, right, budget)
+        for side in (np.maximum(places - 1, 0), np.minimum(places, len(left.sums) - 1)):
+            misses.append(left.sums[side] + right.sums - budget)
+    miss = np.concatenate(misses)
+    return -int(miss[miss <= 0].max()), int(miss[miss > 0].min())
+
+
+def _places(left: Pile, right: Pile, budget: int) -> Ints:
+    """How many of the left sums fit the budget beside each right sum."""
+    return np.searchsorted(left.sums, budget - right.sums, side="right")
+
+
+def _with_key(pile: Pile, key: int) -> Pile:
+    start, stop = np.searchsorted(pile.keys, (key, key + 1))
+    return Pile(*(column[start:stop] for column in pile))
