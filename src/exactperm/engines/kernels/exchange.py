@@ -1,0 +1,113 @@
+"""Arrangements in exchange order, and the totals of scores over them."""
+
+import numpy as np
+
+from exactperm.arrays import Ints
+from exactperm.engines.kernels.jit import kernel
+
+# Indices are cast to this in hot loops, which spares Numba's test for negative ones.
+_at = np.uint64
+_CACHED_COLUMNS = 2048
+
+
+@kernel
+def fill_exchanges(
+    places: Ints, links: Ints, stages: Ints, positions: Ints, order: Ints, orders: Ints
+) -> None:
+    """Fill `orders` with `order` and its successors, and leave the state at the one after.
+
+    `order` is always the observed arrangement after each link in turn has swapped the first
+    `stages[link]` of its `positions`. A link's swaps are disjoint, so repeating them undoes them.
+    The links turn like an odometer, and one that has come full circle swaps nothing.
+    Cost: O(N) a row. After the last arrangement comes the first.
+    """
+    for row in range(len(orders)):
+        for place in range(len(order)):
+            orders[row, place] = order[place]
+        link = len(links) - 1
+        while link >= 0:
+            start, m, n = links[link, 0], links[link, 1], links[link, 2]
+            stage = stages[link]
+            for undoing in (True, False):
+                for pick in range(stage):
+                    a = _at(places[_at(start + positions[link, 0, pick])])
+                    b = _at(places[_at(start + m + positions[link, 1, pick])])
+                    order[a], order[b] = order[b], order[a]
+                if not undoing:
+                    break
+                side, pick = 1, stage - 1
+                while side >= 0:
+                    room = (n if side else m) - stage
+                    pick = stage - 1
+                    while pick >= 0 and positions[link, side, _at(pick)] == room + pick:
+                        pick -= 1
+                    shift = positions[link, side, pick] + 1 - pick if pick >= 0 else 0
+                    for later in range(max(pick, 0), stage):
+                        positions[link, side, _at(later)] = shift + later
+                    if pick >= 0:
+                        break
+                    side -= 1
+                if side < 0:
+                    stage = stage + 1 if stage < min(m, n) else 0
+                    if stage:
+                        positions[link, 0, stage - 1] = positions[link, 1, stage - 1] = stage - 1
+            stages[link] = stage
+            link = -1 if stage else link - 1
+
+
+@kernel
+def first_totals(scores: Ints, orders: Ints, size: int) -> Ints:
+    """For each row of `scores`, its total over the first `size` places of each arrangement.
+
+    Cost: `size` additions a total. The caller keeps the totals within int64.
+    """
+    totals = np.empty((len(scores), len(orders)), dtype=np.int64)
+    for kind in range(len(scores)):
+        for row in range(len(orders)):
+            total = 0
+            for place in range(size):
+                total += scores[kind, _at(orders[row, place])]
+            totals[kind, row] = total
+    return totals
+
+
+@kernel
+def choice_sums(scores: Ints, positions: Ints, count: int) -> Ints:
+    """The sums of `count` choices of scores, in lexicographic order from `positions` on.
+
+    A step changes only the last few positions, and the sum follows them. There must be at least
+    one position and `count` choices left. Cost: O(1) a sum, on average.
+    """
+    sums = np.empty(count, dtype=np.int64)
+    picks, total = len(positions), 0
+    for pick in range(picks):
+        total += scores[positions[pick]]
+    sums[0] = total
+    for index in range(1, count):
+        pick = picks - 1
+        while positions[_at(pick)] == len(scores) - picks + pick:
+            pick -= 1
+        shift = positions[_at(pick)] + 1 - pick
+        for later in range(pick, picks):
+            total += scores[_at(shift + later)] - scores[_at(positions[_at(later)])]
+            positions[_at(later)] = shift + later
+        sums[index] = total
+    return sums
+
+
+@kernel
+def count_gains(given: Ints, taken: Ints, low: int, high: int) -> tuple[int, int]:
+    """Of all pairs, how many have taken − given < low, and how many have taken − given ≤ high.
+
+    Every pair is visited. The inner loop is two comparisons on a block that stays in the cache, and
+    compiles to vector instructions. The caller keeps `given` plus either cut within int64.
+    """
+    below = above = 0
+    for start in range(0, len(taken), _CACHED_COLUMNS):
+        block = taken[start : start + _CACHED_COLUMNS]
+        for row in range(len(given)):
+            least, most = given[row] + low, given[row] + high
+            for column in range(len(block)):
+                below += block[column] < least
+                above += block[column] > most
+    return below, len(given) * len(taken) - above

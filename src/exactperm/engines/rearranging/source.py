@@ -1,0 +1,74 @@
+"""Numbered arrangements of a layout, of which any range can be had at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Ints
+from exactperm.engines.layout import Layout
+
+# A batch of this many indices stays in a core's own cache.
+_BATCH_CELLS = 2**16
+# Up to this many indices in all, NumPy is done before Numba would have loaded.
+_SMALL_CELLS = 2**22
+
+
+def is_small(layout: Layout) -> bool:
+    """Whether all the arrangements are so little work that no compiler should be loaded."""
+    return layout.has_fewer_than(_SMALL_CELLS // layout.size + 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Source(ABC):
+    """`size` distinct arrangements, numbered from 0. Number 0 is the observed one.
+
+    Any layout is a chain of two-group choices: in each stratum, the first group against all the
+    later ones, then the second against those after it, and so on.
+    """
+
+    layout: Layout
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """The cost of making one arrangement."""
+
+    @abstractmethod
+    def batches(self, start: int, stop: int) -> Iterator[Ints]:
+        """The arrangements start … stop − 1, `rows` at a time, as a `Measure` takes them."""
+
+    @property
+    def rows(self) -> int:
+        return max(1, _BATCH_CELLS // self.layout.size)
+
+    @property
+    def memory(self) -> int:
+        """Bytes for a batch, and for the few arrays of its size that a measure makes."""
+        return 12 * 8 * self.rows * self.layout.size
+
+    def identity(self) -> tuple[Any, ...]:
+        strata = self.layout.strata
+        return (type(self).__name__, self.layout.sizes, () if strata is None else strata)
+
+    @cached_property
+    def places(self) -> Ints:
+        """The places, stratum by stratum and, within a stratum, group by group."""
+        strata = self.layout.strata
+        return np.arange(self.layout.size) if strata is None else strata.argsort(kind="stable")
+
+    @cached_property
+    def links(self) -> Ints:
+        """A row (start, m, n) for each choice: m of `places`, from start, against the next n."""
+        table = self.layout.table
+        starts = table.cumsum().reshape(table.shape) - table
+        later = table.sum(axis=1, keepdims=True) - table.cumsum(axis=1)
+        free = (table > 0) & (later > 0)
+        return np.column_stack([starts[free], table[free], later[free]])

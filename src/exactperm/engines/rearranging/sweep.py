@@ -1,0 +1,57 @@
+"""A measure taken over all the arrangements of a source, as a job."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Array
+from exactperm.engines.problem import Measure, Problem
+from exactperm.engines.rearranging.source import Source
+
+_UNIT_SECONDS = 0.01
+
+
+def observed_value(problem: Problem) -> Any:
+    """The measure on the observed arrangement, as a Python number."""
+    return problem.measure(np.arange(problem.layout.size)[None]).tolist()[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """All of a `Job` but its call. Batches begin anew at each unit, however units are grouped."""
+
+    source: Source
+    measure: Measure
+
+    @property
+    def price(self) -> float:
+        """The seconds for one arrangement."""
+        return self.source.seconds + self.measure.seconds
+
+    @property
+    def unit(self) -> int:
+        return max(1, int(_UNIT_SECONDS / self.price))
+
+    @property
+    def size(self) -> int:
+        return -(-self.source.size // self.unit)
+
+    @property
+    def seconds(self) -> float:
+        return self.source.size * self.price
+
+    @property
+    def memory(self) -> int:
+        return self.source.memory
+
+    def identity(self) -> tuple[Any, ...]:
+        return (type(self).__name__, self.source.identity(), self.measure.identity(), self.unit)
+
+    def values(self, start: int, stop: int) -> Iterator[Array]:
+        """The measure on these units, a batch at a time."""
+        unit, size = self.unit, self.source.size
+        for first in range(start * unit, stop * unit, unit):
+            for orders in self.source.batches(first, min(first + unit, size)):
+                yield self.measure(orders)
