@@ -1,13 +1,15 @@
 """The same chunks, on a Dask cluster."""
 
+import asyncio
 import pickle
 import queue
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache, lru_cache
+from types import ModuleType
 from typing import Any
 
 from exactperm.errors import warn
@@ -30,18 +32,26 @@ def connect(address: str, seconds: float = CONNECT_SECONDS) -> Iterator[Any]:
     """A client of the scheduler at `address`; `ConnectionError` if none answers in time."""
     distributed = require("distributed", "dask", "A cluster")
     example = "`dask scheduler` prints its address, such as tcp://HOST:8786."
-    if not address.strip():
-        raise ValueError(f"The scheduler's address is empty. {example}")
+    unreachable = ConnectionError(f"No Dask scheduler answers at {address}. {example}")
     try:
-        client = distributed.Client(address, timeout=seconds, set_as_default=False)
-    except OSError as error:
-        raise ConnectionError(f"No Dask scheduler answers at {address}. {example}") from error
-    except (ValueError, TypeError) as error:
+        distributed.comm.get_address_host_port(address)
+    except ValueError as error:
         raise ValueError(f"{address!r} is not a scheduler's address. {example}") from error
     try:
+        role = asyncio.run(asyncio.wait_for(_role_at(distributed, address), seconds))
+    except Exception as error:  # What is not Dask may answer anything, and fail in any way.
+        raise unreachable from error
+    if role != "Scheduler":
+        raise unreachable
+    with closing(distributed.Client(address, set_as_default=False)) as client:
         yield client
-    finally:
-        client.close()
+
+
+async def _role_at(distributed: ModuleType, address: str) -> object:
+    """Asked first, because a `Client` waits for ever at a port that accepts and stays silent."""
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, connection_args=security) as server:
+        return (await server.identity())["type"]
 
 
 def cluster_cores(client: Any) -> int:

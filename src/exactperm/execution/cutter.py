@@ -23,12 +23,14 @@ class Cutter:
         self._gaps = deque(gaps)
         self._size = size
         self.left = sum(stop - start for start, stop in gaps)
+        self.in_flight = 0
         # Paces are units a second, as fractions because sizes may be beyond any float.
         self._fastest = size / Fraction(seconds) if 0 < seconds < math.inf else None
         self._pace = Fraction(0)
         self._longest = 0
 
     def learn(self, chunk: Chunk) -> None:
+        self.in_flight -= 1
         units = chunk.stop - chunk.start
         self._pace = units / Fraction(max(chunk.seconds, 1e-6))
         if self._fastest:
@@ -47,4 +49,5 @@ class Cutter:
         if stop < end:
             self._gaps.appendleft((stop, end))
         self.left -= stop - start
+        self.in_flight += 1
         return start, stop

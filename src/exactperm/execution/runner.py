@@ -135,32 +135,27 @@ class Runner:
         with self._stage() as report:
             report(ledger.done, ledger.size)
             if job.seconds < BRIEF_SECONDS:
-                # Stay here only for as long as the estimate looks right.
+                # Stay in this thread only for as long as the estimate looks right.
                 leave_at = time.monotonic() + 5 * BRIEF_SECONDS
-                for _ in self._drive(Alone(job), cutter, ledger):
+                while cutter.left and time.monotonic() < leave_at:
+                    self._advance(Alone(job), cutter, ledger)
                     report(ledger.done, ledger.size)
-                    if time.monotonic() > leave_at:
-                        break
             if cutter.left:
                 with closing(self._crew(job, client)) as crew:
-                    for _ in self._drive(crew, cutter, ledger):
+                    while ledger.done < ledger.size:
+                        self._advance(crew, cutter, ledger)
                         report(ledger.done, ledger.size)
         return ledger.outcome()
 
-    def _drive(self, crew: Crew, cutter: Cutter, ledger: Ledger) -> Iterator[None]:
-        """Keep the crew supplied until the job is done, pausing after each collection."""
-        in_flight = 0
-        while cutter.left or in_flight:
-            while cutter.left and in_flight < crew.capacity:
-                crew.submit(*cutter.cut(crew.chunk_seconds, crew.workers))
-                in_flight += 1
-            for chunk in crew.collect():
-                ledger.record(Entry(chunk.start, chunk.stop, chunk.outcome))
-                cutter.learn(chunk)
-                in_flight -= 1
-            if self._checkpoint:
-                self._checkpoint.save_if_due()
-            yield
+    def _advance(self, crew: Crew, cutter: Cutter, ledger: Ledger) -> None:
+        """Fill the crew's hands, then take in what it has finished."""
+        while cutter.left and cutter.in_flight < crew.capacity:
+            crew.submit(*cutter.cut(crew.chunk_seconds, crew.workers))
+        for chunk in crew.collect():
+            ledger.record(Entry(chunk.start, chunk.stop, chunk.outcome))
+            cutter.learn(chunk)
+        if self._checkpoint:
+            self._checkpoint.save_if_due()
 
     def _crew(self, job: Job[list[Any]], client: Any) -> Crew:
         if client is not None:
