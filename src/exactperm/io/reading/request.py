@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+from exactperm.io.reading.wording import shown
+
+_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
 
 @dataclass(frozen=True)
 class Source:
@@ -14,9 +18,20 @@ class Source:
     decimal: str | None = None  # "." or ","; also "point" or "comma"
     header: bool | None = None  # --header / --no-header
     skip_rows: int = 0
-    skip_footer: int = 0
+    skip_footer: int | None = None  # 0 says that a last row labelled "Total" is data
     missing: tuple[str, ...] = ()  # markers beside the usual ones
     refuse_missing: bool = False  # --nan-policy raise
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None and self.decimal.lower() not in _MARKS:
+            raise ValueError(f"--decimal takes 'point' or 'comma', not {shown(self.decimal)}.")
+        if min(self.skip_rows, self.skip_footer or 0) < 0:
+            raise ValueError("--skip-rows and --skip-footer take a number of rows, 0 or more.")
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if the user has named it."""
+        return None if self.decimal is None else _MARKS[self.decimal.lower()]
 
 
 @dataclass(frozen=True)
@@ -37,3 +52,9 @@ class Selection:
     def many(self) -> bool:
         """Whether this asks for one test for each of several value columns."""
         return self.all_values or len(self.values) > 1
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """Every column that is asked for."""
+        single = (name for name in (self.group, self.block) if name is not None)
+        return (*self.columns, *self.values, *self.events, *self.strata, *single)

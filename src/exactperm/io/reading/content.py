@@ -1,0 +1,125 @@
+"""The bytes of a file or of standard input, and their text."""
+
+import codecs
+import gzip
+import io
+import os
+import stat
+import sys
+import zlib
+from typing import IO
+
+from exactperm import limits
+from exactperm.errors import TooLargeError
+from exactperm.io.reading.wording import shown
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_GLANCE = 4096
+
+
+def load(path: str) -> bytes:
+    """All the bytes, unpacked if they are gzipped."""
+    try:
+        if path != "-":
+            with open(path, "rb") as file:
+                status = os.fstat(file.fileno())
+                known = status.st_size if stat.S_ISREG(status.st_mode) else 0
+                _check_size(known)
+                data = file.read() if known else _drained(file)
+        elif sys.stdin is None:
+            raise ValueError("Standard input is closed. Name a file instead of '-'.")
+        else:
+            data = _drained(sys.stdin.buffer)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path!r}: {error.strerror or error}.") from None
+    return _gunzipped(data) if data.startswith(b"\x1f\x8b") else data
+
+
+def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The text in UTF-8, with a line feed at the end of every line."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data[:_GLANCE])
+    if encoding:
+        data = _recoded(data, encoding).removeprefix(codecs.BOM_UTF8)
+    data = data.rstrip(b"\0\x1a")  # DOS and some instruments end a file with these
+    glance = data[:_GLANCE]
+    if len(glance) - len(glance.translate(None, _CONTROLS)) > 2 + len(glance) // 20:
+        raise ValueError(
+            "The file is not text, a workbook, or an SPSS, SAS or Stata file. "
+            "Save it as CSV, or if it is text, name its encoding with --encoding."
+        )
+    if not encoding and not data.isascii():
+        data = _mended(data, notes)
+    _check_size(len(data))
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in glance else data
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _check_size(size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise TooLargeError(
+            f"The file holds more than the limit of {limits.FILE_BYTES:,} bytes. "
+            "Save only the columns that the test needs."
+        )
+
+
+def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    parts, size = [], 0
+    while part := stream.read(2**22):
+        size += len(part)
+        _check_size(size)
+        parts.append(part)
+    return b"".join(parts)
+
+
+def _gunzipped(data: bytes) -> bytes:
+    try:
+        return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    except (OSError, EOFError, zlib.error):
+        raise ValueError("The gzip file is damaged or cut short. Make it again.") from None
+
+
+def _unmarked_utf16(glance: bytes) -> str | None:
+    """Digits and delimiters leave every other byte zero."""
+    even, odd = glance[::2].count(0), glance[1::2].count(0)
+    if max(even, odd) > len(glance) // 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _recoded(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode(errors="replace")
+    except LookupError:
+        raise ValueError(
+            f"--encoding {shown(encoding)} is not known. Some that are: utf-8, cp1252, shift-jis."
+        ) from None
+    except UnicodeDecodeError as error:
+        row = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise ValueError(
+            f"Row {row} is not valid {encoding}: it has the bytes "
+            f"{data[error.start : error.end].hex(' ')}. Name the file's encoding with --encoding."
+        ) from None
+
+
+def _mended(data: bytes, notes: list[str]) -> bytes:
+    """Digits are the same in every code page, so a wrong guess here can only garble names."""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        notes.append("Read as Windows-1252, not being UTF-8; if names look wrong, use --encoding.")
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
+    return data

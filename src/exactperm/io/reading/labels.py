@@ -1,0 +1,106 @@
+"""Columns of labels: groups, strata, blocks and event flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Ints
+from exactperm.errors import suggestion
+from exactperm.io.reading import vocabulary
+from exactperm.io.reading.distinct import distinct
+from exactperm.io.reading.spelling import MISSING_LABELS, folded, tidied
+from exactperm.io.reading.table import Table
+from exactperm.io.reading.wording import listed, quoted, shown
+
+MISSING = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A code for each cell, or `MISSING`; and for each code, its name and its first cell."""
+
+    codes: Ints
+    names: list[str]
+    examples: Ints
+
+
+def read_labels(table: Table, cells: Ints, wanted: Sequence[str] = ()) -> Labels:
+    """Spellings that differ only in case or spacing are one label, unless `wanted` has both."""
+    codes, firsts = distinct(table.grid, cells.ravel())
+    examples = cells.ravel()[firsts]
+    texts = table.grid.texts(examples)
+    if table.codebook:
+        books = (table.codebook.get(table.locate(cell)[1], {}) for cell in examples)
+        texts = [book.get(text, text) for book, text in zip(books, texts, strict=True)]
+    asked = set(map(folded, wanted))
+    missing = (MISSING_LABELS | table.markers) - asked
+    keys = list(map(folded, texts))
+    spellings: dict[str, list[int]] = {}
+    is_case_kept = len(asked) < len(set(map(tidied, wanted)))
+    for i, key in enumerate(keys):
+        if key not in missing:
+            spellings.setdefault(tidied(texts[i]) if is_case_kept else key, []).append(i)
+    leaders = [members[0] for members in spellings.values()]
+    if len(leaders) < len(texts):
+        recoded = np.full(len(texts), MISSING)
+        for code, members in enumerate(spellings.values()):
+            recoded[members] = code
+        codes = recoded.take(codes)
+        _note_merged(table, [[texts[i] for i in each] for each in spellings.values() if each[1:]])
+    return Labels(codes.reshape(cells.shape), [texts[i] for i in leaders], examples[leaders])
+
+
+def find_label(table: Table, column: int, labels: Labels, wanted: str, option: str) -> int:
+    decoded = table.codebook.get(column, {}).get(tidied(wanted), wanted)
+    for name in (wanted, decoded):
+        for form in (tidied, folded):
+            for code, label in enumerate(labels.names):
+                if form(label) == form(name):
+                    return code
+    raise ValueError(
+        f"{option}: {table.title(column)} has no {shown(wanted)}. It has "
+        f"{quoted(labels.names) or 'no labels'}.{suggestion(wanted, labels.names[:1000])}"
+    )
+
+
+def read_events(table: Table, columns: Sequence[int], rows: Ints, value: str | None) -> Ints:
+    """1 for an event, 0 for a censored time, or `MISSING`; a line for each column."""
+    labels = read_labels(table, table.cells(columns, rows), () if value is None else [value])
+    if value is None:
+        flags = [_flag(table, labels, code) for code in range(len(labels.names))]
+    else:
+        event = find_label(table, columns[0], labels, value, "--event-value")
+        flags = [int(code == event) for code in range(len(labels.names))]
+    meanings = [
+        f"{quoted(names)} for {meaning}"
+        for flag, meaning in ((1, "an event"), (0, "a censored time"))
+        if (names := [name for name, f in zip(labels.names, flags, strict=True) if f == flag])
+    ]
+    table.notes.append(f"Events are from {table.titles(columns)}: {'; '.join(meanings)}.")
+    return np.array([*flags, MISSING]).take(labels.codes)
+
+
+def _flag(table: Table, labels: Labels, code: int) -> int:
+    cell = labels.examples[code]
+    name = table.names[table.locate(cell)[1]]
+    for key in (folded(labels.names[code]), folded(table.grid.text(cell).replace(",", "."))):
+        if key in vocabulary.EVENTS or key in vocabulary.NON_EVENTS:
+            is_plain_yes_or_no = len(key) < 4 or key in ("true", "false")
+            if is_plain_yes_or_no and {"censored", "alive"} & set(vocabulary.words(name)):
+                raise ValueError(
+                    f"{table.cite(cell)} could mean an event or its absence, given the column's "
+                    "name. Name the flag that marks an event with --event-value."
+                )
+            return int(key in vocabulary.EVENTS)
+    raise ValueError(
+        f"{table.cite(cell)} is not an event flag such as 1 or 0, yes or no, TRUE or FALSE. The "
+        f"column has {quoted(labels.names)}. Name the one that marks an event with --event-value."
+    )
+
+
+def _note_merged(table: Table, merged: list[list[str]]) -> None:
+    unlike = [names for names in (list(dict.fromkeys(each)) for each in merged) if names[1:]]
+    if unlike:
+        parts = [f"{quoted(names[1:])} into {shown(names[0])}" for names in unlike[:20]]
+        table.notes.append(f"Merged the labels {listed(parts, len(unlike))}.")

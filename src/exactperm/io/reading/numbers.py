@@ -1,0 +1,214 @@
+"""The numbers in a table's cells, with nothing lost and no mark guessed."""
+
+import math
+from collections.abc import Sequence
+from decimal import Context, Decimal
+
+import numpy as np
+
+from exactperm import limits
+from exactperm.arrays import Array, Bools, Ints
+from exactperm.errors import TooLargeError
+from exactperm.io.reading import spelling
+from exactperm.io.reading.distinct import distinct
+from exactperm.io.reading.scanning import Scan, scan
+from exactperm.io.reading.spelling import OTHER_MARK, Number
+from exactperm.io.reading.table import Table
+from exactperm.io.reading.wording import shown
+
+_GLANCE = 200
+_LAST_ROWS = 10
+_EXACT = Context(prec=2 * limits.NUMBER_LENGTH)
+# What `surplus` gives for a number that no float stands for.
+_NO_FLOAT = -1
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def read_numbers(table: Table, cells: Ints) -> Array:
+    """An array like `cells`, of float64, int64 or `Decimal`s; NaN or `None` for a missing one."""
+    flat = cells.ravel()
+    glance = table.grid.texts(_unstored(table, flat[:: max(len(flat) // _GLANCE, 1)]))
+    reading = _Reading(table, flat, table.source.mark or ("," if _proves(glance, ",") else "."))
+    if table.source.mark is None and reading.mark == "." and _proves(reading.texts, ","):
+        reading = _Reading(table, flat, ",")
+    return reading.values().reshape(cells.shape)
+
+
+def is_missing(values: Array) -> Bools:
+    missing: Bools = (
+        np.equal(values, np.array(None)) if values.dtype == object else values != values
+    )
+    return missing
+
+
+def as_array(numbers: Sequence[Decimal | None]) -> Array:
+    """The narrowest of float64, int64 and object that holds every number as it was written."""
+    if all(number is None or surplus(number) == 0 for number in numbers):
+        return np.array([math.nan if number is None else float(number) for number in numbers])
+    if all(n is not None and -(2**63) < n < 2**63 and n == int(n) for n in numbers):
+        return np.array([int(number or 0) for number in numbers], np.int64)
+    return np.array(numbers, object)
+
+
+def surplus(number: Decimal) -> int:
+    """As `Scan.surplus`, or `_NO_FLOAT`."""
+    nearest = float(number)
+    if Decimal(repr(nearest)) == number:
+        return 0
+    count = len(number.normalize(_EXACT).as_tuple().digits)
+    is_whole = number.as_tuple().exponent == 0
+    printed = not is_whole and 15 < count < 100 and Decimal(f"{nearest:.{count - 1}e}") == number
+    return count if printed else _NO_FLOAT
+
+
+def _unstored(table: Table, cells: Ints) -> Ints:
+    stored = table.grid.stored
+    return cells if stored is None else cells[np.isnan(stored[cells])]
+
+
+def _proves(texts: list[str], mark: str) -> bool:
+    return any(spelling.marks(text) == mark for text in texts if "," in text or "." in text)
+
+
+class _Reading:
+    """The cells as read with one decimal mark: plain ones by `scan`, odd ones one by one."""
+
+    def __init__(self, table: Table, cells: Ints, mark: str) -> None:
+        self.table, self.cells, self.mark = table, cells, mark
+        self.scan: Scan = scan(table.grid, cells, mark)
+        if table.grid.stored is not None:
+            stored = table.grid.stored[cells]
+            np.copyto(self.scan.values, stored, where=~np.isnan(stored))
+        unread = np.flatnonzero(np.isnan(self.scan.values))
+        self.odd = unread[~table.grid.blank(cells[unread])]
+        self.codes, firsts = distinct(table.grid, cells[self.odd])
+        self.examples = cells[self.odd[firsts]]
+        self.texts = table.grid.texts(self.examples)
+
+    def values(self) -> Array:
+        numbers = [self._number(i) for i in range(len(self.texts))]
+        self._drop_marked(numbers)
+        self._check_grouping(numbers)
+        self._check_points(numbers)
+        exact = [number and number.value for number in numbers]
+        values, extra = self.scan.values, self.scan.surplus
+        values[self.odd] = np.array([math.nan if n is None else float(n) for n in exact])[
+            self.codes
+        ]
+        extra[self.odd] = np.array([0 if n is None else surplus(n) for n in exact])[self.codes]
+        self._check_units(numbers)
+        if not extra.any():
+            return values
+        if extra.min() != _NO_FLOAT and self._floats_stay_distinct():
+            self.table.notes.append(
+                "The file prints floats to more digits than they hold, as 0.10000000000000001 "
+                "for 0.1. They were read as those floats."
+            )
+            return values
+        decimals = np.array([None if v != v else Decimal(repr(v)) for v in values.tolist()], object)
+        for at in np.setdiff1d(np.flatnonzero(extra), self.odd):
+            decimals[at] = Decimal(self.table.grid.text(self.cells[at]).replace(",", "."))
+        decimals[self.odd] = np.array(exact, object)[self.codes]
+        return as_array(decimals.tolist())
+
+    def _number(self, i: int) -> Number | None:
+        text = self.texts[i]
+        try:
+            number = spelling.number(text, self.mark)
+        except TooLargeError as error:
+            raise TooLargeError(f"{self.table.cite(self.examples[i])} {error}.") from None
+        if number and not self.table.markers:
+            return number
+        key = spelling.folded(text)
+        if key in spelling.MISSING_NUMBERS or key in self.table.markers:
+            return None
+        if number is None:
+            raise ValueError(self._complaint(self.examples[i], text))
+        return number
+
+    def _drop_marked(self, numbers: list[Number | None]) -> None:
+        """A marker such as -999 is missing however it is spelt."""
+        for marker in self.table.source.missing:
+            if len(marker) < 20 and (marked := spelling.number(marker, self.mark)):
+                self.scan.values[self.scan.values == float(marked.value)] = math.nan
+                numbers[:] = [None if n and n.value == marked.value else n for n in numbers]
+
+    def _complaint(self, cell: int, text: str) -> str:
+        table, other = self.table, OTHER_MARK[self.mark]
+        if spelling.marks(text) == other:
+            cause = "--decimal asks for" if table.source.mark else self._witness() + " has"
+            return (
+                f"{table.cite(cell)} is written for a decimal {_MARK_NAMES[other]}, but {cause} a "
+                f"decimal {_MARK_NAMES[self.mark]}. Use one mark throughout, named with --decimal."
+            )
+        row, _ = table.locate(cell)
+        remedy = f"Correct it, or leave such cells out with --missing {shown(text)}."
+        from_end = len(table.rows) - int(np.searchsorted(table.rows, row))
+        if text.endswith("+") and spelling.marks(text[:-1]):
+            remedy = "Put censoring in a column of its own, and name that with --event."
+        elif not any(spelling.marks(beside) for beside in table.grid.row(row)):
+            if from_end <= min(_LAST_ROWS, len(table.rows) // 2):
+                count = from_end + (table.source.skip_footer or 0)
+                remedy += f" If the data end above this row, use --skip-footer {count}."
+            elif text.isprintable() and not text[0].isdigit():
+                above = row + table.grid.first_row - 1
+                remedy += f" If this row is the header, use --skip-rows {above}."
+        return f"{table.cite(cell)} is not a number. {remedy}"
+
+    def _witness(self) -> str:
+        """A cell that shows the mark in use."""
+        texts = map(self.table.grid.text, _unstored(self.table, self.cells))
+        return next((shown(t) for t in texts if spelling.marks(t) == self.mark), "the file")
+
+    def _check_grouping(self, numbers: list[Number | None]) -> None:
+        """1,234 is a thousand only beside a number like 1,234.5 or 1,234,567."""
+        other = OTHER_MARK[self.mark]
+        grouped = [i for i, number in enumerate(numbers) if number and number.grouper == other]
+        if not grouped:
+            return
+        if not self.table.source.mark and not _proves([self.texts[i] for i in grouped], self.mark):
+            raise self._either_way(self.examples[grouped[0]])
+        self.table.notes.append(f"Read the {_MARK_NAMES[other]} as a thousands separator.")
+
+    def _check_points(self, numbers: list[Number | None]) -> None:
+        """Semicolons come from places where 1.234 is a thousand, so a point needs proof there."""
+        if self.table.source.mark or self.mark != "." or self.table.grid.delimiter != ";":
+            return
+        sizes = np.abs(self.scan.values)
+        pointed = (self.scan.places > 0) & ~np.isnan(sizes)
+        if np.any(pointed & ((self.scan.places != 3) | (sizes < 1) | (sizes >= 1000))):
+            return
+        odd = [i for i, number in enumerate(numbers) if number and "." in self.texts[i]]
+        doubtful = np.concatenate([self.cells[pointed][:1], self.examples[odd]])
+        if len(doubtful) and not _proves(self.table.grid.texts(doubtful), "."):
+            raise self._either_way(doubtful[0])
+
+    def _either_way(self, cell: int) -> ValueError:
+        text = self.table.grid.text(cell)
+        point, comma = (n.value if (n := spelling.number(text, mark)) else text for mark in ".,")
+        return ValueError(
+            f"{self.table.cite(cell)} could be read either way. "
+            f"Use --decimal point for {point}, or --decimal comma for {comma}."
+        )
+
+    def _check_units(self, numbers: list[Number | None]) -> None:
+        """A sign such as % or $ can be set aside only if every number has it."""
+        first = next((i for i, number in enumerate(numbers) if number and number.unit), None)
+        if first is None:
+            return
+        units = {number.unit for number in numbers if number}
+        plain = np.delete(self.scan.values, self.odd)
+        if len(units) > 1 or not np.isnan(plain).all():
+            raise ValueError(
+                f"{self.table.cite(self.examples[first])} has a unit that other numbers lack. "
+                "Give them all the same unit, or none."
+            )
+        self.table.notes.append(f"Read the numbers without their {shown(units.pop())}.")
+
+    def _floats_stay_distinct(self) -> bool:
+        values, extra = self.scan.values, self.scan.surplus
+        ordered = np.sort(values)
+        if not np.any(ordered[1:] == ordered[:-1]):
+            return True
+        order = np.argsort(values)
+        return not np.any((ordered[1:] == ordered[:-1]) & (np.diff(extra[order]) != 0))

@@ -1,0 +1,113 @@
+"""What each column seems to hold, for when the user has not said which to use."""
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum
+
+from exactperm.io.reading import vocabulary
+from exactperm.io.reading.distinct import distinct
+from exactperm.io.reading.spelling import MISSING_LABELS, Kind, folded, kind, tidied
+from exactperm.io.reading.table import Table
+
+
+class Content(Enum):
+    NOTHING = "nothing"  # empty, or one remark over and over
+    NUMBERS = "numbers"
+    GROUPS = "groups"  # labels that repeat
+    IDENTIFIERS = "identifiers"  # row numbers, subjects, or labels that do not repeat
+
+
+@dataclass(frozen=True)
+class Profile:
+    column: int
+    name: str
+    content: Content
+    texts: list[str]
+
+    @property
+    def wholes(self) -> list[int] | None:
+        """The values, if all are whole numbers."""
+        return _wholes(self.texts)
+
+
+def profile(table: Table, column: int) -> Profile:
+    name = table.names[column]
+    texts = [text for text in table.glance(column) if text]
+    if table.markers:
+        texts = [text for text in texts if folded(text) not in table.markers]
+    kinds = [kind(text) for text in texts]
+    numbers = [text for text, found in zip(texts, kinds, strict=True) if found is Kind.NUMBER]
+    book = table.codebook.get(column, {})
+    is_coded = all(text in book for text in numbers)
+    if numbers and not is_coded and 3 * len(numbers) >= kinds.count(Kind.TEXT):
+        content = Content.IDENTIFIERS if _identifies(table, column, numbers) else Content.NUMBERS
+        return Profile(column, name, content, numbers)
+    labels = [key for key in map(folded, texts) if key not in MISSING_LABELS]
+    levels = len(set(labels))
+    if levels < 2 and len(table.rows) > len(table.glance(column)):
+        labels = _all_labels(table, column)
+        levels = len(set(labels))
+    if levels < 2:
+        return Profile(column, name, Content.NOTHING, labels)
+    repeats = levels < len(labels) and not (name and vocabulary.names_an_identifier(name))
+    return Profile(column, name, Content.GROUPS if repeats else Content.IDENTIFIERS, labels)
+
+
+def looks_like_codes(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column of numbers could as well say which group each row belongs to."""
+    wholes = suspect.wholes
+    if not wholes:
+        return False
+    counts = Counter(wholes)
+    if len(counts) < 2 or 2 * len(counts) > len(wholes):
+        return False
+    if set(vocabulary.words(suspect.name)) & vocabulary.GROUPINGS and not any(
+        set(vocabulary.words(other.name)) & vocabulary.GROUPINGS for other in others
+    ):
+        return True
+    if min(counts.values()) < 2 or any(len(other.texts) > len(wholes) for other in others):
+        return False
+    from_one = min(counts) in (0, 1) and max(counts) - min(counts) == len(counts) - 1
+    if len(counts) == 2 and from_one:
+        return any(len(set(other.texts)) > 2 for other in others)
+    # Ratings from 1 to 5 beside other such ratings are data.
+    unlike = [o for o in others if not o.wholes or max(o.wholes) > max(10, 2 * max(counts))]
+    return bool(unlike) and (from_one or wholes == sorted(wholes)) and len(counts) <= 12
+
+
+def looks_like_row_numbers(suspect: Profile, neighbour: Profile) -> bool:
+    """Whether a column counts 1, 2, 3, ... under a name unlike that of the next."""
+    wholes = suspect.wholes or []
+    start = wholes[:100]
+    counts = len(start) > 3 and start[0] in (0, 1) and start == [*range(start[0], start[-1] + 1)]
+    ours, theirs = suspect.name.casefold(), neighbour.name.casefold()
+    return counts and not (ours and ours[:-1] == theirs[:-1])
+
+
+def _wholes(texts: list[str]) -> list[int] | None:
+    plain = [tidied(text.replace(",", ".")) for text in texts]
+    if all(text.removeprefix("-").isdecimal() and len(text) < 20 for text in plain):
+        return [int(text) for text in plain]
+    return None
+
+
+def _identifies(table: Table, column: int, numbers: list[str]) -> bool:
+    name = table.names[column]
+    if name == "X" and column == 0 and "Y" not in table.names and len(table.names) > 2:
+        # R's name for the row numbers of a file that it has read and written again.
+        return numbers[:4] == ["1", "2", "3", "4"]
+    if not vocabulary.names_an_identifier(name) or (wholes := _wholes(numbers)) is None:
+        return False
+    if name:
+        # Beside "control" or "yes", a column "sample" or "no" of any old numbers is a sample.
+        is_sure = vocabulary.words(name)[-1:] in (["id"], ["unnamed"], ["index"], [])
+        return is_sure or len(table.names) > 2 or wholes == sorted(set(wholes))
+    is_first = not any(table.names[:column]) and any(table.names)
+    return is_first and len(set(wholes)) == len(wholes)
+
+
+def _all_labels(table: Table, column: int) -> list[str]:
+    """Each label of the whole column twice, as a rare one may have escaped a glance."""
+    cells = table.cells([column])[0]
+    texts = table.grid.texts(cells[distinct(table.grid, cells)[1]])
+    return 2 * [key for key in map(folded, texts) if key not in MISSING_LABELS]

@@ -1,0 +1,72 @@
+"""Running `unpacker`, and putting its refusals into words."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from exactperm import limits
+from exactperm.errors import TooLargeError
+from exactperm.io.reading.request import Source
+from exactperm.io.reading.wording import quoted, shown
+
+# These formats are unpacked whole, with an object for every cell, empty or not.
+SHEET_CELLS = limits.OBSERVATIONS
+_MEMORY = 3 * limits.UNPACKED_BYTES
+_PROGRAM = str(Path(__file__).with_name("unpacker.py"))
+
+
+def unpacked(data: bytes, form: str, source: Source) -> dict[str, Any]:
+    request = {
+        "form": form,
+        "sheet": source.sheet,
+        "encoding": source.encoding,
+        "cells": SHEET_CELLS,
+        "memory": _MEMORY,
+    }
+    # Each of OpenBLAS's threads would set aside address space, which is capped.
+    settings = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(
+        [sys.executable, "-P", _PROGRAM, json.dumps(request)],
+        input=data,
+        capture_output=True,
+        env=os.environ | settings | {"RUST_BACKTRACE": "0"},
+        check=False,
+    )
+    facts: Any
+    if done.returncode:
+        outcome, facts = "memory" if b"memory allocation" in done.stderr else "damaged", None
+    else:
+        outcome, facts = pickle.loads(done.stdout)
+    if outcome == "read":
+        return dict(facts)
+    if outcome == "sheet":
+        raise ValueError(
+            f"--sheet: there is no sheet {shown(source.sheet or '')}. "
+            f"The workbook has {quoted(facts)}."
+        )
+    if outcome == "extent":
+        raise too_wide(*facts)
+    if outcome == "memory" or "too many cells" in (facts or "").lower():
+        raise TooLargeError(
+            f"The file is damaged, or spans more than the limit of {SHEET_CELLS:,} cells. "
+            "Delete stray cells far from the data, or save the data as CSV."
+        )
+    raise damaged(facts)
+
+
+def too_wide(rows: int, columns: int) -> TooLargeError:
+    return TooLargeError(
+        f"The data span {rows:,} rows and {columns:,} columns, which is more than the limit of "
+        f"{SHEET_CELLS:,} cells. Delete stray cells far from the data, or save it as CSV."
+    )
+
+
+def damaged(reason: str | None) -> ValueError:
+    return ValueError(
+        f"The file cannot be read{f' ({shown(reason)})' if reason else ''}: it may be damaged, "
+        "cut short or protected by a password. Save it again, or as CSV."
+    )

@@ -1,0 +1,51 @@
+"""Words that give away what a row or a column is. All are in folded form."""
+
+import re
+
+from exactperm.io.reading.spelling import folded
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+IDENTIFIERS = _words(
+    "id no nr num index idx row rowid rownames obs observation case subject subj patient "
+    "participant person animal sample pair block judge rater rep replicate unnamed"
+)
+GROUPINGS = _words("group grp arm condition sex gender class category cohort code gruppe groupe")
+SUMMARIES = _words(
+    "total totals subtotal sum mean means average averages avg median stdev stddev deviation "
+    "variance summe gesamt mittelwert durchschnitt somme moyenne suma promedio totale totaal "
+    "gemiddelde итого среднее 合计 总计 合計 平均 平均值 합계 평균"
+)
+# Alone, each of these is as likely to be a name, a state or a flag.
+DOUBTFUL_SUMMARIES = _words("n sd se sem std min max count var cv iqr range")
+SUMMARY_COMPANIONS = _words("grand overall all group column standard dev error of value")
+UNITS = _words(
+    "unit units g kg mg ug μg ng lb lbs oz m km cm mm um μm nm in ft l dl ml ul μl s ms sec min h "
+    "hr hours d days weeks months years mol mmol μmol mmhg pa kpa bpm hz j kj cal kcal ton c f k "
+    "iu u ppm usd eur gbp percent"
+)
+EVENTS = _words(
+    "1 true t yes y event dead died death deceased failed failure relapse relapsed observed "
+    "uncensored ja wahr oui vrai sí si sim verdadero"
+)
+NON_EVENTS = _words(
+    "0 false f no n censored censor alive living survived nein falsch non faux não nee falso"
+) | {"no event"}
+
+
+def words(text: str) -> list[str]:
+    """The words of a name, whether spaces, signs or capitals part them."""
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+
+
+def names_an_identifier(name: str) -> bool:
+    """As "id", "Patient no." and "Unnamed: 0" do; "Sample 1" and "no drug" do not."""
+    if name in ("", "#", "...1") or name.startswith("Unnamed: "):
+        return True
+    parts = words(name)
+    if not parts or re.search(r"\d", name):
+        return False
+    return parts[-1] == "id" or (parts[0] in IDENTIFIERS and {*parts} <= IDENTIFIERS | {"number"})
