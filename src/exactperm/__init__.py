@@ -1,1 +1,51 @@
-"""Exact permutation tests."""
+"""Exact permutation tests. Everything that is not listed in `__all__` is private."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from exactperm.designs.arrangements import arrangements
+    from exactperm.designs.blocks import blocks
+    from exactperm.designs.k_sample import k_sample
+    from exactperm.designs.null_distribution import critical_values, null_distribution
+    from exactperm.designs.paired import paired
+    from exactperm.designs.two_sample import two_sample
+    from exactperm.errors import TooLargeError
+    from exactperm.execution.settings import Execution
+    from exactperm.results.distribution import Distribution
+    from exactperm.results.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Distribution",
+    "Execution",
+    "Result",
+    "TooLargeError",
+    "arrangements",
+    "blocks",
+    "critical_values",
+    "k_sample",
+    "null_distribution",
+    "paired",
+    "two_sample",
+]
+
+# Names load on first use, so that the command line starts, and can be stopped, at once.
+_HOMES = {
+    "Distribution": "results.distribution",
+    "Execution": "execution.settings",
+    "Result": "results.result",
+    "TooLargeError": "errors",
+    "critical_values": "designs.null_distribution",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'exactperm' has no attribute {name!r}")
+        home = importlib.import_module(f"exactperm.{_HOMES.get(name, f'designs.{name}')}")
+        return globals().setdefault(name, getattr(home, name))
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -41,7 +41,9 @@ class Layout:
             return np.array([self.sizes], dtype=np.int64)
         columns = len(self.sizes)
         cells = (int(self.strata.max(initial=-1)) + 1) * columns
-        return np.bincount(self.strata * columns + self.groups, minlength=cells).reshape(-1, columns)
+        return np.bincount(self.strata * columns + self.groups, minlength=cells).reshape(
+            -1, columns
+        )
 
     @cached_property
     def log_total(self) -> float:

@@ -12,7 +12,9 @@ def affordable(offer: Offer[Answer], request: Request, runner: Runner) -> bool:
     return offer.seconds <= request.allowance(runner) and offer.memory <= runner.max_memory
 
 
-def run_cheapest(offers: Iterable[Offer[Answer] | None], request: Request, runner: Runner) -> Answer:
+def run_cheapest(
+    offers: Iterable[Offer[Answer] | None], request: Request, runner: Runner
+) -> Answer:
     """The answer of the quickest affordable offer that does not give up."""
     priced = sorted((offer for offer in offers if offer), key=lambda offer: offer.seconds)
     failure = None
@@ -31,10 +33,14 @@ def refusal(offers: Iterable[Offer[Answer]], runner: Runner) -> TooLargeError:
     if not exact:
         return TooLargeError("No exact engine reaches this size.")
     best = min(exact, key=lambda offer: offer.seconds)
-    cost = f"{_duration(best.seconds)} on one core"
-    if best.memory > runner.max_memory:
-        cost += f" and {_size(best.memory)} of memory (max_memory is {_size(runner.max_memory)})"
-    return TooLargeError(f"An exact answer would take {cost}.")
+    return TooLargeError(f"An exact answer would take {cost_in_words(best, runner)}.")
+
+
+def cost_in_words(offer: Offer[Answer], runner: Runner) -> str:
+    cost = f"{_duration(offer.seconds)} on one core"
+    if offer.memory > runner.max_memory:
+        cost += f" and {_size(offer.memory)} of memory (max_memory is {_size(runner.max_memory)})"
+    return cost
 
 
 def seconds_from_log(log_operations: float, price: float) -> float:

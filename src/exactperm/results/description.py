@@ -1,8 +1,23 @@
 """What a report needs to say about a test, beyond its numbers."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
+from exactperm.engines.probability import Probability
 from exactperm.statistics.entry import Design
+
+Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
+TwoSided: TypeAlias = Literal["doubled", "distance"]
+
+
+@dataclass(frozen=True, repr=False)
+class Chances:
+    """The p-values before they are rounded to floats, each with its own bounds."""
+
+    pvalue: Probability
+    less: Probability
+    greater: Probability
+    log_asymptotic: float | None
 
 
 @dataclass(frozen=True)
@@ -26,3 +41,4 @@ class Description:
     estimand: str | None = None
     draws: int | None = None
     notes: tuple[str, ...] = ()
+    chances: Chances | None = None

@@ -1,1 +1,172 @@
 """The outcome of a test."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from exactperm.engines.layout import Layout
+from exactperm.engines.probability import Guarantee
+from exactperm.results.basis import Basis
+from exactperm.results.description import Alternative, Description, TwoSided
+from exactperm.results.interval import Interval
+from exactperm.statistics.pool import Ties
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from exactperm.results.distribution import Distribution
+
+FORMAT_VERSION = 1
+# JSON readers take longer integers for infinity, or refuse them.
+_LARGEST_IN_JSON = 10**308
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """The outcome of a test. It unpacks to `(statistic, pvalue)` and prints as a report.
+
+    Attributes
+    ----------
+    statistic, pvalue, pvalue_less, pvalue_greater, midp
+        Tails include the observed value; `midp` counts it half. No p-value is 0 or above 1.
+    log_pvalue
+        The natural log, which stays right where `pvalue` has hit the smallest float.
+    guarantee, bounds
+        "exact": within 1e-10, relative, of the true fraction. "bounded": `bounds` are proven to
+        hold the true p-value. "sampled": `bounds` are a 99% confidence interval. "asymptotic":
+        nothing is guaranteed.
+    engine
+        The algorithm, for information; it may change between releases.
+    count, total
+        `pvalue == count / total`. An exact answer has its `count` whenever `total` < 2⁵³.
+    z, pvalue_asymptotic
+        The large-sample answer, for comparison; `None` where the statistic has none.
+    sizes, ties, alternative, two_sided
+        What was done.
+    pvalue_adjusted
+        Filled when many tests are run with `adjust`.
+    """
+
+    statistic: float
+    pvalue: float
+    pvalue_less: float
+    pvalue_greater: float
+    midp: float
+    log_pvalue: float
+    guarantee: Guarantee
+    bounds: tuple[float, float]
+    engine: str
+    count: int | None
+    z: float | None
+    pvalue_asymptotic: float | None
+    sizes: tuple[int, ...]
+    ties: Ties | None
+    alternative: Alternative
+    two_sided: TwoSided
+    pvalue_adjusted: Any = None
+    # For the reports, and no part of the public interface.
+    description: Description = field(compare=False)
+    _layout: Layout | None = field(default=None, compare=False)
+    _basis: Basis | None = field(default=None, compare=False)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    @property
+    def total(self) -> int | None:
+        """The number of equally likely arrangements; `None` only where a NaN has propagated."""
+        return self._layout and self._layout.total
+
+    @cached_property
+    def estimate(self) -> float | None:
+        """The shift of x against y, for the tests that have one; else `None`."""
+        basis = self._basis
+        return basis.estimator.estimate(basis.pool) if basis and basis.estimator else None
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """The two-sided interval for `estimate`, with `.low`, `.high` and the attained `.level`.
+
+        An end is infinite where the samples are too small to reach the level.
+        """
+        if not 0 < confidence_level < 1:
+            raise ValueError(
+                f"confidence_level must be above 0 and below 1, such as 0.95; not {confidence_level}."
+            )
+        basis = self._needed_basis("interval")
+        if basis.estimator is None:
+            raise ValueError(
+                "This test estimates no shift. Intervals are given for numbers without strata, "
+                "by the statistics 'wilcoxon' and 'mean', and by 'sign' for pairs."
+            )
+        return basis.interval(confidence_level)
+
+    @cached_property
+    def distribution(self) -> "Distribution":
+        """The statistic's null distribution, given the observed ties."""
+        from exactperm.results.distribution import distribution_of
+
+        return distribution_of(self._needed_basis("distribution"))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the null distribution with the observed value, its tail and the normal curve."""
+        from exactperm.results.picture import plot_result
+
+        return plot_result(self, ax)
+
+    def sentence(self) -> str:
+        """One sentence for a paper's results section: the test, its rules and the guarantee."""
+        from exactperm.results import report
+
+        return report.sentence(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain JSON types. NaN, infinities and a total past 1e308 become `None`."""
+        about, layout = self.description, self._layout
+        members = {name: plain(getattr(self, name)) for name in _PLAIN_MEMBERS}
+        return {
+            "format_version": FORMAT_VERSION,
+            "design": about.design,
+            "test": about.name,
+            "labels": list(about.labels),
+            **members,
+            "total": self.total if layout and layout.has_fewer_than(_LARGEST_IN_JSON) else None,
+            "estimate": plain(self.estimate),
+            "zeros": about.zeros,
+            "strata": about.strata,
+            "draws": about.draws,
+            "notes": list(about.notes),
+        }
+
+    def __repr__(self) -> str:
+        from exactperm.results import report
+
+        return report.text(self)
+
+    def _repr_html_(self) -> str:
+        from exactperm.results import report
+
+        return report.html(self)
+
+    def _needed_basis(self, purpose: str) -> Basis:
+        if self._basis is None:
+            cause = "its function could not be pickled" if self._layout else "the data hold a NaN"
+            raise ValueError(f"This result has no {purpose}, because {cause}.")
+        return self._basis
+
+
+_PLAIN_MEMBERS = (
+    *("statistic", "pvalue", "pvalue_less", "pvalue_greater", "midp", "log_pvalue"),
+    *("pvalue_adjusted", "guarantee", "bounds", "engine", "z", "pvalue_asymptotic"),
+    *("sizes", "ties", "alternative", "two_sided", "count"),
+)
+
+
+def plain(value: Any) -> Any:
+    """A member's value in the types of strict JSON."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from exactperm.engines.problem import Problem
 from exactperm.statistics.approximation import Approximation
@@ -36,6 +36,7 @@ class Entry:
     `words` say what "less" and "greater" mean; an omnibus test, whose upper tail is its only
     p-value, has none. `ties` lists the tie rules, default first. `flipped` marks a statistic whose
     lower tail is "greater". `numeric` marks one that needs the values, and not only their order.
+    `function` is the user's own, in a row made for one.
     """
 
     name: str
@@ -50,3 +51,4 @@ class Entry:
     numeric: bool = False
     censored: bool = False
     strata: Literal["allowed", "required", "refused"] = "allowed"
+    function: Callable[..., Any] | None = None

@@ -11,6 +11,7 @@ from exactperm.samples.fixed import Fixed
 from exactperm.samples.ranking import Ranking, rank
 
 Ties: TypeAlias = Literal["midrank", "average", "risk-set"]
+Zeros: TypeAlias = Literal["drop", "pratt"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +21,16 @@ class Pool:
     `values` is float64, int64 or an object array of Fractions and infinities, whichever holds
     them without loss. `ties` is the rule in force, and `events` is false where a time is censored.
     For pairs, `signed` says that the second group is the negated first, and `zeros` is their rule.
+    `ordinal` says that the values are only the codes of ordered categories.
     """
 
     values: Array
     layout: Layout
     ties: Ties | None = None
     events: Bools | None = None
-    zeros: Literal["drop", "pratt"] = "drop"
+    zeros: Zeros = "drop"
     signed: bool = False
+    ordinal: bool = False
 
     @cached_property
     def ranking(self) -> Ranking:

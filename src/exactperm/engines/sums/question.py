@@ -47,6 +47,17 @@ class Urn:
         return share * int(self.items.sum())
 
     @property
+    def variance(self) -> Fraction:
+        """To the precision of floats, at any scale."""
+        top = int(self.values[-1])
+        shares = (self.values / top).astype(np.float64, copy=False)
+        if self.picks is None:
+            return Fraction(float((shares * shares * self.counts).sum()) / 4) * top**2
+        shares -= (shares * self.counts).sum() / self.size
+        factor = self.picks * (self.size - self.picks) / (self.size * (self.size - 1))
+        return Fraction(float((shares * shares * self.counts).sum()) * factor) * top**2
+
+    @property
     def total(self) -> int:
         return 1 << self.size if self.picks is None else math.comb(self.size, self.picks)
 
@@ -56,6 +67,13 @@ class Urn:
             return self.size * math.log(2)
         left = self.size - self.picks
         return math.lgamma(self.size + 1) - math.lgamma(self.picks + 1) - math.lgamma(left + 1)
+
+    @property
+    def symmetric(self) -> bool:
+        if self.picks is None or 2 * self.picks == self.size:
+            return True
+        other = self.mirrored()
+        return bool((other.values == self.values).all() and (other.counts == self.counts).all())
 
     def mirrored(self) -> "Urn":
         """The urn whose sum is distributed as least + most − this one's."""
@@ -96,6 +114,10 @@ class Sum:
         return sum((urn.mean for urn in self.urns), Fraction(0))
 
     @cached_property
+    def variance(self) -> Fraction:
+        return sum((urn.variance for urn in self.urns), Fraction(0))
+
+    @cached_property
     def total(self) -> int:
         """The number of equally likely draws. Slow for huge urns: see `log_total`."""
         return math.prod(urn.total for urn in self.urns)
@@ -108,6 +130,10 @@ class Sum:
     def countable(self) -> bool:
         """Whether an exact answer must be a true count (`Probability.of`)."""
         return self.log_total < 38 and self.total < COUNTABLE
+
+    @property
+    def symmetric(self) -> bool:
+        return all(urn.symmetric for urn in self.urns)
 
     @cached_property
     def mirrored(self) -> "Sum":

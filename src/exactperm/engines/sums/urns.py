@@ -1,6 +1,7 @@
 """From scores on a two-group layout to the plainest `Sum` with the same distribution."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,6 +17,10 @@ class Reduction:
     sum: Sum
     offset: int
     step: int
+
+    def window(self, low: int | Fraction, high: int | Fraction) -> tuple[int, int]:
+        """The least and the greatest whole T whose totals lie from `low` to `high`."""
+        return -((self.offset - low) // self.step), (high - self.offset) // self.step
 
 
 def reduce_to_urns(scores: Wholes, layout: Layout) -> Reduction:

@@ -1,0 +1,61 @@
+"""Columns that go with two samples' values: event flags and strata."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Bools, Ints
+from exactperm.samples.intake import Sample, as_sample, is_missing
+
+
+def event_flags(events: Any, samples: Sequence[Sample]) -> tuple[Bools, Bools]:
+    """Where there was an event, and where the flag is missing, for all the observations."""
+    flags, unknown = [], []
+    for name, column in _columns("events", events, samples):
+        try:
+            flag = as_sample(column, name)
+        except TypeError as error:
+            cause = str(error).partition(",")[0]
+            raise TypeError(f"{cause}; use 1 for an event and 0 for a censored time.") from None
+        absent = np.zeros(len(flag), dtype=bool)
+        for marks in (flag.missing, flag.masked):
+            absent |= False if marks is None else marks
+        wrong = (flag.values != 0) & (flag.values != 1) & ~absent
+        if flag.categories is not None or wrong.any():
+            found = "a category" if flag.categories else flag.values[wrong.argmax()]
+            raise ValueError(
+                f"{name}[{wrong.argmax()}] is {found}; use 1 for an event and 0 for a censored time."
+            )
+        flags.append(flag.values == 1)
+        unknown.append(absent)
+    return np.concatenate(flags), np.concatenate(unknown)
+
+
+def stratum_codes(strata: Any, samples: Sequence[Sample]) -> tuple[Ints, Bools]:
+    """A number for each observation's stratum, and where the label is missing."""
+    labels = []
+    for _, column in _columns("strata", strata, samples):
+        to_list = getattr(column, "tolist", None) or getattr(column, "to_list", None)
+        labels += to_list() if to_list else list(column)
+    codes: dict[Any, int] = {}
+    try:
+        numbered = np.array([codes.setdefault(label, len(codes)) for label in labels])
+    except TypeError:
+        raise TypeError("strata must hold labels such as numbers or text, one a value.") from None
+    return numbered, np.array([is_missing(label) for label in codes])[numbered]
+
+
+def _columns(option: str, pair: Any, samples: Sequence[Sample]) -> Iterator[tuple[str, Any]]:
+    def is_column(part: Any) -> bool:
+        return hasattr(part, "__len__") and not isinstance(part, str | bytes | Mapping | set)
+
+    if not is_column(pair) or len(pair) != 2 or not all(map(is_column, pair)):
+        raise ValueError(f"{option} must be a pair of sequences, one for x and one for y.")
+    for place, (column, sample) in enumerate(zip(pair, samples, strict=True)):
+        if len(column) != len(sample):
+            raise ValueError(
+                f"{option}[{place}] has length {len(column):,}, but {sample.name} has length "
+                f"{len(sample):,}; give one for each value."
+            )
+        yield f"{option}[{place}]", column

@@ -1,0 +1,97 @@
+"""Chooses among the engines for sums. A new engine is one more name in a list here."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+from exactperm.engines import planner
+from exactperm.engines.offer import Offer, Request
+from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
+from exactperm.engines.sums import packed, shift, split, tables
+from exactperm.engines.sums.question import Question, Sum
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+
+SumOffer: TypeAlias = Offer[list[Probability]]
+Engine: TypeAlias = Callable[[Question], SumOffer | None]
+
+# Those that need no compiler come first, since a quick offer is taken without asking the rest.
+EXACT_ENGINES: tuple[Engine, ...] = (packed.offer, shift.offer, split.offer, tables.offer)
+BOUNDING_ENGINES: tuple[Engine, ...] = ()
+
+_QUICK_SECONDS = 1e-3
+# Above this, 1 − p would not keep the relative accuracy of p.
+_SAFE_TO_COMPLEMENT = 0.8
+
+
+def lower_tail(
+    null: Sum, low: int, high: int, request: Request, runner: Runner
+) -> tuple[str, Tail]:
+    """The engine's name, and P(T ≤ high) with P(T < low); the opposite tail is as accurate."""
+
+    def from_below() -> tuple[str, Tail]:
+        engine, (strict, inclusive) = cumulative(null, (low - 1, high), request, runner)
+        return engine, Tail(inclusive, strict)
+
+    def from_above() -> tuple[str, Tail]:
+        cuts = (null.mirror(high) - 1, null.mirror(low))
+        engine, (strict, inclusive) = cumulative(null.mirrored, cuts, request, runner)
+        return engine, Tail(inclusive, strict)
+
+    is_low = low + high <= 2 * null.mean
+    engine, tail = from_below() if is_low else from_above()
+    strict = tail.strict
+    if not strict.counted and (
+        strict.value > _SAFE_TO_COMPLEMENT
+        or (strict.value > 0.5 and strict.complement().width > request.rtol)
+    ):
+        is_low = not is_low
+        engine, tail = from_below() if is_low else from_above()
+    return engine, tail if is_low else tail.opposite()
+
+
+def cumulative(
+    null: Sum, cuts: Sequence[int], request: Request, runner: Runner
+) -> tuple[str, list[Probability]]:
+    """The engine's name, and P(T ≤ cut) for any cuts, under the strongest guarantee in reach."""
+    inside = tuple(sorted({cut for cut in cuts if null.least <= cut < null.most}))
+    engine, found = "shift", {}
+    if inside:
+        engine, answers = _answer(Question(null, inside, request.rtol), request, runner)
+        found = dict(zip(inside, answers, strict=True))
+    return engine, [found.get(cut, NEVER if cut < null.least else ALWAYS) for cut in cuts]
+
+
+def _answer(question: Question, request: Request, runner: Runner) -> tuple[str, list[Probability]]:
+    seen: list[SumOffer] = []
+    bounded: list[tuple[float, str, list[Probability]]] = []
+    for offer in _offers(question, request):
+        if offer.guarantee != "exact" and bounded and bounded[0][0] <= question.rtol:
+            break
+        if not planner.affordable(offer, request, runner):
+            seen.append(offer)
+            continue
+        try:
+            answers = offer.run(runner)
+        except TooLargeError:
+            continue
+        if all(answer.guarantee == "exact" for answer in answers):
+            return offer.engine, answers
+        bounded.append((max(answer.width for answer in answers), offer.engine, answers))
+        bounded.sort(key=lambda attempt: attempt[0])
+        if offer.guarantee != "exact" and bounded[0][0] <= question.rtol:
+            break
+    if bounded and request.method == "auto":
+        return bounded[0][1:]
+    raise planner.refusal(seen, runner)
+
+
+def _offers(question: Question, request: Request) -> Iterator[SumOffer]:
+    """Exact offers and then bounding ones, each from the cheapest."""
+    for engines in (EXACT_ENGINES, BOUNDING_ENGINES if request.method == "auto" else ()):
+        waiting = []
+        for offer in filter(None, (engine(question) for engine in engines)):
+            if offer.seconds < _QUICK_SECONDS:
+                yield offer
+            else:
+                waiting.append(offer)
+        yield from sorted(waiting, key=lambda offer: offer.seconds)

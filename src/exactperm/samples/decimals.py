@@ -1,0 +1,118 @@
+"""A float stands for its shortest decimal form: this module holds data to that."""
+
+import math
+import sys
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import SAFE_SUM, Array, Floats, fitted
+from exactperm.samples.fixed import Fixed
+from exactperm.samples.lattice import on_lattice
+
+WHOLE_FLOATS = 2**53
+# Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
+_SHORT = 10**15
+_EXACT_POWERS = 22
+# Fixed point keeps at least this many bits of the smallest number, or goes to Python integers.
+_LEAST_BITS = 30
+
+
+def exact_number(number: Any) -> Any:
+    """A Fraction, but for an infinity, which stays a float."""
+    if isinstance(number, float):
+        return Fraction(repr(float(number))) if math.isfinite(number) else float(number)
+    return Fraction(number)
+
+
+def as_fractions(values: Array) -> Array:
+    return np.array([exact_number(value) for value in values.tolist()], dtype=object)
+
+
+def is_short(number: Fraction) -> bool:
+    """Whether the number is a decimal that a float holds with digits to spare."""
+    if number.denominator == 1 and abs(number.numerator) < WHOLE_FLOATS:
+        return True
+    return 1e-300 < abs(number) < 1e300 and Fraction(f"{float(number):.15g}") == number
+
+
+def is_infinite(values: Array) -> Array:
+    return np.asarray((values == math.inf) | (values == -math.inf), dtype=bool)
+
+
+def to_fixed(values: Array) -> Fixed:
+    """The values in fixed point: exactly, unless they are floats that use every digit."""
+    if values.dtype == np.int64:
+        return Fixed(fitted(values))
+    if is_infinite(values).any():
+        raise ValueError(
+            "The data hold an infinity, and this statistic adds up the values. "
+            "Remove it, or use a rank statistic such as 'wilcoxon'."
+        )
+    if values.dtype == object:
+        return _from_fractions(values)
+    return _from_decimals(values) or on_lattice(values) or _from_binary(values)
+
+
+def round_to(values: Array, digits: int) -> Array:
+    """Round the decimal forms to `digits` places, with halves going to the even digit."""
+    if values.dtype == np.int64 and digits >= 0:
+        return values
+    if values.dtype != np.float64:
+        return np.array([_round(value, digits) for value in as_fractions(values)], dtype=object)
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled, result = np.abs(values) * np.float64(10) ** digits, values.round(digits)
+        # Binary rounding is right except near a half, which these bounds leave out.
+        sure = (np.abs(scaled % 1 - 0.5) > 1e-15 * scaled) & (abs(digits) <= _EXACT_POWERS)
+    result[~sure] = [float(_round(value, digits)) for value in as_fractions(values[~sure])]
+    return result
+
+
+def _round(number: Any, digits: int) -> Any:
+    return round(number, digits) if isinstance(number, Fraction) else number
+
+
+def _from_fractions(values: Array) -> Fixed:
+    common = math.lcm(*{value.denominator for value in values})
+    wholes = [value.numerator * (common // value.denominator) for value in values]
+    step = math.gcd(*wholes) or 1
+    return Fixed(fitted(np.array(wholes, dtype=object) // step), Fraction(step, common))
+
+
+def _from_decimals(values: Floats) -> Fixed | None:
+    largest = float(np.abs(values).max(initial=0))
+    for places in range(_EXACT_POWERS + 1):
+        scale = float(10**places)
+        if largest * scale >= (_SHORT if places else WHOLE_FLOATS):
+            break
+        # The first few values rule out most scales at little cost.
+        if all((np.rint(part * scale) / scale == part).all() for part in (values[:64], values)):
+            wholes = np.rint(values * scale).astype(np.int64)
+            return Fixed(fitted(wholes), Fraction(1, 10**places))
+    if all(float(f"{value:.15g}") == value or _is_whole(value) for value in values):
+        distinct, inverse = np.unique(values, return_inverse=True)
+        exact = _from_fractions(as_fractions(distinct))
+        return Fixed(fitted(exact.values[inverse]), exact.unit)
+    return None
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value) < WHOLE_FLOATS and value == int(value)
+
+
+def _from_binary(values: Floats) -> Fixed:
+    """Floats that use every digit, each taken to be off by up to two roundings."""
+    sizes = np.abs(values)
+    top, bottom = math.frexp(sizes.max())[1], math.frexp(sizes[sizes > 0].min())[1]
+    weight = math.frexp(np.ldexp(sizes, -top).sum())[1] + top
+    power = weight + 2 - SAFE_SUM.bit_length()
+    if bottom - power >= _LEAST_BITS:
+        wholes = np.rint(np.ldexp(values, -power)).astype(np.int64)
+    else:
+        power = bottom - sys.float_info.mant_dig
+        mantissas, exponents = np.frexp(values)
+        bits = np.ldexp(mantissas, sys.float_info.mant_dig).astype(np.int64).astype(object)
+        wholes = bits << np.maximum(exponents - bottom, 0).astype(object)
+    errors = (np.abs(wholes) >> (sys.float_info.mant_dig - 1)) + (values != 0)
+    return Fixed(wholes, Fraction(2) ** power, errors=errors)

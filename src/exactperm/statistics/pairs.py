@@ -1,0 +1,117 @@
+"""Tests on the differences of pairs, whose signs are equally likely to be either."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm.arrays import Array, Bools, Ints, Wholes, fitted
+from exactperm.engines.layout import Layout
+from exactperm.engines.sums.scored import ScoreSum
+from exactperm.samples.decimals import is_infinite
+from exactperm.samples.fixed import Fixed
+from exactperm.samples.ranking import Ranking, rank, rank_within, warn_of_noise
+from exactperm.statistics.entry import Entry, Evaluated
+from exactperm.statistics.pool import Pool
+from exactperm.statistics.sums import evaluate_sum
+
+
+def differences(pool: Pool) -> Fixed:
+    """x − y, or x alone, with no rounding. Raises `ValueError` for infinities."""
+    fixed, pairs = pool.fixed, pool.layout.sizes[0]
+    x, y = fixed.take(slice(pairs)), fixed.take(slice(pairs, None))
+    errors = None if x.errors is None or y.errors is None else x.errors + y.errors
+    return Fixed(fitted(x.values - y.values), fixed.unit / (2 if pool.signed else 1), errors=errors)
+
+
+def plain_differences(pool: Pool) -> Array:
+    """x − y as `Pool.values` would hold it, infinities included."""
+    gaps, endless = _finite_differences(pool)
+    if pool.values.dtype == np.float64:
+        values: Array = gaps.floats()
+    else:
+        values = gaps.values.astype(object) * gaps.unit
+    values[endless] = _signs(pool)[endless] * np.inf
+    return values
+
+
+def _finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
+    """The differences, with 0 in place of the infinite ones, and where those are."""
+    endless = is_infinite(pool.values).reshape(2, -1).any(axis=0)
+    if endless.any():
+        if (_signs(pool)[endless] == 0).any():
+            raise ValueError("x and y hold the same infinity in one pair, so it has no difference.")
+        pool = replace(pool, values=np.where(np.tile(endless, 2), 0, pool.values))
+    return differences(pool), endless
+
+
+def _signs(pool: Pool) -> Ints:
+    """0 only where the two values are equal: a difference that looks like noise stays."""
+    x, y = pool.values.reshape(2, -1)
+    if x.dtype == np.float64:
+        warn_of_noise(x, y)
+    signs: Ints = (x > y).astype(np.int64) - (x < y)
+    return signs
+
+
+def _rank_sizes(pool: Pool, signs: Ints) -> Ranking:
+    """The ranking of the differences' absolute values."""
+    if pool.signed:
+        return rank(np.abs(pool.values[: len(signs)]))
+    gaps, endless = _finite_differences(pool)
+    ranking = rank_within(np.abs(gaps.values), gaps.errors)
+    levels = np.where(endless, len(ranking.counts), ranking.levels)
+    return rank(np.where(signs == 0, -1, levels))
+
+
+def _positive_total(scores: Wholes, signs: Ints, unit: Fraction) -> Evaluated:
+    """The sum of the scores of the positive differences; a zero has no sign to change."""
+    scores, positive = scores[signs != 0], signs[signs != 0] > 0
+    both_ways = Fixed(np.concatenate([scores * positive, scores * ~positive]), unit)
+    return evaluate_sum(ScoreSum.of(both_ways, Layout.of_blocks(len(scores), 2)))
+
+
+def _signed_rank(pool: Pool) -> Evaluated:
+    signs = _signs(pool)
+    ranking = _rank_sizes(pool, signs)
+    doubled = ranking.doubled_midranks[ranking.levels]
+    if pool.zeros == "drop":
+        doubled -= 2 * np.count_nonzero(signs == 0)
+    return _positive_total(doubled, signs, Fraction(1, 2))
+
+
+def _sign(pool: Pool) -> Evaluated:
+    signs = _signs(pool)
+    return _positive_total(np.ones_like(signs), signs, Fraction(1))
+
+
+def _mean(pool: Pool) -> Evaluated:
+    gaps = differences(pool)
+    errors = None if gaps.errors is None else np.tile(gaps.errors, 2)
+    both_ways = np.concatenate([gaps.values, -gaps.values])
+    scores = Fixed(both_ways, gaps.unit / len(gaps.values), errors=errors)
+    return evaluate_sum(ScoreSum.of(scores, pool.layout))
+
+
+ENTRIES = (
+    Entry(
+        "wilcoxon",
+        "paired",
+        "Wilcoxon signed-rank test",
+        "the sum of the ranks of the positive differences",
+        _signed_rank,
+        ties=("midrank", "average"),
+        aliases=("signed-rank",),
+        numeric=True,
+    ),
+    Entry("sign", "paired", "Sign test", "how many differences are positive", _sign),
+    Entry(
+        "mean",
+        "paired",
+        "Fisher randomisation test",
+        "the mean difference",
+        _mean,
+        aliases=("fisher", "fisher-pitman"),
+        numeric=True,
+    ),
+)

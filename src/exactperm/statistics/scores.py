@@ -1,0 +1,169 @@
+"""The table of scores. Each row gives a two-sample test, and most give a k-sample test too."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from exactperm.samples.fixed import Fixed, from_ratios
+from exactperm.samples.ranking import rank, rank_within
+from exactperm.statistics import hazards, rank_scores
+from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL
+from exactperm.statistics.pool import Pool, Ties
+from exactperm.statistics.ties import RankScore, score_ranks
+
+
+@dataclass(frozen=True)
+class Score:
+    """`function` gives each observation's score; the other fields are those of `Entry`."""
+
+    name: str
+    title: str
+    summary: str
+    function: Callable[[Pool], Fixed]
+    words: tuple[str, str] = LOCATION
+    ties: tuple[Ties, ...] = ("midrank", "average")
+    aliases: tuple[str, ...] = ()
+    flipped: bool = False
+    numeric: bool = False
+    censored: bool = False
+    strata: Literal["allowed", "required", "refused"] = "allowed"
+
+
+def _of_ranks(score: RankScore, pool: Pool) -> Fixed:
+    return score_ranks(score, pool.ranking, pool.ties)
+
+
+def _ranks(score: RankScore) -> Callable[[Pool], Fixed]:
+    return partial(_of_ranks, score)
+
+
+def _values(pool: Pool) -> Fixed:
+    return pool.fixed
+
+
+def _conover(pool: Pool) -> Fixed:
+    """Squared ranks of the distances from each sample's own mean, compared exactly."""
+    fixed, sizes = pool.fixed, pool.layout.sizes
+    common, starts = math.lcm(*sizes), np.cumsum(sizes) - sizes
+    shares = np.array([common // size for size in sizes], dtype=object)
+
+    def scaled_means(values: np.ndarray) -> np.ndarray:
+        return np.repeat(np.add.reduceat(values, starts) * shares, sizes)
+
+    values, errors = fixed.values.astype(object), None
+    if fixed.errors is not None:
+        errors = fixed.errors.astype(object)
+        errors = errors * common + scaled_means(errors)
+    ranking = rank_within(np.abs(values * common - scaled_means(values)), errors)
+    return score_ranks(rank_scores.squared_rank, ranking, pool.ties)
+
+
+def _van_elteren(pool: Pool) -> Fixed:
+    strata = pool.layout.strata
+    assert strata is not None
+    sizes = pool.layout.table.sum(axis=1)
+    ranking = rank(strata * len(pool.ranking.counts) + pool.ranking.levels)
+    stratum = np.empty_like(ranking.counts)
+    stratum[ranking.levels] = strata
+    doubled = ranking.doubled_midranks - 2 * (sizes.cumsum() - sizes)[stratum]
+    scores = from_ratios(Fixed(doubled, Fraction(1, 2)), sizes[stratum] + 1, ranking.counts)
+    return scores.take(ranking.levels)
+
+
+def _censored(name: str, title: str, summary: str, score: hazards.TimeScore) -> Score:
+    function = partial(hazards.score_times, score)
+    return Score(name, title, summary, function, SURVIVAL, ("risk-set", "average"), censored=True)
+
+
+SCORES = (
+    Score(
+        "wilcoxon",
+        "Wilcoxon-Mann-Whitney test",
+        "ranks; for a shift in location",
+        _ranks(rank_scores.wilcoxon),
+        aliases=("mann-whitney",),
+    ),
+    Score(
+        "mood",
+        "Mood test",
+        "squared distances from the middle rank; for spread",
+        _ranks(rank_scores.mood),
+        SPREAD,
+    ),
+    Score(
+        "savage",
+        "Savage test",
+        "exponential scores; for lifetimes and skewed data",
+        _ranks(rank_scores.savage),
+        ties=("average", "risk-set"),
+    ),
+    Score(
+        "ansari-bradley",
+        "Ansari-Bradley test",
+        "ranks from the nearer end; for spread",
+        _ranks(rank_scores.ansari_bradley),
+        SPREAD,
+        flipped=True,
+    ),
+    Score(
+        "siegel-tukey",
+        "Siegel-Tukey test",
+        "ranks from alternate ends; for spread",
+        _ranks(rank_scores.siegel_tukey),
+        SPREAD,
+        ties=("average",),
+        flipped=True,
+    ),
+    Score(
+        "klotz",
+        "Klotz test",
+        "squared normal quantiles; for spread",
+        _ranks(rank_scores.klotz),
+        SPREAD,
+    ),
+    Score(
+        "van-der-waerden",
+        "Van der Waerden test",
+        "normal quantiles; for a shift in location",
+        _ranks(rank_scores.van_der_waerden),
+    ),
+    Score(
+        "median",
+        "Median test",
+        "1 above the pooled median, else 0; for a shift in location",
+        _ranks(rank_scores.median),
+    ),
+    Score(
+        "conover",
+        "Conover squared-ranks test",
+        "squared ranks of the distances from each sample's mean; for spread",
+        _conover,
+        SPREAD,
+        numeric=True,
+    ),
+    Score(
+        "mean",
+        "Fisher-Pitman test",
+        "the values themselves; for a difference in means",
+        _values,
+        ties=(),
+        aliases=("fisher-pitman",),
+        numeric=True,
+    ),
+    _censored("logrank", "Log-rank test", "censored times; proportional hazards", hazards.logrank),
+    _censored("gehan", "Gehan test", "censored times; early differences", hazards.gehan),
+    _censored("peto", "Peto-Peto test", "censored times; weighted by survival", hazards.peto),
+    Score(
+        "van-elteren",
+        "Van Elteren test",
+        "ranks within strata, over the stratum's size plus 1; for a shift in location",
+        _van_elteren,
+        ties=("midrank",),
+        strata="required",
+    ),
+)
