@@ -1,0 +1,1 @@
+"""What the Fourier and smoothing engines share. docs/algorithms/fourier.md gives the proofs."""

@@ -1,0 +1,161 @@
+"""Tail probabilities from the tilted transform, with a bound on all that is left out."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.probability import EXACT_ERROR, Probability
+from exactperm.engines.sums.spectral import costs
+from exactperm.engines.sums.spectral.aliasing import choose_period
+from exactperm.engines.sums.spectral.costs import Budget
+from exactperm.engines.sums.spectral.envelope import Envelope
+from exactperm.engines.sums.spectral.mesh import Mesh
+from exactperm.engines.sums.spectral.plan import Aim, Plan, plan_for
+from exactperm.engines.sums.spectral.saddle import moved
+from exactperm.engines.sums.spectral.sieve import Sieve
+from exactperm.engines.sums.spectral.steps import Step
+from exactperm.engines.sums.spectral.tilted import ROUNDING, Tilted, rotations
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+
+_PIECE_SECONDS = 0.05
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class _Estimate:
+    """A tail as value ± error, in units of `scale`. More work would not shrink `rounding`."""
+
+    scale: Fraction
+    value: float
+    smoothing: float
+    omitted: float
+    rounding: float
+
+    @property
+    def error(self) -> float:
+        return self.smoothing + self.omitted + self.rounding
+
+    def probability(self) -> Probability:
+        if self.error <= EXACT_ERROR * (self.value - self.error):
+            return Probability.exact(self.scale * Fraction(self.value))
+        value, error = Fraction(self.value), Fraction(self.error)
+        return Probability.between(
+            self.scale * (value - error), self.scale * value, self.scale * (value + error)
+        )
+
+
+def answer(plan: Plan, aim: Aim, runner: Runner) -> list[Probability]:
+    """The tails, as near to the aim as a budget in proportion to the quote allows."""
+    budget = Budget(plan.quote(aim)[0], runner)
+    found = [estimate.probability() for estimate in _persist(plan, aim, budget)]
+    question = plan.question
+    for place, cut in enumerate(question.cuts[:-1]):
+        # Below a heavy atom, or far from the last cut, a cut may need a tilt of its own.
+        if found[place].width > aim.width:
+            try:
+                (alone,) = _persist(plan_for(replace(question, cuts=(cut,))), aim, budget)
+            except TooLargeError:
+                break
+            found[place] = min(found[place], alone.probability(), key=lambda tail: tail.width)
+    return [tail.complement() for tail in reversed(found)] if plan.is_mirrored else found
+
+
+def _persist(plan: Plan, aim: Aim, budget: Budget) -> list[_Estimate]:
+    """Tries again where the tail is thinner, or the density higher, than the plan supposed."""
+    tilted, deviation = _centred(plan)
+    estimates = _invert(plan, tilted, deviation, aim, budget)
+    for _ in range(_ATTEMPTS - 1):
+        worst = min(estimates, key=lambda estimate: estimate.value / estimate.error)
+        allowed = aim.width / 2 * worst.value
+        if worst.error <= allowed or worst.rounding > 0.8 * allowed:
+            break
+        aim = replace(
+            aim,
+            omitted=aim.omitted * min(0.1 * allowed / worst.omitted, 1),
+            blur=aim.blur * min(0.6 * allowed / (worst.smoothing + 1e-300), 1),
+        )
+        try:
+            estimates = _invert(plan, tilted, deviation, aim, budget)
+        except TooLargeError:
+            break
+    return estimates
+
+
+def _centred(plan: Plan) -> tuple[Tilted, float]:
+    """The tilt and T's deviation under it. Small urns bias the plan's mean, and biases add up."""
+    cut, saddle = plan.question.cuts[-1], plan.saddle
+    tilted, deviation = Tilted(plan.items, saddle, cut), saddle.deviation
+    for _ in range(8 if len(tilted.urns) > 1 else 0):
+        miss, variance = tilted.moments(deviation)
+        deviation = math.sqrt(variance)
+        rate = saddle.rate + (miss - 0.5) / variance
+        rate = min(max(rate, saddle.rate / 2, min(1 / deviation, saddle.rate)), 2 * saddle.rate)
+        if abs(rate - saddle.rate) * deviation < 0.4:
+            break
+        saddle = moved(plan.items, saddle, rate)
+        tilted = Tilted(plan.items, saddle, cut)
+    return tilted, deviation
+
+
+def _invert(
+    plan: Plan, tilted: Tilted, deviation: float, aim: Aim, budget: Budget
+) -> list[_Estimate]:
+    question, items = plan.question, plan.items
+    omitted = aim.omitted * aim.height(tilted.rate, deviation)
+    period = choose_period(question, tilted, deviation, omitted)
+    step = aim.step(tilted.rate, deviation, 2**period.bits)
+    envelope = Envelope.of(items, tilted.coins.weights, tilted.drifts, tilted.norms)
+    mesh = Mesh(envelope, step.period, step.highest, omitted / step.weight)
+    frequencies = _survivors(Sieve(tilted, mesh, budget), budget)
+
+    each = costs.evaluating(items.lengths)
+    length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.urns) < 100 else 16), 2**14)
+    pieces = [frequencies[start : start + length] for start in range(0, len(frequencies), length)]
+    parts = budget.runner.spread(
+        lambda piece: _add_up(tilted, mesh, step, piece, question.cuts),
+        pieces,
+        each * len(frequencies),
+    )
+    dismissed = omitted if len(frequencies) <= step.highest else 0.0
+    scale, estimates = tilted.scale, []
+    for place, cut in enumerate(question.cuts):
+        value, smoothing, rounding = (math.fsum(part[k, place] for part in parts) for k in range(3))
+        # The step at an earlier cut is lower by this factor; the aliases are in the last one's units.
+        fall = tilted.rate * (tilted.cut - cut)
+        factor = math.exp(-fall)
+        value = value * factor - period.known
+        rounding = rounding * factor + abs(value) * (tilted.scale_error + 4 * ROUNDING * (fall + 1))
+        left_out = dismissed * factor + period.error + 1e-300
+        estimates.append(_Estimate(scale, value, max(smoothing, 0) * factor, left_out, rounding))
+    return estimates
+
+
+def _survivors(sieve: Sieve, budget: Budget) -> Ints:
+    """With frequency 0. Their evaluation is paid for as they are found."""
+    found, lengths, count = [np.zeros(1, np.int64)], sieve.tilted.items.lengths, 0
+    for piece in sieve.survivors():
+        budget.evaluate(lengths, len(piece))
+        count += len(piece)
+        if 32 * count > budget.runner.max_memory:
+            raise TooLargeError("The frequencies that matter do not fit in max_memory.")
+        found.append(piece)
+    return np.concatenate(found)
+
+
+def _add_up(
+    tilted: Tilted, mesh: Mesh, step: Step, frequencies: Ints, cuts: tuple[int, ...]
+) -> Floats:
+    """For each cut: these frequencies' part of the value, of the smoothing bound, of the error."""
+    angles = mesh.angles(frequencies)
+    values, errors, turns = tilted.transform(angles, mesh.floor)
+    centre, spread = step.coefficients(frequencies)
+    sums = np.empty((3, len(cuts)))
+    sums[2] = ((np.abs(centre) + np.abs(spread)) * (errors + 64 * ROUNDING * np.abs(values))).sum()
+    for place, cut in enumerate(cuts):
+        turned = values * rotations(turns + angles * np.uint64(tilted.cut - cut))
+        sums[0, place], sums[1, place] = (centre * turned).real.sum(), (spread * turned).real.sum()
+    return sums

@@ -1,0 +1,195 @@
+"""How to search the frequencies, and what that should cost. No guarantee rests on these choices."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from exactperm.arrays import Array, Bools, Floats, Ints
+from exactperm.engines.sums.spectral import costs, screens
+from exactperm.engines.sums.spectral.envelope import Envelope
+
+_MOST_BINS = 2**22
+_WIDEST_GAP = 2**22
+_MOST_SCREENS = 6
+BYTES_A_BIN = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """The steps between neighbouring scores, each with half the lesser weight of its ends."""
+
+    sizes: Ints
+    weights: Floats
+    curvature: float
+    cycle: int
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The frequencies 1 … `highest` of a period, to be proven under `floor` or else evaluated."""
+
+    envelope: Envelope
+    period: int
+    highest: int
+    floor: float
+
+    def angles(self, frequencies: Ints) -> Array:
+        """In 2⁻⁶⁴ turns."""
+        return frequencies.view(np.uint64) * np.uint64(2**64 // self.period)
+
+    @cached_property
+    def small(self) -> Bools:
+        """The urns among several that are too small for the envelope, and are evaluated instead."""
+        items = self.envelope.items
+        is_weak = (self.envelope.spreads < 4) & (items.lengths < 64) & (items.picks > 0)
+        return is_weak & (len(items.picks) > 1)
+
+    @cached_property
+    def critical(self) -> float:
+        return self.envelope.critical(math.log(self.floor) - 0.01)
+
+    @cached_property
+    def _typical(self) -> Floats:
+        """Each urn's log bound at a frequency taken at random."""
+        envelope, items = self.envelope, self.envelope.items
+        lengths = np.sqrt(items.by_urn(envelope.weights**2))
+        urns = np.arange(len(lengths))
+        logs = envelope.log_ceilings(urns, 0.8 * lengths[:, None] * (items.picks > 0)[:, None])
+        return np.where(self.small, lengths - envelope.spreads, logs[:, 0])
+
+    @cached_property
+    def dismisses(self) -> bool:
+        """Whether sieving is worth its cost."""
+        return bool(self._typical.sum() < 0.8 * math.log(self.floor))
+
+    @cached_property
+    def _needed(self) -> int:
+        """How many urns it takes to dismiss a typical frequency."""
+        depths = -np.cumsum(np.minimum(self._typical, 0))
+        return min(int(np.searchsorted(depths, -1.5 * math.log(self.floor))) + 1, len(depths))
+
+    @cached_property
+    def screened(self) -> list[int]:
+        """The urns whose S is sampled by FFT."""
+        if not self.dismisses:
+            return []
+        lengths = self.envelope.items.lengths[: min(self._needed, _MOST_SCREENS)]
+        is_long = lengths > (0 if self.critical else 100)
+        return [urn for urn in range(len(lengths)) if is_long[urn] and not self.small[urn]]
+
+    @cached_property
+    def slack(self) -> float:
+        """What an interpolation may add to |S|, as a share of W."""
+        share = self.critical / self.envelope.spreads[0] if self.critical else 0.2
+        return float(max(0.2 * share * (1 + share), 1e-4))
+
+    @cached_property
+    def span(self) -> int:
+        """The frequencies in one of the first cells: a power of two."""
+        if not self.dismisses:
+            return 1
+        envelope, needed = self.envelope, slice(self._needed)
+        room = np.where(self.small, 0.3 * envelope.norms, self.slack * envelope.spreads)[needed]
+        width = math.sqrt(8 * room.sum() / (envelope.curvatures[needed].sum() + 1e-200))
+        span = min(width * self.period / (2 * math.pi), self.highest / 2)
+        return 1 << max(int(span).bit_length() - 1, 0)
+
+    @property
+    def cells(self) -> int:
+        return -(-self.highest // self.span)
+
+    @cached_property
+    def _window(self) -> int:
+        cycle = self.period // self.span
+        if cycle <= 2 * _MOST_BINS:
+            return self.cells
+        return min(self.cells, _MOST_BINS // screens.fft_size(2**63, 1, False, self.slack))
+
+    def windows(self, runs: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
+        """The runs of cells, cut to what one FFT takes."""
+        step = self._window
+        return [
+            (first, min(first + step, stop))
+            for start, stop in runs
+            for first in range(start, stop, step)
+        ]
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        """Where scores such as squares span far more than their steps, the steps sieve first."""
+        items, envelope = self.envelope.items, self.envelope
+        if self.cells < 2**17 or not self.critical or items.lengths[0] < 100:
+            return None
+        part = slice(items.lengths[0])
+        sizes, weights = np.diff(items.scores[part]), envelope.weights[part]
+        weights = np.minimum(weights[:-1], weights[1:]) / 2
+        sizes, weights = sizes[sizes <= _WIDEST_GAP], weights[sizes <= _WIDEST_GAP]
+        if weights.sum() / 6 < envelope.spreads[0] - self.critical:
+            return None
+        curvature = 1.001 * float((weights * sizes.astype(np.float64) ** 2).sum())
+        cycle = 1 << int(4 * math.sqrt(curvature / weights.sum())).bit_length()
+        if cycle > 2 * _MOST_BINS or 8 * cycle * self.span > self.period:
+            return None
+        is_worthwhile = 8 * self.cells * cycle * self.span > 64 * self.period
+        return Gaps(sizes, weights, curvature, cycle) if is_worthwhile else None
+
+    @property
+    def bins(self) -> int:
+        """The size of the longest FFT."""
+        if not self.screened:
+            return min(self.cells, 2 * _MOST_BINS)
+        size = screens.fft_size(self.period // self.span, self._window, False, self.slack)
+        return max(size, self.gaps.cycle if self.gaps else 0)
+
+    def window_seconds(self, cells: int, runs: int) -> float:
+        """The cost of screening so many cells."""
+        lengths = self.envelope.items.lengths[self.screened]
+        length = min(max(cells // max(runs, 1), 1), self._window)
+        bins = screens.fft_size(self.period // self.span, length, False, self.slack)
+        each = costs.FFT_BIN * bins * len(lengths) + costs.BINNED_SCORE * int(lengths.sum())
+        return -(-cells // length) * each + costs.CELL * cells
+
+    @cached_property
+    def screening_seconds(self) -> float:
+        if self.gaps is None:
+            return self.window_seconds(self.cells, 1)
+        cells = 3 * self.period // (self.gaps.cycle * self.span)
+        return costs.FFT_BIN * 3 * self.gaps.cycle + self.window_seconds(cells, 2)
+
+    def seconds(self, deviation: float) -> float:
+        """The cost of sieving, and of evaluating the survivors."""
+        lengths = self.envelope.items.lengths
+        evaluating = costs.evaluating(lengths)
+        if not self.dismisses:
+            return self.highest * evaluating
+        peak = math.sqrt(-2 * math.log(self.floor)) / deviation
+        testing = costs.measuring(lengths[: self._needed])
+        if self.small[: self._needed].any():
+            testing = costs.evaluating(lengths[: self._needed])
+        tests = 12 * math.log(2 * self.span, 4) + (0 if self.screened else self.cells)
+        strays = 0.0
+        if self.critical and self._needed == 1:
+            spread = float(self.envelope.spreads[0])
+            # With few picks the main peak falls off only as a power of the frequency.
+            peak = max(peak, 0.5 * spread**1.5 / (self.critical * deviation))
+            strays = self.highest * self._share_above(self.critical)
+            tests += 8 * self.cells * self._share_above(self.critical - self.slack * spread)
+        survivors = min(peak * self.period / (2 * math.pi) + strays, self.highest)
+        return self.screening_seconds + (tests + 2 * survivors) * testing + survivors * evaluating
+
+    def _share_above(self, length: float) -> float:
+        """Roughly how often the first urn's |S| exceeds `length`, were its angles independent."""
+        weights = self.envelope.weights[: self.envelope.items.lengths[0]]
+        heaviest, spread = float(weights.max()), float(self.envelope.spreads[0])
+        rest = float((weights**2).sum()) - heaviest**2 + 1e-200
+        log_share = -(max(length - heaviest, 0) ** 2) / rest
+        if len(weights) < 30:
+            # With few scores, all of them must line up: the volume of an ellipsoid.
+            lack = max(spread - length, 1e-9)
+            logs = np.minimum(np.log(lack / (2 * math.pi * np.sort(weights)[:-1] + 1e-200)), 0)
+            volume = logs.sum() / 2 - math.lgamma(np.count_nonzero(logs) / 2 + 1)
+            log_share = min(log_share, volume + math.log(spread / heaviest) / 2)
+        return math.exp(log_share)

@@ -1,0 +1,109 @@
+"""Finds the tilt under which the cut is a typical value.
+
+Item j of urn k is taken on its own, with log odds `intercepts[k] − rate · offsets[j]`. No
+guarantee rests on this file: any tilt gives true bounds, and a good one gives narrow bounds.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.engines.sums.spectral.items import Items
+
+_STEPS = 40
+_LOG_ODDS = 300.0
+_STEEPEST = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Saddle:
+    """A tilt with intercepts that make each urn's expected size its number of picks.
+
+    `weights` are the variances count · p(1 − p), and `centres` each urn's offset averaged under
+    them. `excess` and `variance` approximate the mean of T − least and the variance of T.
+    """
+
+    rate: float
+    intercepts: Floats
+    weights: Floats
+    centres: Floats
+    excess: float
+    variance: float
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(self.variance)
+
+
+def untilted(items: Items) -> Saddle:
+    shares = np.where(items.picks > 0, items.picks / items.sizes, 0.5)
+    return _balanced(items, 0.0, np.log(shares / (1 - shares)))
+
+
+def moved(items: Items, saddle: Saddle, rate: float) -> Saddle:
+    """The tilt at another rate, held to what the compiled arithmetic can represent."""
+    steepest = min(
+        _STEEPEST,
+        1e12 / max(items.pivots.max(), 1.0),
+        2.0**60 / int((items.scores * items.counts).sum()),
+    )
+    # The kernel takes e^−rate as 1 + expm1(−rate), so let that be the rate.
+    rate = -math.log1p(math.expm1(-min(max(rate, -steepest), steepest)))
+    return _balanced(items, rate, saddle.intercepts + (rate - saddle.rate) * saddle.centres)
+
+
+def aimed(items: Items, start: Saddle, excess: float) -> Saddle:
+    """The tilt with the given mean of T − least, but at least one deviation from no tilt.
+
+    Newton's method on log excess against log rate, which is nearly a line in the far tail.
+    """
+    gentlest = min(1 / start.deviation, 1.0)
+    low, high = gentlest, math.inf
+    saddle = moved(items, start, max(gentlest, (start.excess - excess) / start.variance))
+    for _ in range(_STEPS):
+        miss = saddle.excess - excess
+        if abs(miss) <= min(1e-3 * excess, 0.1 * saddle.deviation):
+            break
+        low, high = (saddle.rate, high) if miss > 0 else (low, saddle.rate)
+        mean = max(saddle.excess, 1e-9 * excess)
+        step = math.log(mean / excess) * mean / (saddle.rate * saddle.variance)
+        rate = saddle.rate * math.exp(min(max(step, -2.0), 2.0))
+        if not low < rate < high:
+            rate = low if low == gentlest and miss < 0 and rate > low / 2 else math.sqrt(low * high)
+        if high <= 1.001 * low or rate == math.inf:
+            break
+        before, saddle = saddle.rate, moved(items, saddle, rate)
+        if saddle.rate == before:
+            break
+    return saddle
+
+
+def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
+    """Solves for the intercepts: as many items should enter the least draw as leave it.
+
+    The log of the ratio of those two numbers has a slope between 1/2 and 2, at any rate.
+    """
+    drawn = items.picks > 0
+    others = items.counts - items.lowest
+    for _ in range(_STEPS):
+        log_odds = items.by_score(intercepts) - rate * items.offsets
+        odds = np.exp(np.clip(log_odds, -_LOG_ODDS, _LOG_ODDS, out=log_odds), out=log_odds)
+        left = 1 / (1 + odds)
+        taken = odds * left
+        entering, leaving = others * taken, items.lowest * left
+        entered, gone = items.by_urn(entering), items.by_urn(leaving) + ~drawn
+        entering_slope, leaving_slope = entering * left, leaving * taken
+        slopes = items.by_urn(entering_slope), items.by_urn(leaving_slope)
+        spreads = slopes[0] + slopes[1]
+        surplus = (entered - gone) * drawn
+        if (np.abs(surplus) <= 0.02 * np.minimum(np.sqrt(spreads), spreads) + 1e-100).all():
+            break
+        step = np.log(entered / gone) / (slopes[0] / entered + slopes[1] / gone)
+        intercepts = intercepts - step * drawn
+    weights = entering_slope + leaving_slope
+    centres = items.by_urn(weights * items.offsets) / spreads * drawn
+    excess = ((entering - leaving) * items.offsets).sum() - (surplus * centres).sum()
+    variance = (weights * (items.offsets - items.by_score(centres)) ** 2).sum()
+    return Saddle(rate, intercepts, weights, centres, float(excess), max(float(variance), 1e-200))
