@@ -4,9 +4,12 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+# Where set, warnings are gathered here instead; `warnings.catch_warnings` is not safe in threads.
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class TooLargeError(ValueError):
@@ -17,6 +20,9 @@ class TooLargeError(ValueError):
 
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
+    if (collected := COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
