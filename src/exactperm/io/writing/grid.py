@@ -6,8 +6,8 @@ from itertools import chain, islice
 from exactperm.io.writing.characters import visible, width
 from exactperm.io.writing.views import Cell, Column, Report, Shown, View
 
-# Widths and alignment come from this many rows of a lazy table, so that the rest can stream.
-_LOOK_AHEAD = 1000
+# Widths and alignment come from this many cells of a lazy table, so that the rest can stream.
+_LOOK_AHEAD = 20_000
 
 
 class Grid:
@@ -22,15 +22,18 @@ class Grid:
         else:
             self._columns, rows, headings = view.columns, view.rows, view.headings
         self._rest = iter(rows)
-        first = list(islice(self._rest, None if isinstance(rows, Sequence) else _LOOK_AHEAD))
+        ahead = None if isinstance(rows, Sequence) else _LOOK_AHEAD // len(self._columns) + 1
+        first = list(islice(self._rest, ahead))
         self._first = [self._texts(row) for row in first]
         self.title = self._safe(view.title)
         self.notes = [self._safe(note) for note in view.notes]
         self.headings = [self._safe(heading) for heading in headings] or None
         measured = [self.headings, *self._first] if self.headings else self._first
-        places = range(len(self._columns))
-        self.widths = [max((width(row[at]) for row in measured), default=0) for at in places]
-        self.right = [any(_is_number(row[at]) for row in first) for at in places]
+        self.widths = [
+            max([column.width, *(width(row[at]) for row in measured)])
+            for at, column in enumerate(self._columns)
+        ]
+        self.right = [any(_is_number(row[at]) for row in first) for at in range(len(self.widths))]
 
     def rows(self) -> Iterator[list[str]]:
         return chain(self._first, map(self._texts, self._rest))

@@ -12,7 +12,7 @@ from decimal import (
 )
 
 DIGITS = 4
-_MOST_DIGITS = 17
+_MOST_NINES = 6
 # Every operation names its context, so that the caller's decimal settings change nothing.
 _WIDE = Context(prec=40, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
@@ -31,11 +31,11 @@ def probability(value: float | Decimal, digits: int = DIGITS) -> str:
     number = _decimal(value)
     if not number.is_finite():
         return str(float(value))
-    for places in range(digits, _MOST_DIGITS + 1):
+    for places in range(digits, max(digits, _MOST_NINES) + 1):
         rounded = _rounded(number, places)
         if rounded != 1 or number == 1:
-            break
-    return _written(rounded)
+            return _written(rounded)
+    return "> 0." + "9" * _MOST_NINES
 
 
 def from_log(log: float) -> Decimal:

@@ -22,7 +22,7 @@ def lines(view: View) -> Iterator[str]:
             yield _GAP.join(grid.padded(row)).rstrip()
     else:
         for row in grid.rows():
-            yield from _wrapped(row[1], grid.padded(row)[0] + _GAP)
+            yield from _wrapped(row[1], grid.padded(row)[0] + _GAP) or [row[0]]
     if grid.notes:
         yield ""
     for note in grid.notes:

@@ -22,10 +22,14 @@ Cell: TypeAlias = Value | Shown
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`style` writes the column's floats for people; programs get every digit."""
+    """`style` writes the column's floats for people; programs get every digit.
+
+    `width` keeps room for cells that come late in a lazy table.
+    """
 
     heading: str
     style: Callable[[float], str] = plain
+    width: int = 0
 
     def text(self, cell: Cell) -> str:
         if isinstance(cell, Shown):

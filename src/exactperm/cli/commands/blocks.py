@@ -1,0 +1,29 @@
+"""exactperm blocks"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from exactperm.cli.options.reading import data_option
+from exactperm.cli.testing import TestCommand, statistic_option
+from exactperm.designs.blocks import blocks
+from exactperm.io.reading import Samples, Selection, Source, read_blocks
+from exactperm.results.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command(TestCommand):
+    """Compare treatments within blocks: a row for each block, a column for each treatment."""
+
+    statistic: Annotated[str, statistic_option("friedman, or page for a trend.")] = "friedman"
+    block: Annotated[str | None, data_option("COL", "Long file: the block of each row.")] = None
+
+    def selection(self) -> Selection:
+        return replace(super().selection(), block=self.block)
+
+    def read(self, source: Source, selection: Selection) -> Samples:
+        return read_blocks(source, selection)
+
+    def test(self, samples: Samples, **options: Any) -> Result:
+        return blocks(np.column_stack(samples.values), **options)

@@ -1,0 +1,61 @@
+"""The program's entry point, which turns every way of ending into an exit code."""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from exactperm.cli import console
+from exactperm.errors import TooLargeError
+
+FAULT, BAD_INPUT, TOO_LARGE, INTERRUPTED = 1, 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
+    console.prepare()
+    try:
+        with warnings.catch_warnings(), _stopping_cleanly():
+            warnings.showwarning = console.show_warning
+            # Imported here, so that Ctrl-C while the commands load is caught too.
+            from exactperm.cli.app import run
+
+            run(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        console.say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        return 0
+    except Exception as error:
+        code, message = _explained(error)
+        console.say(f"error: {message}")
+        return code
+    finally:
+        console.settle()
+    return 0
+
+
+def _explained(error: Exception) -> tuple[int, str]:
+    if isinstance(error, MemoryError):
+        return TOO_LARGE, "The machine ran out of memory. A lower --max-memory keeps within it."
+    if isinstance(error, OSError) and error.strerror:
+        return BAD_INPUT, ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+    if isinstance(error, ValueError | TypeError | ImportError | OSError):
+        code = TOO_LARGE if isinstance(error, TooLargeError) else BAD_INPUT
+        return code, console.with_flags(str(error))
+    return FAULT, f"unexpected {type(error).__name__}: {error}"
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Treat `kill` as Ctrl-C, so that it too saves the checkpoint and leaves no draft file."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

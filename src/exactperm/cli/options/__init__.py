@@ -1,0 +1,1 @@
+"""Options that commands share, as dataclasses that the commands inherit from."""

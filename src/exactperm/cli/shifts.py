@@ -1,0 +1,82 @@
+"""What the two-sample and paired tests share: typed numbers, many columns and an interval."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import typer
+
+from exactperm.cli.options.method import test_option
+from exactperm.cli.options.reading import DATA, FileForm, data_option
+from exactperm.cli.testing import TestCommand
+from exactperm.designs.options import Adjust
+from exactperm.io.reading import Samples, Selection, parse_numbers
+from exactperm.results.result import Result
+from exactperm.results.wording.outcome import Confidence, confidence_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShiftCommand(TestCommand):
+    x: Annotated[
+        list[str] | None, data_option("1,2,3", "The first sample, instead of a file.", "--x")
+    ] = None
+    y: Annotated[list[str] | None, data_option("4,5,6", "The second sample.", "--y")] = None
+    all_values: Annotated[
+        bool,
+        typer.Option(
+            "--all-values",
+            help="Long file: a test for each numeric column, as with several after --value.",
+            rich_help_panel=DATA,
+        ),
+    ] = False
+    adjust: Annotated[
+        Adjust | None, test_option("METHOD", "For many columns: holm, fdr or westfall-young.")
+    ] = None
+    confidence_level: Annotated[
+        float | None, test_option("LEVEL", "Of the interval for the shift.", "0.95, if quick")
+    ] = None
+
+    def check(self) -> None:
+        super().check()
+        level, is_many = self.confidence_level, self.selection().many
+        if level is not None and not 0 < level < 1:
+            raise ValueError(
+                f"--confidence-level must lie between 0 and 1, as 0.95; not {level:g}."
+            )
+        if self.adjust and not is_many:
+            raise ValueError("--adjust is for many tests: give several --value, or --all-values.")
+        for flag, value in (("--plot", self.plot), ("--confidence-level", level)):
+            if is_many and value is not None:
+                raise ValueError(f"{flag} is for one test at a time: give one --value.")
+
+    def selection(self) -> Selection:
+        return replace(super().selection(), all_values=self.all_values)
+
+    def samples(self) -> Samples:
+        typed = {name: texts for name, texts in (("x", self.x), ("y", self.y)) if texts}
+        if not typed:
+            return super().samples()
+        if self.file is not None:
+            raise ValueError(
+                f"Give a file or typed numbers, not both {self.file!r} and --x or --y."
+            )
+        if self.selection() != Selection() or self.given(FileForm):
+            raise ValueError("Options for a file's columns or form do not apply to --x and --y.")
+        if "x" not in typed:
+            raise ValueError("--y needs --x, the first sample.")
+        values = tuple(parse_numbers(" ".join(typed[name]), f"--{name}") for name in typed)
+        return Samples(tuple(typed), values, ())
+
+    def arrays(self, samples: Samples) -> tuple[Any, ...]:
+        """The samples, with their columns' names where there are many."""
+        if samples.names is None:
+            return samples.values
+        from exactperm.designs.many.tables import Named
+
+        return tuple(Named(values, samples.names) for values in samples.values)
+
+    def test_options(self) -> dict[str, Any]:
+        for_many = {"nan_policy": "omit", "adjust": self.adjust} if self.selection().many else {}
+        return for_many | super().test_options()
+
+    def confidence(self, result: Result) -> Confidence | None:
+        return None if self.selection().many else confidence_of(result, self.confidence_level)

@@ -1,0 +1,71 @@
+"""What every test command does: read, test, write, draw."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from exactperm.cli import console, records
+from exactperm.cli.options.method import TestOptions, test_option
+from exactperm.cli.options.plotting import Plotting
+from exactperm.cli.options.reading import FileColumns, FileForm, source
+from exactperm.cli.options.running import Running
+from exactperm.io.reading import Samples, Selection, Source
+from exactperm.results.report import report_of
+from exactperm.results.result import Result
+from exactperm.results.wording.outcome import Confidence
+
+
+def statistic_option(examples: str) -> Any:
+    return test_option("NAME", f"{examples} See: exactperm statistics.", True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestCommand(FileForm, Running, Plotting, TestOptions, FileColumns):
+    """The bases are in the reverse of the order in which --help shows their options."""
+
+    def read(self, source: Source, selection: Selection) -> Samples:
+        raise NotImplementedError
+
+    def test(self, samples: Samples, **options: Any) -> Result:
+        raise NotImplementedError
+
+    def confidence(self, result: Result) -> Confidence | None:
+        return None
+
+    def samples(self) -> Samples:
+        if self.file is None:
+            typed = ", or numbers with --x and --y" if hasattr(self, "x") else ""
+            raise ValueError(f"No data: give a FILE, or - for standard input{typed}.")
+        selection = self.selection()
+        if self.nan_policy == "propagate" and not selection.many:
+            raise ValueError(
+                "--nan-policy propagate is for typed numbers and many columns; use omit or raise."
+            )
+        return self.read(source(self.file, self, self.nan_policy == "raise"), selection)
+
+    def run(self) -> None:
+        samples = self.samples()
+        with self.execution() as execution:
+            result = self.test(samples, execution=execution, **self.test_options())
+        notes = (*samples.notes, *result.description.notes)
+        about = replace(result.description, labels=samples.labels, notes=notes)
+        result = replace(result, description=about)
+        self._write(result, self.confidence(result))
+        self.draw(result)
+
+    def _write(self, result: Result, confidence: Confidence | None) -> None:
+        def document() -> dict[str, Any]:
+            return {**result.to_dict(), "confidence_interval": _interval(confidence)}
+
+        if self.chosen_format == "csv":
+            # CSV has no place for them, and nothing is done to the data in silence.
+            for note in result.description.notes:
+                console.say(f"note: {note}")
+            self.write(lambda: records.table(document()), document)
+        else:
+            self.write(lambda: report_of(result, confidence), document)
+
+
+def _interval(confidence: Confidence | None) -> dict[str, Any] | None:
+    if confidence is None or confidence.interval is None:
+        return None
+    return {"confidence_level": confidence.level, **asdict(confidence.interval)}

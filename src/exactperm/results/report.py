@@ -1,0 +1,101 @@
+"""A result as a report that fits one screen."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeAlias
+
+from exactperm.engines.probability import Probability, log_fraction
+from exactperm.io.writing.characters import visible
+from exactperm.io.writing.formats import render
+from exactperm.io.writing.numbers import percent, plain
+from exactperm.io.writing.views import Report, View
+from exactperm.results.description import Chances
+from exactperm.results.wording import chances, outcome, phrases
+from exactperm.results.wording.outcome import Confidence
+from exactperm.results.wording.sentence import of_one
+
+if TYPE_CHECKING:
+    from exactperm.results.result import Result
+
+Lines: TypeAlias = Iterator[tuple[str, str]]
+
+_DATA_LABELS = {"paired": "Data", "blocks": "Treatments"}
+
+
+def text(result: "Result") -> str:
+    return render(report_of(result), "text")
+
+
+def html(result: "Result") -> str:
+    return render(report_of(result), "html")
+
+
+def sentence(result: "Result") -> str:
+    return visible(of_one(result))
+
+
+def report_of(result: "Result", confidence: Confidence | None = None) -> View:
+    """Without `confidence`, the usual interval is shown if it is cheap."""
+    about = result.description
+    lines = list(_question(result))
+    if about.chances is None:
+        lines.append(("p-value", "nan: a value is missing, and nan_policy is 'propagate'"))
+    else:
+        lines += _answer(result, about.chances)
+        lines += _comparisons(result, about.chances)
+        lines += _effect(result, confidence or outcome.confidence_of(result))
+    return Report(about.title, lines, about.notes)
+
+
+def _question(result: "Result") -> Lines:
+    about = result.description
+    yield _DATA_LABELS.get(about.design, "Samples"), phrases.samples(about, result.sizes)
+    direction = f" ({result.alternative})" if about.words else ""
+    yield "Alternative", phrases.claim(about, result.alternative) + direction
+    remarks = phrases.rules(about, result.ties)
+    if about.words and about.flipped:
+        remarks.append(f"a small value means {about.words[1]}")
+    yield "Statistic", plain(result.statistic) + (f" ({'; '.join(remarks)})" if remarks else "")
+
+
+def _answer(result: "Result", known: Chances) -> Lines:
+    figure, fraction = outcome.pvalue(result, known), outcome.fraction(result)
+    remarks: list[str] = [result.guarantee]
+    if fraction:
+        remarks[0] += f": {fraction}"
+    if result.description.words and result.alternative == "two-sided":
+        remarks.append(phrases.TWO_SIDED_RULES[result.two_sided])
+    yield "p-value", f"{figure} ({'; '.join(remarks)})"
+    if backing := outcome.guarantee(result, known):
+        yield "", backing
+
+
+def _comparisons(result: "Result", known: Chances) -> Lines:
+    about = result.description
+    if about.words:
+        less, greater = (_tail(result, chance) for chance in (known.less, known.greater))
+        yield "One-sided", f"{less} for less: {phrases.claim(about, 'less')}"
+        yield "", f"{greater} for greater: {phrases.claim(about, 'greater')}"
+    if known.log_asymptotic is not None:
+        law = about.law if result.z is None else f"{about.law}, z = {plain(result.z, 4)}"
+        yield (
+            "Approximation",
+            f"{chances.stated(outcome.approximate_pvalue(result, known))} ({law})",
+        )
+
+
+def _tail(result: "Result", chance: Probability) -> str:
+    if result.guarantee == "asymptotic":
+        return chances.stated(chances.approximate(log_fraction(chance.value), not result.z))
+    return chances.stated(chances.figure(chance))
+
+
+def _effect(result: "Result", confidence: Confidence | None) -> Lines:
+    about = result.description
+    if confidence is None or result.estimate is None:
+        return
+    yield "Estimate", f"{plain(result.estimate)} ({about.estimand}, {phrases.difference(about)})"
+    label = f"{percent(confidence.level)} interval"
+    if interval := confidence.interval:
+        yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval)})"
+    else:
+        yield label, "takes longer: ask with confidence_interval() or --confidence-level"

@@ -1,0 +1,76 @@
+"""What was tested, and how, in the words that the report and the sentence share."""
+
+from collections.abc import Sequence
+
+from exactperm.io.writing.numbers import counted, percent, plain
+from exactperm.results.description import Alternative, Description
+from exactperm.results.interval import Interval
+from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL, TREND
+
+TIE_RULES = {
+    "midrank": "mid-ranks for ties",
+    "average": "average scores for ties",
+    "risk-set": "a shared risk set for ties",
+}
+ZERO_RULES = {"drop": "zero differences dropped", "pratt": "zero differences ranked as by Pratt"}
+TWO_SIDED_RULES = {
+    "doubled": "twice the smaller tail",
+    "distance": "by distance from the null mean",
+}
+_MOST_LISTED = 8
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "A, B and C"; a long list is cut short."""
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def samples(about: Description, sizes: Sequence[int]) -> str:
+    if about.design == "paired":
+        unit = "pair" if len(about.labels) == 2 else "value"
+        return f"{listed(about.labels)} ({counted(sizes[0], unit)})"
+    if about.design == "blocks":
+        return f"{listed(about.labels)} in {counted(sizes[0], 'block')}"
+    each = [f"{label} (n = {size:,})" for label, size in zip(about.labels, sizes, strict=True)]
+    within = f" within {counted(about.strata, 'stratum', 'strata')}" if about.strata else ""
+    return listed(each) + within
+
+
+def claim(about: Description, alternative: Alternative) -> str:
+    """The alternative hypothesis, such as "A is less spread out than B"."""
+    if about.words is None:
+        return f"the {'treatments' if about.design == 'blocks' else 'distributions'} differ"
+    less, greater = about.words
+    either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
+    word = {"less": less, "greater": greater, "two-sided": either}[alternative]
+    if about.words == TREND:
+        return f"the values are {word} from {about.labels[0]} to {about.labels[-1]}"
+    if about.words not in (LOCATION, SPREAD, SURVIVAL):
+        return f"the statistic is {word} than chance would make it"
+    first, second = (*about.labels, "0")[:2]
+    return f"{first} is {word} than {second}"
+
+
+def rules(about: Description, ties: str | None) -> list[str]:
+    """How ties and zeros were treated, where the statistic has a rule for them."""
+    return [rule for rule in (TIE_RULES.get(ties or ""), ZERO_RULES.get(about.zeros or "")) if rule]
+
+
+def difference(about: Description) -> str:
+    """What an estimate is an estimate of."""
+    return " minus ".join(about.labels)
+
+
+def span(interval: Interval) -> str:
+    return f"{plain(interval.low)} to {plain(interval.high)}"
+
+
+def attained(interval: Interval) -> str:
+    level = percent(interval.level)
+    if interval.guarantee == "exact":
+        return f"attained level {level}"
+    if interval.guarantee == "bounded":
+        return f"attained level at least {level}"
+    return f"{interval.guarantee}, level about {level}"

@@ -1,0 +1,60 @@
+"""A result as one sentence for a paper."""
+
+from typing import TYPE_CHECKING
+
+from exactperm.io.writing.numbers import percent, plain
+from exactperm.results.wording import chances, outcome, phrases
+
+if TYPE_CHECKING:
+    from exactperm.results.result import Result
+
+KINDS = {
+    "exact": "exact",
+    "bounded": "bounded",
+    "sampled": "Monte Carlo",
+    "asymptotic": "asymptotic",
+}
+# Other titles start with a person's name, which keeps its capital.
+_COMMON_WORDS = ("Permutation", "Median", "Sign", "Log-rank", "Difference")
+
+
+def of_one(result: "Result") -> str:
+    about, known = result.description, result.description.chances
+    test = f"The {test_name(result)} of {phrases.samples(about, result.sizes)}"
+    if known is None:
+        return f"{test} gave no p-value, because a value is missing."
+    p = chances.stated(outcome.pvalue(result, known))
+    backing = "; ".join(filter(None, [sides(result), outcome.guarantee(result, known)]))
+    found = f"a statistic of {plain(result.statistic)} and {KINDS[result.guarantee]} {p}"
+    found += f" ({backing})" if backing else ""
+    return f"{test}{with_rules(result)} gave {found}{_estimate(result)}."
+
+
+def test_name(result: "Result") -> str:
+    title = result.description.title
+    return title[0].lower() + title[1:] if title.split()[0] in _COMMON_WORDS else title
+
+
+def with_rules(result: "Result") -> str:
+    rules = phrases.rules(result.description, result.ties)
+    return f", with {phrases.listed(rules)}," if rules else ""
+
+
+def sides(result: "Result") -> str | None:
+    about = result.description
+    if about.words is None:
+        return None
+    if result.alternative == "two-sided":
+        return f"two-sided, {phrases.TWO_SIDED_RULES[result.two_sided]}"
+    return f"one-sided, for the alternative that {phrases.claim(about, result.alternative)}"
+
+
+def _estimate(result: "Result") -> str:
+    about, confidence = result.description, outcome.confidence_of(result)
+    if confidence is None or result.estimate is None:
+        return ""
+    text = f"; the {about.estimand} ({phrases.difference(about)}) was {plain(result.estimate)}"
+    if interval := confidence.interval:
+        named = f"{percent(confidence.level)} confidence interval"
+        text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval)})"
+    return text
