@@ -35,13 +35,13 @@ def with_tabs(data: bytes) -> bytes | None:
 def _spans(inked: Bools) -> list[slice]:
     """The stretches between gutters that run the whole height of the table."""
     body = np.asarray(inked[1:].any(axis=0))
-    used = body | inked[0]
-    # One space inside a name, as in "Mine 1", is no gutter unless there are data on both sides.
+    used, both = body | inked[0], body & inked[0]
+    # One space, as in "Mine 1" or "drug A", is no gutter unless a named column follows it.
     edges = np.flatnonzero(np.diff(used, prepend=False, append=False)).tolist()
     spans: list[slice] = []
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
         near = bool(spans) and start - spans[-1].stop == 1
-        if near and not (body[start:stop].any() and body[spans[-1]].any()):
+        if near and not (both[start:stop].any() and body[spans[-1]].any()):
             start = spans.pop().start
         spans.append(slice(start, stop))
     return spans

@@ -102,17 +102,19 @@ def _unmarked_utf16(glance: bytes) -> str | None:
 
 def _recoded(data: bytes, encoding: str) -> bytes:
     try:
-        return data.decode(encoding).encode(errors="replace")
-    except LookupError:
+        try:
+            return data.decode(encoding).encode(errors="replace")
+        except UnicodeDecodeError as error:
+            row = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            culprit = data[error.start : error.end].hex(" ")
+    except (LookupError, ValueError):
         raise ValueError(
             f"--encoding {shown(encoding)} is not known. Some that are: utf-8, cp1252, shift-jis."
         ) from None
-    except UnicodeDecodeError as error:
-        row = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise ValueError(
-            f"Row {row} is not valid {encoding}: it has the bytes "
-            f"{data[error.start : error.end].hex(' ')}. Name the file's encoding with --encoding."
-        ) from None
+    raise ValueError(
+        f"Row {row} is not valid {shown(encoding)}: it has the bytes {culprit}. "
+        "Name the file's encoding with --encoding."
+    )
 
 
 def _mended(data: bytes, notes: list[str]) -> bytes:

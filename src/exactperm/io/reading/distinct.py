@@ -16,7 +16,7 @@ def distinct(grid: Grid, cells: Ints) -> tuple[Ints, Ints]:
     lengths = ends - grid.starts.take(cells)
     longest = int(lengths.max(initial=0))
     if len(cells) > _FEW_CELLS and longest <= 8 * MOST_WORDS:
-        words = [grid.word(ends, lengths, k) for k in range(max((longest + 7) // 8, 1))]
+        words = list(grid.words(ends, lengths, max((longest + 7) // 8, 1)))
         if grid.stored is not None:
             words.append(grid.stored[cells].view(np.uint64))
         keys = words[0]

@@ -72,7 +72,7 @@ def _out_of_place(cells: list[str], found: list[int]) -> list[int]:
     others = [text for text in cells if text not in summaries and kind(text) is Kind.TEXT]
     if others and 2 * len(set(others)) <= len(others) + 1:
         return [i for i in found if cells.count(cells[i]) == 1]
-    return found if others or len(found) < len(cells) / 2 else []
+    return found if others or len(found) < len(cells) else []
 
 
 def _remedy(table: Table, count: int) -> str:

@@ -57,18 +57,23 @@ class Grid:
     def octets(self) -> Array:
         return np.frombuffer(self.data, np.uint8)
 
-    @cached_property
-    def _words(self) -> Array:
-        """Item i is the eight bytes that end at i - 8 * (MOST_WORDS - 1), as one integer."""
-        padded = bytes(8 * MOST_WORDS) + self.data
-        return np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-
-    def word(self, ends: Ints, lengths: Ints, k: int, flip: int = 0) -> Array:
-        """The k-th eight bytes from each cell's end, xor `flip`; zero before the cell's start."""
-        words: Array = self._words[8 * (MOST_WORDS - 1 - k) :][ends]
-        if flip:
-            words ^= np.uint64(flip)
-        words &= _KEEP[k].take(lengths, mode="clip")
+    def words(self, ends: Ints, lengths: Ints, count: int, flip: int = 0) -> Array:
+        """Line k has the k-th eight bytes from each cell's end, xor `flip`; 0 before its start."""
+        size = 8 * count
+        data = self.data.ljust(size)
+        windows = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
+        starts = ends - size
+        early = np.flatnonzero(starts < 0)
+        starts[early] = 0
+        found = windows[starts]
+        if len(early):  # cells so near the start of the file that their windows begin before it
+            front = np.ndarray(size, f"V{size}", bytes(size) + data[:size], strides=(1,))
+            found[early] = front[ends[early]]
+        lines = found.view("<u8").reshape(-1, count).T[::-1]
+        words: Array = np.bitwise_xor(lines, np.uint64(flip), order="C")
+        shortest = lengths.min(initial=size)
+        for k in range(shortest // 8, count):
+            words[k] &= _KEEP[k].take(lengths, mode="clip")
         return words
 
     def text(self, cell: int) -> str:

@@ -17,7 +17,7 @@ _HEAD_ROWS = 200
 _HEAD_CELLS = 50_000
 _COMMENT = re.compile(r"#(?:[ #!]|[^\W\d]{2})")
 _SPOILT_NUMBER = re.compile(r"[<>≤≥~]=? ?-?[.,]?\d|-?\d+[.,]\d+\S{1,2}$|\d+[+*?]$|#[A-Z/0]+[!?]$")
-_RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?")
+_RULE = re.compile(r"[-=_+: ]{3,}")
 _YEARS = range(1900, 2101)
 _EITHER_WAY = "Use --header if it names the columns, or --no-header if it is data."
 
@@ -161,7 +161,7 @@ class _Head:
             return top
         end = next((i for i in range(top, len(self.texts)) if self.is_data(i)), len(self.texts))
         found = [i for i in range(top, end) if self.is_names(i) and not self.is_title(i)]
-        found = [i for i in found if i - 1 not in found or not self.is_units(i)]
+        found = [i for i in found if i - 1 not in found or not self._is_below_header(i)]
         if not found:
             return self._header_with_numbers(top)
         for above, below in pairwise(found):
@@ -189,6 +189,9 @@ class _Head:
             return [first, *names[1:]] if first else names[1:]
         return ["", *names] if self._has_row_names(i) else names
 
+    def _is_below_header(self, i: int) -> bool:
+        return self.is_units(i) or (self.recurs(i) and not any(map(_is_usual_name, self.texts[i])))
+
     def _has_row_names(self, i: int) -> bool:
         body = self.texts[i + 1 :]
         if not body or any(len(row) != len(self.texts[i]) + 1 or not row[-1] for row in body):
@@ -205,7 +208,7 @@ class _Head:
         if self.rows[below] > self.rows[above] + 1 and len(self.kinds[below]) >= self.span:
             return True
         if len(self.kinds[above]) < len(self.kinds[below]) or self.texts[above][0].endswith(":"):
-            return not self.recurs(below)
+            return True
         # A comma in a sentence has a space after it.
         after = [self.grid.before(self.rows[i], len(self.texts[i]) - 1) for i in (above, below)]
         return self.grid.delimiter == "," and after[0] == b" " != after[1]

@@ -86,9 +86,9 @@ class LongFile:
         found = [
             f"{shown(name)} (row {row})" for name, row in zip(labels.names, rows, strict=False)
         ]
-        remedy = (
-            "Choose two with --groups, or use a test for more." if count > 2 else "Check --group."
-        )
+        remedy = "Choose two with --groups, or use a test for more."
+        if count < 2:
+            remedy = "Labels that differ only in case are one group, unless --groups names both."
         return ValueError(
             f"This test takes {need} groups, but {table.title(self.group)} has "
             f"{f'{count:,}: {listed(found, count)}' if count else 'none'}. {remedy}"

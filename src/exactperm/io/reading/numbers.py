@@ -129,7 +129,9 @@ class _Reading:
     def _drop_marked(self, numbers: list[Number | None]) -> None:
         """A marker such as -999 is missing however it is spelt."""
         for marker in self.table.source.missing:
-            if len(marker) < 20 and (marked := spelling.number(marker, self.mark)):
+            if "e" in marker.lower() or len(marker) > 20:
+                continue
+            if marked := spelling.number(marker, self.mark):
                 self.scan.values[self.scan.values == float(marked.value)] = math.nan
                 numbers[:] = [None if n and n.value == marked.value else n for n in numbers]
 

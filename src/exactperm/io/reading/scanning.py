@@ -44,20 +44,30 @@ def scan(grid: Grid, cells: Ints, mark: str) -> Scan:
         starts = grid.starts.take(cells[part]).astype(np.int64)
         ends = grid.ends.take(cells[part]).astype(np.int64)
         negative = _pass_sign(grid, starts)
-        digits, places, good = _digits(grid, starts, ends, mark)
-        powers = -places.astype(np.int64)
+        digits, powers, found.places[part], good = _decimals(grid, starts, ends, mark)
+        found.values[part] = _nearest(digits, powers, found.surplus[part])
+        if negative.any():
+            found.values[part].view(np.uint64)[:] |= negative.astype(np.uint64) << 63
         if not good.all():
-            rest = np.flatnonzero(~good)
-            cut, power, has_power = _exponents(grid, starts[rest], ends[rest])
-            rest, cut, power = rest[has_power], cut[has_power], power[has_power]
-            digits[rest], places[rest], good[rest] = _digits(grid, starts[rest], cut, mark)
-            powers[rest] = power - places[rest]
-        values = _nearest(digits, powers, found.surplus[part])
-        values[~good] = np.nan
-        values.view(np.uint64)[:] |= negative.astype(np.uint64) << 63
-        found.values[part], found.places[part] = values, places
-        found.surplus[part] *= good
+            found.values[part][~good], found.surplus[part][~good] = np.nan, 0
     return found
+
+
+def _decimals(grid: Grid, starts: Ints, ends: Ints, mark: str) -> tuple[Array, Ints, Array, Bools]:
+    """As `_digits`, with the power of ten by which to multiply the digits."""
+    # Where the first cell has an exponent they usually all do, and one pass is enough.
+    if b"e" in grid.data[starts[0] : ends[0]].lower():
+        cuts, powers = _exponents(grid, starts, ends)
+        digits, places, good = _digits(grid, starts, cuts, mark)
+        return digits, powers - places, places, good
+    digits, places, good = _digits(grid, starts, ends, mark)
+    powers = np.negative(places, dtype=np.int64)
+    if not good.all():
+        rest = np.flatnonzero(~good)
+        cuts, power = _exponents(grid, starts[rest], ends[rest])
+        digits[rest], places[rest], good[rest] = _digits(grid, starts[rest], cuts, mark)
+        powers[rest] = power - places[rest]
+    return digits, powers, places, good
 
 
 def _pass_sign(grid: Grid, starts: Ints) -> Bools:
@@ -72,52 +82,63 @@ def _digits(grid: Grid, starts: Ints, ends: Ints, mark: str) -> tuple[Array, Arr
     """Each cell's digits as one integer, how many follow the mark, and if it has nothing else."""
     lengths = ends - starts
     places, marks = np.zeros((2, len(ends)), np.uint8)
-    total, wrong = np.zeros((2, len(ends)), np.uint64)
-    for k in range(min((int(lengths.max(initial=0)) + 7) // 8, _WORDS)):
-        word = grid.word(ends, lengths, k, flip=ord("0") * _EACH_BYTE)
+    good = lengths <= 8 * _WORDS
+    count = min(max((int(lengths.max()) + 7) // 8, 1), _WORDS)
+    words = grid.words(ends, lengths, count, flip=ord("0") * _EACH_BYTE)
+    for k, word in enumerate(words):
         scale = _WHOLE_TENS.take(8 * k - marks, mode="clip") if marks.any() else _WHOLE_TENS[8 * k]
-        # A 1 in each byte that is no digit: adding 0x76 carries into the top bit from 10 up.
-        other = ((word + 0x76 * _EACH_BYTE) | word) >> 7 & _EACH_BYTE
+        # The top bit of each byte that is no digit: adding 0x76 carries into it from 10 up.
+        other = word + 0x76 * _EACH_BYTE
+        other |= word
+        other &= 0x80 * _EACH_BYTE
         if other.any():
+            other >>= 7
             word ^= other * (ord(mark) ^ ord("0"))
-            wrong |= word & other * 0xFF
+            good &= word & other * 0xFF == 0
             here = np.bitwise_count(other)
-            before = other - here
-            word += (word & before) * 0xFF  # the digits before the mark move up to close the gap
-            places += here * (8 * k + 7) - (np.bitwise_count(before) >> 3)
+            other -= here  # now all the bytes before the mark, which move up to close the gap
+            places += here * (8 * k + 7) - (np.bitwise_count(other) >> 3)
             marks += here
-        word = _joined(word)
-        if k == _WORDS - 1:
-            wrong |= word >= 10**19 // scale
-        total += word * scale
-    return total, places, (wrong == 0) & (marks <= 1) & (lengths > marks) & (lengths <= 8 * _WORDS)
+            other &= word
+            other *= 0xFF
+            word += other
+        _join(word)
+        if k == _WORDS - 1 and word.max() >= 1000:  # more than 19 digits would overflow
+            good &= word < 10**19 // scale
+        if k:
+            word *= scale
+            words[0] += word
+    return words[0], places, good & (marks <= 1) & (lengths > marks)
 
 
-def _joined(word: Array) -> Array:
-    """Eight digits, one to a byte, as a number: in twos, then fours, then all."""
-    word = (word * (10 << 8 | 1)) >> 8 & 0x00FF00FF00FF00FF
-    word = (word * (100 << 16 | 1)) >> 16 & 0x0000FFFF0000FFFF
-    word = (word * (10_000 << 32 | 1)) >> 32
-    return word
+def _join(word: Array) -> None:
+    """Turn eight digits, one to a byte, into their number: in twos, then fours, then all."""
+    for bits, keep in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0)):
+        word *= 10 ** (bits // 8) << bits | 1
+        word >>= bits
+        if keep:
+            word &= keep
 
 
-def _exponents(grid: Grid, starts: Ints, ends: Ints) -> tuple[Ints, Ints, Bools]:
-    """Where the "e" of each cell stands, the power after it, and whether there is one."""
-    cut = starts
-    for back in range(5, 1, -1):
-        at = np.maximum(ends - back, starts)
-        cut = np.where(grid.octets.take(at, mode="clip") | 0x20 == ord("e"), at, cut)
-    after = np.minimum(cut + 1, ends)
+def _exponents(grid: Grid, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """Where the "e" of each cell stands and the power after it, or else the cell's end and 0."""
+    tail = grid.words(ends, ends - starts, 1)[0].view(np.uint8)
+    is_e = (tail | 0x20 == ord("e")).view("<u8")
+    cuts = ends - 8 + (np.bitwise_count(is_e - 1) >> 3)
+    after = np.minimum(cuts + 1, ends)
     negative = _pass_sign(grid, after)
     # With "0" for a mark, no mark is allowed.
     size, _, good = _digits(grid, after, ends, "0")
-    power = np.where(negative, -1, 1) * size.astype(np.int64)
-    return cut, power, good & (cut > starts) & (size <= _MOST_POWER)
+    good &= size <= _MOST_POWER
+    return np.where(good, cuts, ends), size.view(np.int64) * (1 - 2 * negative) * good
 
 
 def _nearest(digits: Array, powers: Ints, surplus: Array) -> Floats:
     """The floats nearest to `digits * 10**powers`, or NaN; fills `surplus`."""
     hard = np.flatnonzero((digits >= _SHORT) | (powers < -_EXACT_POWER) | (powers > 0))
+    if 2 * len(hard) > len(digits):  # quicker than picking them out
+        nearest, surplus[:] = _nearest_to_long(digits, powers)
+        return nearest
     # Both operands are exact, so the one division rounds correctly.
     values: Floats = digits.view(np.int64) / _TENS.take(-powers, mode="clip")
     if len(hard):
@@ -128,7 +149,7 @@ def _nearest(digits: Array, powers: Ints, surplus: Array) -> Floats:
 def _nearest_to_long(digits: Array, powers: Ints) -> tuple[Floats, Array]:
     """The product is taken to 100 bits, which shows how far each float is from its decimal."""
     whole = powers == 0
-    last = digits - digits // 10 * 10
+    last = (digits - digits // 10 * 10).astype(np.uint8)
     zeros = np.flatnonzero((last == 0) & (digits >= _SHORT))
     while len(zeros):
         digits[zeros] //= 10
@@ -136,8 +157,8 @@ def _nearest_to_long(digits: Array, powers: Ints) -> tuple[Floats, Array]:
         last[zeros] = digits[zeros] % 10
         zeros = zeros[(last[zeros] == 0) & (digits[zeros] >= _SHORT)]
     unit, unit_top, unit_rest = (t.take(powers + _MOST_POWER, mode="clip") for t in _powers())
-    top = (digits >> 32).view(np.int64) * 2.0**32
-    bottom = (digits & 0xFFFFFFFF).view(np.int64).astype(np.float64)
+    top = (digits >> 32).astype(np.uint32) * 2.0**32
+    bottom = digits.astype(np.uint32).astype(np.float64)
     high = top + bottom
     low = bottom - (high - top)
     product = high * unit
@@ -150,7 +171,7 @@ def _nearest_to_long(digits: Array, powers: Ints) -> tuple[Floats, Array]:
     # Both in units of the last digit: the decimal less the float, and half the gap between floats.
     miss, reach = (product - values + error) / unit, binade * 2.0**-53 / unit
     short = digits < _SHORT
-    from_shorter = 5 - np.abs(np.abs(last.view(np.int64) - miss) - 5)
+    from_shorter = 5 - np.abs(np.abs(last - miss) - 5)
     needless = ~short & (from_shorter < reach)
     miss = np.abs(miss)
     sure = (miss < reach * (1 - _MARGIN)) & (miss < 0.5 - _MARGIN) & (np.abs(powers) <= _MOST_POWER)

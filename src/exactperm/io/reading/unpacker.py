@@ -1,4 +1,4 @@
-"""A program that reads one binary file from standard input, and pickles its cells to the output.
+"""A program that reads one binary file, and pickles its cells to standard output.
 
 The libraries for these formats are native code, which a damaged file can crash or send after all
 the memory there is. Here that ends only this process. It imports nothing from the package, so
@@ -6,7 +6,6 @@ that it starts quickly.
 """
 
 import contextlib
-import io
 import json
 import pickle
 import re
@@ -20,20 +19,21 @@ class RefusedError(Exception):
     """The arguments are a reason that the caller knows, and the facts that go with it."""
 
 
-def workbook(data: bytes, request: dict[str, Any]) -> dict[str, Any]:
+def workbook(path: str, request: dict[str, Any]) -> dict[str, Any]:
     """The sheet asked for, or else the first visible one that has numbers."""
     import python_calamine as calamine
 
-    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    book = calamine.CalamineWorkbook.from_path(path)
     sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
     asked = request["sheet"]
     found: list[dict[str, Any]] = []
     for name in (visible or names) if asked is None else [_sheet_name(names, asked)]:
+        _check_extent(request["extents"].get(name, (0, 0)), request)
         sheet = book.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (0, 0)
-        _check_extent(last_row + 1, last_column + 1, request)
+        _check_extent((last_row + 1, last_column + 1), request)
         rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
         merged = sheet.merged_cell_ranges or []
         found.append({"name": name, "names": names, "rows": rows, "merged": merged})
@@ -42,16 +42,16 @@ def workbook(data: bytes, request: dict[str, Any]) -> dict[str, Any]:
     return next((sheet for sheet in found if sheet["rows"]), found[0])
 
 
-def variables(data: bytes, request: dict[str, Any]) -> dict[str, Any]:
+def variables(path: str, request: dict[str, Any]) -> dict[str, Any]:
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{request['form']}")
     options = {"output_format": "dict", "disable_datetime_conversion": True}
     if request["encoding"] and request["form"] != "por":
         options["encoding"] = request["encoding"]
-    _, about = read(io.BytesIO(data), metadataonly=True, **options)
-    _check_extent(about.number_rows or 0, about.number_columns, request)
-    columns, about = read(io.BytesIO(data), **options)
+    _, about = read(path, metadataonly=True, **options)
+    _check_extent((about.number_rows or 0, about.number_columns), request)
+    columns, about = read(path, **options)
     return {
         "columns": {name: list(values) for name, values in columns.items()},
         "types": about.readstat_variable_types,
@@ -73,22 +73,22 @@ def _is_numeric(cell: object) -> bool:
     return type(cell) in (int, float) or (isinstance(cell, str) and bool(_DIGIT_LED.match(cell)))
 
 
-def _check_extent(rows: int, columns: int, request: dict[str, Any]) -> None:
-    if rows * columns > request["cells"]:
-        raise RefusedError("extent", (rows, columns))
+def _check_extent(extent: tuple[int, int], request: dict[str, Any]) -> None:
+    if extent[0] * extent[1] > request["cells"]:
+        raise RefusedError("extent", extent)
 
 
 def main() -> None:
-    request = json.loads(sys.argv[1])
+    request = json.load(sys.stdin)
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has these caps
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (request["memory"], request["memory"]))
-    read = workbook if request["form"] == "workbook" else variables
+    read = workbook if request["form"] in ("xlsx", "xlsb", "xls", "ods") else variables
     answer: tuple[Any, ...]
     try:
-        answer = ("read", read(sys.stdin.buffer.read(), request))
+        answer = ("read", read(sys.argv[1], request))
     except RefusedError as refusal:
         answer = refusal.args
     except MemoryError:

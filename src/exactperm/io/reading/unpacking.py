@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -19,23 +20,19 @@ _MEMORY = 3 * limits.UNPACKED_BYTES
 _PROGRAM = str(Path(__file__).with_name("unpacker.py"))
 
 
-def unpacked(data: bytes, form: str, source: Source) -> dict[str, Any]:
+def unpacked(
+    data: bytes, form: str, source: Source, extents: dict[str, tuple[int, int]] | None = None
+) -> dict[str, Any]:
+    """`extents` are the rows and columns of those sheets whose size is known beforehand."""
     request = {
         "form": form,
         "sheet": source.sheet,
         "encoding": source.encoding,
+        "extents": extents or {},
         "cells": SHEET_CELLS,
         "memory": _MEMORY,
     }
-    # Each of OpenBLAS's threads would set aside address space, which is capped.
-    settings = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        [sys.executable, "-P", _PROGRAM, json.dumps(request)],
-        input=data,
-        capture_output=True,
-        env=os.environ | settings | {"RUST_BACKTRACE": "0"},
-        check=False,
-    )
+    done = _run(data, form, json.dumps(request).encode())
     facts: Any
     if done.returncode:
         outcome, facts = "memory" if b"memory allocation" in done.stderr else "damaged", None
@@ -50,12 +47,33 @@ def unpacked(data: bytes, form: str, source: Source) -> dict[str, Any]:
         )
     if outcome == "extent":
         raise too_wide(*facts)
-    if outcome == "memory" or "too many cells" in (facts or "").lower():
+    if outcome == "memory" or "cell limit" in (facts or "").lower():
         raise TooLargeError(
             f"The file is damaged, or spans more than the limit of {SHEET_CELLS:,} cells. "
             "Delete stray cells far from the data, or save the data as CSV."
         )
     raise damaged(facts)
+
+
+def _run(data: bytes, form: str, request: bytes) -> subprocess.CompletedProcess[bytes]:
+    settings = {
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        "OPENBLAS_NUM_THREADS": "1",  # each thread would set aside address space, which is capped
+        "RUST_BACKTRACE": "0",
+    }
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            # The libraries go by the extension, which the user's file may have wrong or lack.
+            copy = Path(folder, f"data.{form}")
+            copy.write_bytes(data)
+            command = [sys.executable, "-P", _PROGRAM, str(copy)]
+            return subprocess.run(
+                command, input=request, capture_output=True, env=os.environ | settings, check=False
+            )
+    except OSError as error:
+        raise ValueError(
+            f"Cannot unpack the file: {error.strerror}. Check the temporary folder, or use CSV."
+        ) from None
 
 
 def too_wide(rows: int, columns: int) -> TooLargeError:

@@ -31,6 +31,7 @@ _LARGE_PART = 2**24
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _ERROR = re.compile(rb' t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)')
 _UNCALCULATED = re.compile(rb"<f>([^<]+)</f>(?:<v ?/>|<v></v>)?</c>")
+_FILLED = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>/]*><[vfi]')
 _ADDRESS = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"')
 
 
@@ -40,58 +41,69 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheet(data: bytes, source: Source, notes: list[str]) -> Grid:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(_ZIP) else None
-        if archive:
-            _check_archive(archive)
-        sheet = unpacked(data, "workbook", source)
-        rows = sheet["rows"]
-        if archive and "xl/workbook.xml" in archive.namelist():
-            _restore_faults(rows, archive.read(_part_of(archive, sheet["name"])))
+        sheet = _unzipped(data, source) if data.startswith(_ZIP) else unpacked(data, "xls", source)
     except _ZIP_FAULTS as error:
         raise damaged(str(error)) from None
-    _fill_merged(rows, sheet["merged"])
+    _fill_merged(sheet["rows"], sheet["merged"])
     if others := [name for name in sheet["names"] if name != sheet["name"]]:
         hint = "" if source.sheet else f"; --sheet chooses among the others, {quoted(others)}"
         notes.append(f"Read the sheet {shown(sheet['name'])}{hint}.")
-    return Grid.of_rows(rows)
+    return Grid.of_rows(sheet["rows"])
 
 
-def _check_archive(archive: zipfile.ZipFile) -> None:
-    parts = archive.infolist()
-    if not any(part.filename.lower().startswith(("xl/", "content.xml")) for part in parts):
-        raise ValueError(
-            "The file is a zip archive, but no workbook. Unpack it, or save it as CSV."
-        )
-    size = sum(part.file_size for part in parts)
+def _unzipped(data: bytes, source: Source) -> dict[str, Any]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    size = sum(part.file_size for part in archive.infolist())
     if size > limits.UNPACKED_BYTES:
         raise TooLargeError(
             f"The workbook unpacks to {size:,} bytes, which is more than the limit of "
             f"{limits.UNPACKED_BYTES:,}. Save the sheet that you need as CSV."
         )
-    for part in parts:
-        if part.file_size > _LARGE_PART:
-            with archive.open(part) as stream:
-                declared = _DIMENSION.search(stream.read(4096))
-            if declared and int(declared[2]) * _column_number(declared[1]) > SHEET_CELLS:
-                raise too_wide(int(declared[2]), _column_number(declared[1]))
+    names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        parts = _sheet_parts(archive)
+        extents = {name: _extent(archive, part) for name, part in parts.items()}
+        sheet = unpacked(data, "xlsx", source, extents)
+        _restore_faults(sheet["rows"], archive.read(parts[sheet["name"]]))
+        return sheet
+    if "content.xml" in names:
+        return unpacked(data, "ods", source)
+    if any(name.lower().startswith("xl/") for name in names):
+        return unpacked(data, "xlsb" if "xl/workbook.bin" in names else "xlsx", source)
+    raise ValueError("The file is a zip archive, but no workbook. Unpack it, or save it as CSV.")
+
+
+def _extent(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> tuple[int, int]:
+    """The rows and columns that a sheet declares; or that it fills, if it declares too many."""
+    with archive.open(part) as stream:
+        declared = _DIMENSION.findall(stream.read(4096))
+    rows, columns = _farthest(declared)
+    if rows * columns > SHEET_CELLS and part.file_size <= _LARGE_PART:
+        return _farthest(_FILLED.findall(archive.read(part)))
+    return rows, columns
+
+
+def _farthest(addresses: list[tuple[bytes, bytes]]) -> tuple[int, int]:
+    rows, columns = {row for _, row in addresses}, {letters for letters, _ in addresses}
+    return max(map(int, rows), default=0), max(map(_column_number, columns), default=0)
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
-def _part_of(archive: zipfile.ZipFile, name: str) -> str:
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    links = {
-        sheet.get("name"): link
-        for sheet in sheets
-        for key, link in sheet.items()
-        if key.endswith("}id")
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    parts = {part.filename.lower(): part for part in archive.infolist()}
+    paths = {
+        link.get("Id"): "xl/" + link.get("Target", "").lower().lstrip("/").removeprefix("xl/")
+        for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     }
-    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = {relation.get("Id"): relation.get("Target", "") for relation in relations}[links[name]]
-    path = ("xl/" + target.lstrip("/").removeprefix("xl/")).lower()
-    return {part.lower(): part for part in archive.namelist()}[path]
+    return {
+        sheet.get("name", ""): parts[paths[link]]
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id") and paths.get(link) in parts
+    }
 
 
 def _restore_faults(rows: list[list[Any]], xml: bytes) -> None:

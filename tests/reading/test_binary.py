@@ -1,0 +1,204 @@
+"""Workbooks, and SPSS, SAS and Stata files."""
+
+import datetime
+import io
+import random
+import sys
+import zipfile
+from itertools import zip_longest
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import xlwt
+
+from exactperm import limits
+from exactperm.errors import TooLargeError
+from tests.reading.checks import lists, refused, report
+
+ROWS = [["Trial"], [], [None, "g", "t", "e"]] + [
+    [None, *row]
+    for row in (["A", 0.1, True], ["B", " 2,5 ", False], ["a", 3, False], ["B", 1.234, True])
+]
+
+
+def saved(save):
+    stream = io.BytesIO()
+    save(stream)
+    return stream.getvalue()
+
+
+def xlsx(rows, change=lambda sheet: None, **other_sheets):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    change(book.active)
+    for name, others in other_sheets.items():
+        sheet = book.create_sheet(name)
+        for row in others:
+            sheet.append(row)
+    return saved(book.save)
+
+
+def xls(rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Sheet")
+    for r, row in enumerate(rows):
+        for c, value in enumerate(row):
+            sheet.write(r, c, value)
+    return saved(book.save)
+
+
+def ods(rows):
+    frame = pd.DataFrame(list(zip_longest(*rows)), dtype=object).T
+    return saved(lambda stream: frame.to_excel(stream, engine="odf", header=False, index=False))
+
+
+def repacked(data, part, change):
+    def save(stream):
+        with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream, "w") as new:
+            for name in old.namelist():
+                new.writestr(name, change(old.read(name)) if name == part else old.read(name))
+
+    return saved(save)
+
+
+@pytest.mark.parametrize("write", [xlsx, xls, ods])
+def test_workbooks(read, write):
+    samples = read(write(ROWS), events=("e",))
+    assert (samples.labels, lists(samples.values)) == (("A", "B"), [[0.1, 3], [2.5, 1.234]])
+    assert lists(samples.events) == [[True, False], [False, True]]
+
+
+def test_sheets(read):
+    data = xlsx([["Read me"]], First=[["x", "y"], [1, 2]], Second=[["x", "y"], [3, 4]])
+    samples = read(data)
+    assert lists(samples.values) == [[1], [2]]
+    assert "sheet 'First'; --sheet" in report(samples)
+    assert (
+        lists(read(data, sheet="second").values)
+        == lists(read(data, sheet="3").values)
+        == [[3], [4]]
+    )
+    with refused("--sheet", "'First' and 'Second'"):
+        read(data, sheet="Third")
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [("#DIV/0!", "#DIV/0!"), ("=A2*2", "=A2*2"), (datetime.date(2024, 3, 1), "2024-03-01")],
+)
+def test_errors_formulas_and_dates_are_not_passed_over(read, cell, text):
+    with refused("Row 4, column 'x'", text):
+        read(xlsx([["x", "y"], [1, 2], [3, 4], [cell]]))
+
+
+def test_merged_labels(read):
+    def merge(sheet):
+        sheet.merge_cells("A2:A3")
+        sheet.merge_cells("A4:A5")
+
+    data = xlsx([["g", "v"], ["A", 1], [None, 2], ["B", 3], [None, 4]], merge)
+    assert lists(read(data).values) == [[1, 2], [3, 4]]
+
+
+def test_numeric_groups_in_a_long_sheet(read):
+    samples = read(xlsx([["g", "v"]] + [[i % 2 + 1, i] for i in range(300)]), group="g")
+    assert samples.labels == ("1", "2")
+    assert lists(samples.values) == [list(range(0, 300, 2)), list(range(1, 300, 2))]
+
+
+@pytest.mark.parametrize("form", ["sav", "por", "dta", "xport"])
+def test_statistical_files(read, tmp_path, form):
+    frame = pd.DataFrame({"G": ["A", "B", "A", "B", "B"], "V": [0.5, 2, 3, np.nan, 5]})
+    getattr(pyreadstat, f"write_{form}")(frame, tmp_path / "written")
+    samples = read((tmp_path / "written").read_bytes())
+    assert (samples.labels, lists(samples.values)) == (("A", "B"), [[0.5, 3], [2, 5]])
+    assert "1 missing cell" in report(samples)
+
+
+def test_spss_value_labels_and_missing_codes(read, tmp_path):
+    pyreadstat.write_sav(
+        pd.DataFrame({"arm": [1.0, 2, 1, 2], "v": [5.0, 6, 99, 8]}),
+        tmp_path / "written",
+        variable_value_labels={"arm": {1: "Placebo", 2: "Drug"}, "v": {99: "Refused"}},
+        missing_ranges={"v": [99]},
+    )
+    samples = read((tmp_path / "written").read_bytes(), groups=("2", "placebo"))
+    assert (samples.labels, lists(samples.values)) == (("Drug", "Placebo"), [[6, 8], [5]])
+
+
+def test_stata_single_precision_keeps_its_decimals(read):
+    frame = pd.DataFrame({"x": np.float32([0.1, 0.825]), "y": np.int16([1, 2])})
+    data = saved(lambda stream: frame.to_stata(stream, version=114))
+    assert lists(read(data).values) == [[0.1, 0.825], [1, 2]]
+
+
+def test_a_missing_extra_says_how_to_install_it(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with refused("exactperm[stats-files]", error=ImportError):
+        read(b"$FL2" + bytes(200))
+
+
+@pytest.mark.parametrize("far", ["Z1000000", "XFD1048576"])
+def test_a_stray_cell_far_away(read, far):
+    with refused("limit", error=TooLargeError):
+        read(xlsx(ROWS, lambda sheet: sheet.__setitem__(far, 1)))
+
+
+def test_a_declared_extent_counts_only_in_a_large_sheet(read):
+    def overstate(padding):
+        return lambda xml: xml.replace(b'"A1:B2"', b'"A1:XFD1048576"') + b" " * padding
+
+    data, part = xlsx([["x", "y"], [1, 2]]), "xl/worksheets/sheet1.xml"
+    assert lists(read(repacked(data, part, overstate(0))).values) == [[1], [2]]
+    with refused("16,384 columns", error=TooLargeError):
+        read(repacked(data, part, overstate(2**24)))
+
+
+def test_endless_repeats_in_an_ods(read):
+    def repeat(xml):
+        xml = xml.replace(
+            b"<table:table-row", b'<table:table-row table:number-rows-repeated="500000"'
+        )
+        return xml.replace(
+            b"<table:table-cell", b'<table:table-cell table:number-columns-repeated="8000"'
+        )
+
+    with refused("limit", error=TooLargeError):
+        read(repacked(ods([["x", "y"], [1, 2]]), "content.xml", repeat))
+
+
+@pytest.mark.parametrize(
+    ("limit", "content"),
+    [
+        ("FILE_BYTES", "x,y\n1,2\n3,4\n"),
+        ("TABLE_CELLS", "x,y\n1,2\n3,4\n"),
+        ("OBSERVATIONS", "x,y\n1,2\n3,4\n5,6\n"),
+        ("OBSERVATIONS", "g,v\n" + "A,1\nB,2\n" * 3),
+        ("UNPACKED_BYTES", xlsx(ROWS)),
+    ],
+    ids=lambda value: value if value.isupper() else "",
+)
+def test_limits(read, monkeypatch, limit, content):
+    monkeypatch.setattr(limits, limit, 5)
+    with refused("limit of 5", error=TooLargeError):
+        read(content)
+
+
+@pytest.mark.parametrize("write", [xlsx, xls, ods])
+def test_damaged_workbooks_give_samples_or_a_clear_error(read, write):
+    rng, data = random.Random(0), write(ROWS)
+    with refused("damaged"):
+        read(data[: len(data) // 3])
+    for _ in range(8):
+        damaged = bytearray(data)
+        for _ in range(4):
+            damaged[rng.randrange(8, len(data))] = rng.randrange(256)
+        try:
+            assert len(read(bytes(damaged), events=("e",)).values) == 2
+        except ValueError as error:
+            assert type(error) in (ValueError, TooLargeError)
+            assert str(error).endswith(".")
