@@ -38,7 +38,7 @@ def timed(call, make_data, repeats=5):
 
 
 def timed_in_r(package, expression, seconds=R_SECONDS, **vectors):
-    """Seconds, timed inside R, and the value of `expression`; `(None, None)` if R cannot give them."""
+    """Seconds, timed inside R, and the value of `expression`; both `None` if R gives none."""
     if not shutil.which("Rscript"):
         return None, None
     lines = [f"suppressMessages(library({package}))"]

@@ -8,6 +8,8 @@ import numpy as np
 from exactperm.arrays import Bools, Ints
 from exactperm.samples.intake import Sample, as_sample, is_missing
 
+_FLAGS = "use 1 for an event and 0 for a censored time."
+
 
 def event_flags(events: Any, samples: Sequence[Sample]) -> tuple[Bools, Bools]:
     """Where there was an event, and where the flag is missing, for all the observations."""
@@ -17,16 +19,14 @@ def event_flags(events: Any, samples: Sequence[Sample]) -> tuple[Bools, Bools]:
             flag = as_sample(column, name)
         except TypeError as error:
             cause = str(error).partition(",")[0]
-            raise TypeError(f"{cause}; use 1 for an event and 0 for a censored time.") from None
+            raise TypeError(f"{cause}; {_FLAGS}") from None
         absent = np.zeros(len(flag), dtype=bool)
         for marks in (flag.missing, flag.masked):
             absent |= False if marks is None else marks
         wrong = (flag.values != 0) & (flag.values != 1) & ~absent
         if flag.categories is not None or wrong.any():
             found = "a category" if flag.categories else flag.values[wrong.argmax()]
-            raise ValueError(
-                f"{name}[{wrong.argmax()}] is {found}; use 1 for an event and 0 for a censored time."
-            )
+            raise ValueError(f"{name}[{wrong.argmax()}] is {found}; {_FLAGS}")
         flags.append(flag.values == 1)
         unknown.append(absent)
     return np.concatenate(flags), np.concatenate(unknown)

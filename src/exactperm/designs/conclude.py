@@ -204,6 +204,6 @@ def _warn_if_weak(result: Result, options: Options) -> None:
         )
     elif chances and result.guarantee == "bounded" and chances.pvalue.width > options.rtol:
         warn(
-            f"The proven bounds on the p-value have a relative width of {chances.pvalue.width:.2g}; "
+            f"The proven bounds have a relative width of {chances.pvalue.width:.2g}; "
             f"rtol={options.rtol:g} is beyond a few seconds' work."
         )

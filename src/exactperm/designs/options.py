@@ -68,9 +68,9 @@ class Options:
             raise ValueError(f"rtol must be above 0 and below 1, not {self.rtol!r}.")
         if whole_number("n_resamples", self.n_resamples) < 1:
             raise ValueError(f"n_resamples must be at least 1, not {self.n_resamples}.")
-        if self.digits is not None:
-            if abs(whole_number("digits", self.digits)) > limits.NUMBER_EXPONENT:
-                raise ValueError(f"digits must be within ±{limits.NUMBER_EXPONENT}.")
+        places = 0 if self.digits is None else whole_number("digits", self.digits)
+        if abs(places) > limits.NUMBER_EXPONENT:
+            raise ValueError(f"digits must be within ±{limits.NUMBER_EXPONENT}.")
         if self.rng is not None:
             try:
                 np.random.default_rng(self.rng)

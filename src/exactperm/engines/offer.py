@@ -14,18 +14,22 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """The options that reach the engines. `distance` asks for the tail of |T − E T| as well."""
+    """The options that reach the engines.
+
+    `distance` asks for the tail of |T − E T| as well, and `seconds` is what "auto" may spend.
+    """
 
     method: Method = "auto"
     rtol: float = 1e-3
     n_resamples: int = 99_999
     rng: Any = None
     distance: bool = False
+    seconds: float = limits.AUTO_SECONDS
 
     def allowance(self, runner: Runner) -> float:
         """The one-core seconds that may be spent. For "auto" it is the same on every machine."""
         if self.method == "auto":
-            return limits.AUTO_SECONDS
+            return self.seconds
         return limits.EXACT_SECONDS_PER_CORE * runner.cores
 
 

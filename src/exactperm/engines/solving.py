@@ -47,12 +47,12 @@ def _without_sampling(
     problem: Problem, request: Request, runner: Runner, at: float | None
 ) -> Tails:
     shortcut, refusal = problem.shortcut, None
-    if request.method != "enumerate" and shortcut:
-        if isinstance(shortcut, ScoreSum) or not problem.layout.has_fewer_than(_FEW):
-            try:
-                return shortcut(request, runner, at)
-            except TooLargeError as error:
-                refusal = error
+    is_worthwhile = isinstance(shortcut, ScoreSum) or not problem.layout.has_fewer_than(_FEW)
+    if shortcut and is_worthwhile and request.method != "enumerate":
+        try:
+            return shortcut(request, runner, at)
+        except TooLargeError as error:
+            refusal = error
     offer = enumeration.offer(problem, request, at)
     if planner.affordable(offer, request, runner):
         return offer.run(runner)

@@ -5,10 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from exactperm.engines.offer import Request
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
+from exactperm.results.interval import Interval
 from exactperm.results.shifts import ESTIMATORS, Estimator
+from exactperm.samples.decimals import exact_number
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
+
+# An interval takes some dozens of questions.
+_SECONDS_PER_QUESTION = 2.0
+_QUICK_SECONDS = 0.1
+_QUICK_SIZE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +51,23 @@ class Basis:
     @property
     def estimand(self) -> str | None:
         return self.estimator and self.estimator.name
+
+    def interval(self, level: float, seconds: float = _SECONDS_PER_QUESTION) -> Interval:
+        """Exact for as long as it takes if the test was, else within `seconds` a question."""
+        assert self.estimator
+        insists = self.request.method in ("exact", "enumerate") and seconds > _QUICK_SECONDS
+        request = Request("exact" if insists else "auto", self.request.rtol, seconds=seconds)
+        miss = (1 - exact_number(float(level))) / 2
+        return self.estimator.interval(self.pool, miss, request, Runner(self.execution))
+
+    def quick_interval(self, level: float) -> Interval | None:
+        """The interval, if there is one and a report need not wait for it."""
+        if self.estimator is None or self.pool.layout.size > _QUICK_SIZE:
+            return None
+        try:
+            return self.interval(level, _QUICK_SECONDS)
+        except TooLargeError:
+            return None
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A lambda cannot be pickled, so a result for one travels without its basis."""

@@ -10,8 +10,7 @@ from exactperm.engines.probability import Guarantee
 class Interval:
     """From `low` to `high`, with the attained confidence `level`. It unpacks to `(low, high)`.
 
-    `guarantee` is that of the tail probabilities behind it. If they are "bounded", the interval
-    holds the exact one; if "sampled", it inverts the test on one fixed sample of arrangements.
+    `guarantee` is "exact", or "bounded" for an interval that is proven to hold the exact one.
     """
 
     low: float

@@ -92,7 +92,7 @@ class Result:
         """
         if not 0 < confidence_level < 1:
             raise ValueError(
-                f"confidence_level must be above 0 and below 1, such as 0.95; not {confidence_level}."
+                f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level}."
             )
         basis = self._needed_basis("interval")
         if basis.estimator is None:

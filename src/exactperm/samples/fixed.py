@@ -59,7 +59,7 @@ def from_irrationals(scores: Floats, counts: Ints) -> Fixed:
 
 
 def from_ratios(numerators: Fixed, denominators: Ints, counts: Ints) -> Fixed:
-    """Quotients, each to be used `counts` times: exact if a common denominator fits, else rounded."""
+    """Quotients, each to be used `counts` times; exact if a common denominator fits."""
     tops, bottoms = numerators.values.astype(object), denominators.astype(object)
     room = max(finest_scale(int((np.abs(tops) * counts // bottoms + 1).sum())), 1)
     if numerators.errors is None:

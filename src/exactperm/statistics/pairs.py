@@ -26,39 +26,43 @@ def differences(pool: Pool) -> Fixed:
 
 def plain_differences(pool: Pool) -> Array:
     """x − y as `Pool.values` would hold it, infinities included."""
-    gaps, endless = _finite_differences(pool)
+    gaps, endless = finite_differences(pool)
     if pool.values.dtype == np.float64:
         values: Array = gaps.floats()
     else:
         values = gaps.values.astype(object) * gaps.unit
-    values[endless] = _signs(pool)[endless] * np.inf
+    values[endless] = signs_of(pool)[endless] * np.inf
     return values
 
 
-def _finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
+def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
     """The differences, with 0 in place of the infinite ones, and where those are."""
     endless = is_infinite(pool.values).reshape(2, -1).any(axis=0)
     if endless.any():
-        if (_signs(pool)[endless] == 0).any():
+        if (signs_of(pool)[endless] == 0).any():
             raise ValueError("x and y hold the same infinity in one pair, so it has no difference.")
         pool = replace(pool, values=np.where(np.tile(endless, 2), 0, pool.values))
     return differences(pool), endless
 
 
-def _signs(pool: Pool) -> Ints:
-    """0 only where the two values are equal: a difference that looks like noise stays."""
+def signs_of(pool: Pool) -> Ints:
     x, y = pool.values.reshape(2, -1)
-    if x.dtype == np.float64:
-        warn_of_noise(x, y)
     signs: Ints = (x > y).astype(np.int64) - (x < y)
     return signs
+
+
+def _checked_signs(pool: Pool) -> Ints:
+    """A difference that looks like noise is not 0, but draws a warning."""
+    if pool.values.dtype == np.float64:
+        warn_of_noise(*pool.values.reshape(2, -1))
+    return signs_of(pool)
 
 
 def _rank_sizes(pool: Pool, signs: Ints) -> Ranking:
     """The ranking of the differences' absolute values."""
     if pool.signed:
         return rank(np.abs(pool.values[: len(signs)]))
-    gaps, endless = _finite_differences(pool)
+    gaps, endless = finite_differences(pool)
     ranking = rank_within(np.abs(gaps.values), gaps.errors)
     levels = np.where(endless, len(ranking.counts), ranking.levels)
     return rank(np.where(signs == 0, -1, levels))
@@ -72,7 +76,7 @@ def _positive_total(scores: Wholes, signs: Ints, unit: Fraction) -> Evaluated:
 
 
 def _signed_rank(pool: Pool) -> Evaluated:
-    signs = _signs(pool)
+    signs = _checked_signs(pool)
     ranking = _rank_sizes(pool, signs)
     doubled = ranking.doubled_midranks[ranking.levels]
     if pool.zeros == "drop":
@@ -81,7 +85,7 @@ def _signed_rank(pool: Pool) -> Evaluated:
 
 
 def _sign(pool: Pool) -> Evaluated:
-    signs = _signs(pool)
+    signs = _checked_signs(pool)
     return _positive_total(np.ones_like(signs), signs, Fraction(1))
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from exactperm.engines import planner
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
-from exactperm.engines.sums import packed, shift, split, tables
+from exactperm.engines.sums import fourier, packed, shift, smoothing, split, tables
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -15,8 +15,14 @@ SumOffer: TypeAlias = Offer[list[Probability]]
 Engine: TypeAlias = Callable[[Question], SumOffer | None]
 
 # Those that need no compiler come first, since a quick offer is taken without asking the rest.
-EXACT_ENGINES: tuple[Engine, ...] = (packed.offer, shift.offer, split.offer, tables.offer)
-BOUNDING_ENGINES: tuple[Engine, ...] = ()
+EXACT_ENGINES: tuple[Engine, ...] = (
+    packed.offer,
+    shift.offer,
+    split.offer,
+    tables.offer,
+    fourier.offer,
+)
+BOUNDING_ENGINES: tuple[Engine, ...] = (smoothing.offer,)
 
 _QUICK_SECONDS = 1e-3
 # Above this, 1 − p would not keep the relative accuracy of p.

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench crosscheck papers install-check
+
+demo: $(VENV)/.installed
+	$(BIN)/exactperm two-sample examples/coal.csv --statistic mood
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+crosscheck: $(VENV)/.installed-dev
+	$(BIN)/python -m crosscheck
+
+papers: $(VENV)/.installed
+	$(BIN)/python examples/papers.py
+
+install-check: $(VENV)/.installed-dev
+	$(BIN)/python scripts/install_check.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@ $(VENV)/.installed
