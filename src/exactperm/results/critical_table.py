@@ -1,0 +1,88 @@
+"""A table of critical values."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
+from exactperm.io.writing.formats import render, to_frame
+from exactperm.io.writing.views import Cell, Column, Shown, Table
+from exactperm.results.critical import CriticalValue, Rule
+from exactperm.results.result import FORMAT_VERSION, plain
+
+_RULES = {
+    "conservative": "Each level is the largest attainable one that is at most alpha.",
+    "nearest": "Each level is the attainable one nearest to alpha, and may be above it.",
+}
+_MARKED = {
+    "bounded": "~ bounded: the true level is proven to be at most alpha, but the value need not be "
+    "the last such, and its final digits are not significant.",
+    "sampled": "~ sampled: the value and its level are estimated from a sample of arrangements.",
+}
+
+
+class CriticalRow(NamedTuple):
+    m: int
+    n: int
+    alpha: float
+    lower: CriticalValue
+    upper: CriticalValue
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return max(self.lower.guarantee, self.upper.guarantee, key=STRONGEST_FIRST.index)
+
+
+@dataclass(frozen=True, repr=False)
+class CriticalTable:
+    """It prints as a table. Each of `rows` has `m`, `n`, `alpha`, and a `lower` and `upper` value."""
+
+    statistic: str
+    rule: Rule
+    rows: tuple[CriticalRow, ...]
+    _title: str
+
+    def to_frame(self) -> Any:
+        """The table as a pandas DataFrame, with every digit."""
+        return to_frame(self._view())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table in plain JSON types."""
+        rows = [
+            row._asdict() | {"lower": _plain(row.lower), "upper": _plain(row.upper)}
+            for row in self.rows
+        ]
+        head = {"format_version": FORMAT_VERSION, "test": self.statistic, "rule": self.rule}
+        return head | {"rows": rows}
+
+    def __repr__(self) -> str:
+        return render(self._view())
+
+    def _repr_html_(self) -> str:
+        return render(self._view(), "html")
+
+    def _view(self) -> Table:
+        headings = "m n alpha lower lower_level upper upper_level guarantee".split()
+        rows = [
+            [*row[:3], *_cells(row.lower), *_cells(row.upper), row.guarantee] for row in self.rows
+        ]
+        found = {cell.guarantee for row in self.rows for cell in (row.lower, row.upper)}
+        notes = [
+            "Reject where the statistic is ≤ lower, or ≥ upper; alpha is for one tail.",
+            _RULES[self.rule],
+            *(note for guarantee, note in _MARKED.items() if guarantee in found),
+        ]
+        return Table(f"{self._title}: critical values", list(map(Column, headings)), rows, notes)
+
+
+def _plain(found: CriticalValue) -> dict[str, Any]:
+    return {name: plain(member) for name, member in vars(found).items()}
+
+
+def _cells(found: CriticalValue) -> tuple[Cell, Cell]:
+    if found.value is None:
+        return None, None
+    write = partial("{}{}".format, "" if found.guarantee == "exact" else "~")
+    # Four decimals, as in the papers, unless they would hide a small level.
+    level = f"{found.level:.4f}" if found.level >= 1e-4 else f"{found.level:.1e}"
+    return Shown(found.value, write(f"{found.value:z.4f}")), Shown(found.level, write(level))

@@ -1,0 +1,123 @@
+"""A distribution that is too large to list, and is put to the engines one question at a time."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.engines.crossing import Crossing, rounding
+from exactperm.engines.offer import Request
+from exactperm.engines.probability import ALWAYS, NEVER, STRONGEST_FIRST, Guarantee, Tail
+from exactperm.engines.solving import solve
+from exactperm.engines.sums import quantiles
+from exactperm.engines.sums.scored import ScoreSum
+from exactperm.errors import warn
+from exactperm.execution.runner import Runner
+from exactperm.results.laws.law import Kind
+from exactperm.statistics.entry import Evaluated
+
+
+@dataclass(eq=False)
+class Asked(ABC):
+    evaluated: Evaluated
+    request: Request
+    runner: Runner
+
+    @abstractmethod
+    def crossing(self, alpha: Fraction, upper: bool) -> Crossing[float]: ...
+
+    @property
+    def guarantee(self) -> Guarantee:
+        moments = self.evaluated.moments
+        return self.lower_tail(moments[0] if moments else self.evaluated.value).inclusive.guarantee
+
+    def lower_tail(self, point: float) -> Tail:
+        if math.isinf(point) and isinstance(self.evaluated.problem.shortcut, ScoreSum):
+            return Tail(ALWAYS, ALWAYS) if point > 0 else Tail(NEVER, NEVER)
+        return solve(self.evaluated.problem, self.request, self.runner, point).lower
+
+    def chances(self, kind: Kind, points: Floats) -> tuple[Floats, Guarantee]:
+        return _each(points, lambda point: self._chance(kind, point))
+
+    def quantiles(self, shares: Floats) -> tuple[Floats, Guarantee]:
+        return _each(shares, self._quantile)
+
+    def _chance(self, kind: Kind, point: float) -> tuple[float, Guarantee]:
+        tail = self.lower_tail(point)
+        chance = tail.inclusive.complement() if kind == "sf" else tail.inclusive
+        if kind == "pmf":
+            return self._mass(tail), max(
+                chance.guarantee, tail.strict.guarantee, key=STRONGEST_FIRST.index
+            )
+        if chance.width > self.request.rtol:
+            warn(
+                f"The proven bounds on {kind} have a relative width of {chance.width:.2g}; "
+                f"rtol={self.request.rtol:g} is beyond a few seconds' work."
+            )
+        return float(chance.value), chance.guarantee
+
+    def _mass(self, tail: Tail) -> float:
+        """The difference of two tails, whose errors may be more than it is."""
+        smaller = tail if tail.strict.value < 0.5 else tail.opposite()
+        ends = smaller.inclusive, smaller.strict
+        if tail.inclusive == tail.strict and tail.strict.guarantee == "exact":
+            return 0.0
+        mass = max(ends[0].value - ends[1].value, Fraction(0))
+        doubt = sum((end.high - end.low + rounding(end) for end in ends), Fraction(0))
+        if doubt > mass * Fraction(self.request.rtol):
+            warn(
+                f"This support is too fine for pmf, which is known only to within "
+                f"{float(doubt):.1g}. Take the difference of cdf over a range instead."
+            )
+        return float(mass)
+
+    def _quantile(self, share: float) -> tuple[float, Guarantee]:
+        # The share stands for every chance that rounds to it.
+        margin = Fraction(math.ulp(share)) / 2 if 0 < share < 1 else 0
+        if share > 0.5:
+            found = self.crossing(1 - Fraction(share) + margin, upper=True)
+            return found.above, found.guarantee
+        least = Fraction(share) - margin
+        found = self.crossing(least, upper=False)
+        is_reached = (
+            found.guarantee != "exact" or found.level.value + rounding(found.level) >= least
+        )
+        value = found.below if is_reached and found.below is not None else found.above
+        return value, found.guarantee
+
+
+@dataclass(eq=False)
+class AskedSum(Asked):
+    total: ScoreSum
+    # A table asks for both tails in turn, and those of a symmetric sum are one search.
+    _latest: tuple[tuple[Fraction, bool], Crossing[int]] | None = None
+
+    def crossing(self, alpha: Fraction, upper: bool) -> Crossing[float]:
+        total, reduction = self.total, self.total.reduction
+        key, latest = (alpha, upper and not reduction.sum.symmetric), self._latest
+        null = reduction.sum.mirrored if key[1] else reduction.sum
+        if latest is None or latest[0] != key:
+            tolerance = total.tolerance // reduction.step
+            found = quantiles.crossing(null, alpha, self.request, self.runner, tolerance)
+            latest = self._latest = key, found
+        found = latest[1]
+
+        def reported(value: int) -> float:
+            value = reduction.sum.most - (value - null.least) if upper else value
+            return total.reported(reduction.offset + reduction.step * value)
+
+        below = None if found.below is None else reported(found.below)
+        return Crossing(below, found.level, reported(found.above), found.next_level)
+
+
+def _each(
+    numbers: Floats, answer: Callable[[float], tuple[float, Guarantee]]
+) -> tuple[Floats, Guarantee]:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    answers = [answer(number) for number in distinct.tolist()]
+    weakest: Guarantee = max((g for _, g in answers), key=STRONGEST_FIRST.index, default="exact")
+    return np.array([value for value, _ in answers], dtype=np.float64)[places], weakest
