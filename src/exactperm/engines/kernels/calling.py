@@ -5,28 +5,40 @@ from functools import lru_cache
 from typing import Any, cast
 
 import numba
-import numpy as np
+from numba.extending import intrinsic
 
-from exactperm.arrays import Array, Ints
+# Numba cannot build a tuple of arguments in a loop, so the call is written out for each count.
+_SOURCE = """
+def loop(held, ends, results):
+    pools = borrowed(held)
+    for row in range(len(pools)):
+        results[row] = function({samples})
+"""
 
-Loop = Callable[[Array, Ints, tuple[Array, ...], Array], None]
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _borrowed(typing_context: Any, array: Any) -> Any:
+    """The array without its reference count, whose atomic updates cost as much as a small function.
+
+    The loop's caller keeps the memory alive, and a function that returns a number keeps no view.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, value=arguments[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return numba.core.typing.signature(array, array), build
 
 
 @lru_cache(maxsize=16)
-def loop_over(function: Callable[..., Any]) -> Loop:
-    """A loop that sets `results[row]` to the function of the samples of each row of `orders`.
+def loop_over(function: Callable[..., Any], groups: int) -> Callable[..., None]:
+    """`loop(pools, ends, results)`, which sets each result to the function of a row of `pools`.
 
-    `samples` are scratch arrays, filled anew for each call, so the function may change them.
-    Cost: O(N) and one call a row. It cannot be cached on disk, as it holds the user's code.
+    Sample i is the part of the row from `ends[i]` to `ends[i + 1]`. Cost: one call a row. The loop
+    holds the user's code, so it is not cached on disk.
     """
-
-    def loop(values: Array, orders: Ints, samples: tuple[Array, ...], results: Array) -> None:
-        for row in range(len(orders)):
-            start = 0
-            for sample in samples:
-                for place in range(len(sample)):
-                    sample[place] = values[np.uint64(orders[row, np.uint64(start + place)])]
-                start += len(sample)
-            results[row] = function(*samples)
-
-    return cast(Loop, numba.njit(nogil=True)(loop))
+    samples = ", ".join(f"pools[row, ends[{group}] : ends[{group + 1}]]" for group in range(groups))
+    scope = {"function": function, "borrowed": _borrowed, "__name__": __name__}
+    exec(_SOURCE.format(samples=samples), scope)
+    return cast(Callable[..., None], numba.njit(nogil=True)(scope["loop"]))

@@ -1,13 +1,18 @@
 """Random arrangements, no two alike. docs/algorithms/exchange.md has the proof."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.engines.kernels.jit import kernel
 
 _u = np.uint64
+_signed = cast(Callable[[Any], int], np.int64)
 _GOLDEN = _u(0x9E3779B97F4A7C15)
 _ROUNDS = 10
+_BLOCK = 512
 # A Feistel network on very few bits is far from a uniform permutation.
 _LEAST_HALF_BITS = 6
 
@@ -23,7 +28,7 @@ def _mixed(word: np.uint64) -> np.uint64:
 @kernel
 def _below(state: np.uint64, bound: int) -> int:
     """A number below `bound` < 2²⁶, each with its due chance to within 2⁻³⁸."""
-    return np.int64(((_mixed(state) >> _u(26)) * _u(bound)) >> _u(38))  # type: ignore[return-value]
+    return _signed(((_mixed(state) >> _u(26)) * _u(bound)) >> _u(38))
 
 
 @kernel
@@ -32,7 +37,7 @@ def shuffled_tickets(seed: int, tickets: int, start: int, stop: int) -> Ints:
 
     A Feistel network permutes the numbers of 2h bits whatever its round function, and following a
     cycle until it comes back into range permutes the range. Cost: O(1) an entry, on average.
-    Limit: 2⁶² tickets.
+    Limit: 2⁵³ tickets.
     """
     half = _LEAST_HALF_BITS
     while 1 << 2 * half < tickets:
@@ -54,6 +59,15 @@ def shuffled_tickets(seed: int, tickets: int, start: int, stop: int) -> Ints:
 
 
 @kernel
+def _share(held: int, wanted: int, chance: int, left: int) -> int:
+    """(held × wanted + chance) // left, for up to 2⁵³ tickets, without overflow."""
+    if wanted < 1024:
+        return _signed(_u(held * wanted + chance) // _u(left))
+    whole = _signed(_u(held) // _u(left))
+    return whole * wanted + _signed(_u((held - whole * left) * wanted + chance) // _u(left))
+
+
+@kernel
 def deal(links: Ints, seed: int, tickets: int, drawn: Ints, orders: Ints) -> None:
     """Turn each drawn ticket into an arrangement of range(N), a row of `orders`.
 
@@ -61,37 +75,62 @@ def deal(links: Ints, seed: int, tickets: int, drawn: Ints, orders: Ints) -> Non
     `held` tickets from `low` on have made the same choices so far, and are split in that ratio,
     rounded at random by a number that they share. Never are more tickets held than there are ways
     to go on, so no two end alike. Ticket 0 always takes the first branch, and is the observed
-    arrangement. Cost: O(N) a row for each group but the last. Limit: N < 2²⁶.
+    arrangement. Cost: O(N) a row for each group but the last. Limits: N < 2²⁶, 2⁵³ tickets.
     """
-    key = _mixed(~_u(seed))
-    passed = np.empty(orders.shape[1] + 1, dtype=np.int64)
+    size = orders.shape[1]
+    before, chances = np.empty(size, dtype=np.int64), np.empty(_BLOCK, dtype=np.int64)
     for row in range(len(orders)):
-        order = orders[row]
-        for place in range(len(order)):
-            order[place] = place
+        for place in range(size):
+            orders[row, place] = place
         ticket, low, held = drawn[row], 0, tickets
-        stream, clock = _mixed(key), _u(0)
+        stream, touched = _mixed(~_u(seed)), 0
         for link in range(len(links)):
             start, m, n = links[link, 0], links[link, 1], links[link, 2]
-            taken = 0
-            for seen in range(m + n):
-                wanted, left = m - taken, m + n - seen
-                clock += _GOLDEN
-                chance = _below(stream + clock, left)
-                if held == 1 and low:
-                    take = chance < wanted
-                else:
-                    share = held // left * wanted + (held % left * wanted + chance) // left
-                    if low == 0 and wanted:
-                        share = max(share, 1)
-                    take = ticket < low + share
-                    if take:
-                        held = share
-                    else:
-                        low, held = low + share, held - share
-                        stream = _mixed(key + _u(low) * _GOLDEN)
-                # Written to both groups and kept by one: a branch here could not be predicted.
-                order[_u(start + taken)] = passed[_u(seen - taken)] = order[_u(start + seen)]
-                taken += take
-            for place in range(n):
-                order[_u(start + m + place)] = passed[place]
+            place, end, wanted = start, start + m + n, m
+            if (
+                m + n == 2 and held == 1 and low != 0
+            ):  # A pair is one toss, with no loops to set up.
+                stream += _GOLDEN
+                toss = _below(stream, 2)
+                kept, other = orders[row, _u(start + toss)], orders[row, _u(start + 1 - toss)]
+                orders[row, _u(start)], orders[row, _u(start + 1)] = kept, other
+                continue
+            for earlier in range(start, touched):
+                before[_u(earlier)] = orders[row, _u(earlier)]
+            while wanted and place < end and (held > 1 or low == 0):
+                stream += _GOLDEN
+                chance = _below(stream, end - place)
+                share = max(_share(held, wanted, chance, end - place), _signed(low == 0))
+                take = ticket < low + share
+                orders[row, _u(start + m - wanted if take else place + wanted)] = place
+                low, held = (low, share) if take else (low + share, held - share)
+                if take == (m <= n):  # Where tickets part, the rarer branch starts a new stream.
+                    stream = _mixed(~stream)
+                place, wanted = place + 1, wanted - take
+            # A ticket on its own goes by the same rule, in vectors and without a branch.
+            while place < end:
+                count = min(_BLOCK, end - place)
+                for step in range(count):
+                    chances[step] = _below(stream + _u(step + 1) * _GOLDEN, end - place - step)
+                stream += _u(count) * _GOLDEN
+                for step in range(count):
+                    take = chances[step] < wanted
+                    orders[row, _u(place + wanted + take * (start + m - 2 * wanted - place))] = (
+                        place
+                    )
+                    place, wanted = place + 1, wanted - take
+            # A later link of a stratum has dealt the places that the one before it filled.
+            for earlier in range(start, touched):
+                orders[row, _u(earlier)] = before[_u(orders[row, _u(earlier)])]
+            touched = end
+
+
+@kernel
+def relabel(places: Ints, orders: Ints) -> None:
+    """Turn arrangements of range(N) into the same ones of `places`. Cost: O(N) a row."""
+    dealt = np.empty(len(places), dtype=np.int64)
+    for row in range(len(orders)):
+        for place in range(len(places)):
+            dealt[place] = places[_u(orders[row, place])]
+        for place in range(len(places)):
+            orders[row, _u(places[place])] = dealt[place]

@@ -11,48 +11,66 @@ _CACHED_COLUMNS = 2048
 
 
 @kernel
-def fill_exchanges(
-    places: Ints, links: Ints, stages: Ints, positions: Ints, order: Ints, orders: Ints
-) -> None:
-    """Fill `orders` with `order` and its successors, and leave the state at the one after.
+def fill_exchanges(places: Ints, links: Ints, stages: Ints, positions: Ints, orders: Ints) -> None:
+    """Fill `orders` with successive arrangements, and leave the state at the one after.
 
-    `order` is always the observed arrangement after each link in turn has swapped the first
-    `stages[link]` of its `positions`. A link's swaps are disjoint, so repeating them undoes them.
-    The links turn like an odometer, and one that has come full circle swaps nothing.
-    Cost: O(N) a row. After the last arrangement comes the first.
+    The state's arrangement is the observed one after each link in turn has swapped the first
+    `stages[link]` of its `positions`. The links turn like an odometer, and one that has come full
+    circle swaps nothing. `base` holds the swaps of all links but the last; a link's swaps are
+    disjoint, so repeating them undoes them. Cost: O(N) a row. There must be a link.
     """
-    for row in range(len(orders)):
-        for place in range(len(order)):
-            orders[row, place] = order[place]
-        link = len(links) - 1
-        while link >= 0:
-            start, m, n = links[link, 0], links[link, 1], links[link, 2]
-            stage = stages[link]
-            for undoing in (True, False):
-                for pick in range(stage):
-                    a = _at(places[_at(start + positions[link, 0, pick])])
-                    b = _at(places[_at(start + m + positions[link, 1, pick])])
-                    order[a], order[b] = order[b], order[a]
-                if not undoing:
-                    break
-                side, pick = 1, stage - 1
-                while side >= 0:
-                    room = (n if side else m) - stage
-                    pick = stage - 1
-                    while pick >= 0 and positions[link, side, _at(pick)] == room + pick:
-                        pick -= 1
-                    shift = positions[link, side, pick] + 1 - pick if pick >= 0 else 0
-                    for later in range(max(pick, 0), stage):
-                        positions[link, side, _at(later)] = shift + later
-                    if pick >= 0:
-                        break
-                    side -= 1
-                if side < 0:
-                    stage = stage + 1 if stage < min(m, n) else 0
-                    if stage:
-                        positions[link, 0, stage - 1] = positions[link, 1, stage - 1] = stage - 1
-            stages[link] = stage
-            link = -1 if stage else link - 1
+    last, row = len(links) - 1, 0
+    base = np.arange(orders.shape[1])
+
+    # Inner functions are inlined, where a kernel would count references to each array it takes.
+    def swap(link: int) -> None:
+        for pick in range(stages[link]):
+            a = _at(places[_at(links[link, 0] + positions[link, 0, pick])])
+            b = _at(places[_at(links[link, 0] + links[link, 1] + positions[link, 1, pick])])
+            base[a], base[b] = base[b], base[a]
+
+    def turn(link: int) -> None:
+        """Step a link to y's next choice, or else x's, or else the next stage, or else stage 0."""
+        stage = stages[link]
+        for side in range(1, -1, -1):
+            pick, room = stage - 1, links[link, 1 + side] - stage
+            while pick >= 0 and positions[link, side, _at(pick)] == room + pick:
+                pick -= 1
+            shift = positions[link, side, pick] + 1 - pick if pick >= 0 else 0
+            for later in range(max(pick, 0), stage):
+                positions[link, side, _at(later)] = shift + later
+            if pick >= 0:
+                return
+        if stage == min(links[link, 1], links[link, 2]):
+            stages[link] = 0
+        else:
+            stages[link] = stage + 1
+            positions[link, 0, stage] = positions[link, 1, stage] = stage
+
+    for link in range(last):
+        swap(link)
+    start, m, n = links[last, 0], links[last, 1], links[last, 2]
+    while row < len(orders):
+        # Most steps only move y's last position, so those rows are written in one run.
+        stage = stages[last]
+        run = min(n - positions[last, 1, stage - 1], len(orders) - row) if stage else 1
+        for step in range(run):
+            for place in range(len(base)):
+                orders[_at(row), place] = base[place]
+            for pick in range(stage):
+                moved = step if pick == stage - 1 else 0
+                a = _at(places[_at(start + positions[last, 0, pick])])
+                b = _at(places[_at(start + m + positions[last, 1, pick] + moved)])
+                orders[_at(row), a], orders[_at(row), b] = base[b], base[a]
+            row += 1
+        positions[last, 1, stage - 1] += run - 1
+        link = last
+        turn(link)
+        while link and not stages[link]:
+            link -= 1
+            swap(link)
+            turn(link)
+            swap(link)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """A random sample of distinct arrangements."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from exactperm.arrays import Ints
 from exactperm.engines.rearranging.source import Source
 
-_MOST_TICKETS = 2**62
+_MOST_TICKETS = 2**53
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,17 @@ class Draws(Source):
 
     @property
     def seconds(self) -> float:
-        size, passes = self.layout.size, len(self.layout.sizes) / 2
-        scatter = 0 if self.layout.strata is None else 3e-9 * size
-        return 40e-9 + 8e-9 * min(size, 70) + 1.6e-9 * size * passes + scatter
+        layout = self.layout
+        # Observations are dealt slowly until a ticket has parted from all the others.
+        shared = min(1.0, math.log(_MOST_TICKETS) / max(layout.log_total, 1.0))
+        each = (2e-9 + 8e-9 * shared) * (len(layout.sizes) - 1) + 2e-9 * (layout.strata is not None)
+        return 200e-9 + each * layout.size
 
     def identity(self) -> tuple[Any, ...]:
         return (*super().identity(), self.draws, self.seed)
 
     def batches(self, start: int, stop: int) -> Iterator[Ints]:
-        from exactperm.engines.kernels.draw import deal, shuffled_tickets
+        from exactperm.engines.kernels.draw import deal, relabel, shuffled_tickets
 
         layout = self.layout
         tickets = layout.total if layout.has_fewer_than(_MOST_TICKETS) else _MOST_TICKETS
@@ -42,5 +45,5 @@ class Draws(Source):
             orders = np.empty((len(drawn), layout.size), dtype=np.int64)
             deal(self.links, self.seed, tickets, drawn, orders)
             if layout.strata is not None:
-                orders[:, self.places] = self.places[orders]
+                relabel(self.places, orders)
             yield orders

@@ -23,7 +23,7 @@ class Exchanges(Source):
 
     @property
     def seconds(self) -> float:
-        return 12e-9 + 0.3e-9 * self.layout.size
+        return 12e-9 + (0.3e-9 if self.layout.strata is None else 0.8e-9) * self.layout.size
 
     def batches(self, start: int, stop: int) -> Iterator[Ints]:
         if start >= stop:
@@ -48,21 +48,18 @@ class Exchanges(Source):
     def _stepped(self, start: int, stop: int) -> Iterator[Ints]:
         from exactperm.engines.kernels.exchange import fill_exchanges
 
-        order = np.arange(self.layout.size)
         stages = np.zeros(len(self.links), dtype=np.int64)
-        most = self.links[:, 1:].min(axis=1).max(initial=0)
+        most = self.links[:, 1:].min(axis=1).max()
         positions = np.zeros((len(self.links), 2, most), dtype=np.int64)
         stride = self.size
-        for link, (offset, m, n) in enumerate(self.links.tolist()):
+        for link, (_, m, n) in enumerate(self.links.tolist()):
             stride //= comb(m + n, m)
             exchange = exchange_at(m, n, start // stride % comb(m + n, m))
             stages[link] = stage = len(exchange[0])
             positions[link, :, :stage] = exchange
-            swapped = self.places[positions[link, :, :stage] + [[offset], [offset + m]]]
-            order[swapped] = order[swapped[::-1]]
         for first in range(start, stop, self.rows):
-            orders = np.empty((min(self.rows, stop - first), len(order)), dtype=np.int64)
-            fill_exchanges(self.places, self.links, stages, positions, order, orders)
+            orders = np.empty((min(self.rows, stop - first), self.layout.size), dtype=np.int64)
+            fill_exchanges(self.places, self.links, stages, positions, orders)
             yield orders
 
 

@@ -72,13 +72,13 @@ class _Function:
     def seconds(self) -> float:
         size = sum(self.sizes)
         if self.kind == "numba":
-            return 10e-9 + 2e-9 * size
+            return 10e-9 + 3e-9 * size
         per_value = 2e-6 if self.values.dtype == object else 8e-9
         if self.kind == "batched":
             return per_value * size
-        lines = _lines_run(lambda: self._call(self.values[None]))
+        lines = 2 + _lines_run(lambda: self.function(*self._samples(self.values.copy())))
         # A power of two, so that another release of a library seldom changes the price.
-        return 0.1e-6 * 2.0 ** round(math.log2(lines)) + per_value * size
+        return 0.15e-6 * 2.0 ** round(math.log2(lines)) + per_value * size
 
     @cached_property
     def tolerance(self) -> float:
@@ -94,8 +94,8 @@ class _Function:
             from exactperm.engines.kernels.calling import loop_over
 
             results = np.empty(len(orders), dtype=self._result_type)
-            samples = tuple(np.empty(size, dtype=self.values.dtype) for size in self.sizes)
-            loop_over(self.function)(self.values, np.ascontiguousarray(orders), samples, results)
+            pools = self.values.take(orders)
+            loop_over(self.function, len(self.sizes))(pools, self._ends, results)
         else:
             results = self._call(self.values.take(orders))
         undefined = results != results
@@ -120,7 +120,11 @@ class _Function:
         return _numbers(results, len(pools))
 
     def _samples(self, pools: Array) -> list[Array]:
-        return [pools[..., start:stop] for start, stop in pairwise([0, *accumulate(self.sizes)])]
+        return [pools[..., start:stop] for start, stop in pairwise(self._ends)]
+
+    @cached_property
+    def _ends(self) -> tuple[int, ...]:
+        return (0, *accumulate(self.sizes))
 
     @cached_property
     def _is_looped(self) -> bool:

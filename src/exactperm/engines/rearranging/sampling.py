@@ -1,7 +1,7 @@
 """The sampling engine: distinct arrangements, drawn at random."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -49,7 +49,8 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
     passes = 2 if distance and measure.centre is None else 1
 
     def run(runner: Runner) -> Tails:
-        sweep = Sweep(draw(layout, request, runner), measure)
+        sample = draw(layout, request, runner)
+        sweep = Sweep(sample, measure)
         observed = observed_value(problem)
         marks: list[Mark] = [
             Band.around(observed, measure.tolerance) if at is None else Reported(measure, at)
@@ -59,51 +60,49 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
             doubt = _CENTRE_ERRORS * centre.standard_error
             means = [centre.mean, centre.mean - doubt, centre.mean + doubt][: 3 if doubt else 1]
             marks += [mirror(observed, replace(centre, mean=mean), measure) for mean in means]
-        counts = runner.add_up(Tally(sweep.source, measure, tuple(marks)))
+        counts = runner.add_up(Tally(sample, measure, tuple(marks)))
         own = marks[0].count(measure(np.arange(layout.size)[None]))
-        sample = _Sample(layout, request.n_resamples)
-        lower, upper = map(sample.tail, sides(counts[:2], sweep.source.size), sides(own, 1))
-        distant = sample.distant(counts) if distance else None
-        return Tails(ENGINE, lower, upper, distant, request.n_resamples)
+        lower, upper = (
+            _tail(side, own_side, sample)
+            for side, own_side in zip(sides(counts[:2], sample.size), sides(own, 1), strict=True)
+        )
+        distant = _distant(counts, sample) if distance else None
+        return Tails(ENGINE, lower, upper, distant, sample.draws)
 
     return Offer(ENGINE, "sampled", passes * priced.seconds, priced.memory, run)
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """Turns counts among the draws and the observed arrangement into probabilities."""
+def estimate(count: int, own: int, sample: Draws, risk: float = _RISK) -> Probability:
+    """From `count` of the sample's arrangements, of which `own` (0 or 1) is the observed one.
 
-    layout: Layout
-    draws: int
-    risk: float = _RISK
+    The bounds come from Clopper and Pearson's interval for the share of all the other arrangements.
+    """
+    from scipy.special import betaincinv
 
-    def tail(self, counts: Counts, own: Counts) -> Tail:
-        return Tail(*map(self._estimate, counts, own))
+    hits, misses = count - own, sample.draws - count + own
+    low = Fraction(betaincinv(hits, misses + 1, risk / 2) if hits else 0)
+    high = Fraction(betaincinv(hits + 1, misses, 1 - risk / 2) if misses else 1)
+    if sample.layout.has_fewer_than(COUNTABLE):
+        total = sample.layout.total
+        low, high = ((own + (total - 1) * end) / total for end in (low, high))
+    value = Fraction(count, sample.size)
+    return Probability.between(min(low, value), value, max(high, value), "sampled")
 
-    def distant(self, counts: Sequence[int]) -> Tail:
-        """From the counts at the observed value, at its mirror image, and at the image's limits."""
-        seen, *images = (counts[at : at + 2] for at in range(0, len(counts), 2))
-        own, size = Counts(1, 0), self.draws + 1
-        if len(images) == 1:
-            return self.tail(outside(seen, images[0], size), own)
+
+def _tail(counts: Counts, own: Counts, sample: Draws, risk: float = _RISK) -> Tail:
+    return Tail(*(estimate(*pair, sample, risk) for pair in zip(counts, own, strict=True)))
+
+
+def _distant(counts: Sequence[int], sample: Draws) -> Tail:
+    """From the counts at the observed value, at its mirror image, and at the image's limits."""
+    seen, *images = (counts[at : at + 2] for at in range(0, len(counts), 2))
+    risk = _RISK
+    if len(images) > 1:
+        risk -= _CENTRE_RISK
         if sum(images[1]) <= sum(seen) <= sum(images[2]):
             images.append(seen)  # The centre may be the observed value itself.
-        careful = replace(self, risk=_RISK - _CENTRE_RISK)
-        tails = [careful.tail(outside(seen, image, size), own) for image in images]
-        return Tail(_hull([t.inclusive for t in tails]), _hull([t.strict for t in tails]))
-
-    def _estimate(self, count: int, own: int) -> Probability:
-        """Clopper and Pearson's interval, for the arrangements other than the observed one."""
-        from scipy.special import betaincinv
-
-        hits, misses = count - own, self.draws - count + own
-        low = Fraction(betaincinv(hits, misses + 1, self.risk / 2) if hits else 0)
-        high = Fraction(betaincinv(hits + 1, misses, 1 - self.risk / 2) if misses else 1)
-        if self.layout.has_fewer_than(COUNTABLE):
-            total = self.layout.total
-            low, high = ((own + (total - 1) * end) / total for end in (low, high))
-        value = Fraction(count, self.draws + 1)
-        return Probability.between(min(low, value), value, max(high, value), "sampled")
+    tails = [_tail(outside(seen, im, sample.size), Counts(1, 0), sample, risk) for im in images]
+    return Tail(_hull([tail.inclusive for tail in tails]), _hull([tail.strict for tail in tails]))
 
 
 def _hull(estimates: Sequence[Probability]) -> Probability:

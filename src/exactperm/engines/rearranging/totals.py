@@ -1,6 +1,7 @@
 """Exact totals, over the first group, of whole numbers of any width."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -49,6 +50,10 @@ class Limbs:
     def exact(self, totals: Ints) -> Array:
         """Python integers, from the totals of the rows."""
         return self._joined(totals.astype(object))
+
+    def whole(self, totals: Ints) -> int:
+        """The same for one arrangement."""
+        return reduce(lambda high, low: (high << self.bits) + low, totals.tolist(), 0)
 
     def rounded(self, totals: Ints) -> Floats:
         """Floats within an ulp or so: Horner's rule is exact for as long as digits can cancel."""

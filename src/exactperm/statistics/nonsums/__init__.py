@@ -1,5 +1,83 @@
 """Two-sample statistics that are not sums of scores."""
 
-from exactperm.statistics.entry import Entry
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
 
-ENTRIES: tuple[Entry, ...] = ()
+from exactperm.statistics.entry import Entry, Evaluated
+from exactperm.statistics.pool import Pool
+
+
+@dataclass(frozen=True)
+class _Late:
+    """A function of this package that is imported when called, so the catalogue loads quickly."""
+
+    module: str
+    name: str
+
+    def __call__(self, pool: Pool) -> Evaluated:
+        module = import_module(f"{__name__}.{self.module}")
+        evaluate: Callable[[Pool], Evaluated] = getattr(module, self.name)
+        return evaluate(pool)
+
+
+def _omnibus(name: str, title: str, summary: str, module: str) -> Entry:
+    evaluate = _Late(module, name.replace("-", "_"))
+    return Entry(name, "two_sample", title, summary, evaluate, words=None)
+
+
+ENTRIES: tuple[Entry, ...] = (
+    Entry(
+        "welch",
+        "two_sample",
+        "Welch's t test",
+        "difference of means over its standard error, with unequal variances",
+        _Late("studentised", "welch"),
+        numeric=True,
+    ),
+    Entry(
+        "brunner-munzel",
+        "two_sample",
+        "Brunner-Munzel test",
+        "P(x > y) − P(x < y) over its standard error, with unequal spreads",
+        _Late("studentised", "brunner_munzel"),
+    ),
+    Entry(
+        "median-difference",
+        "two_sample",
+        "Difference of medians test",
+        "median(x) − median(y)",
+        _Late("medians", "median_difference"),
+        numeric=True,
+    ),
+    _omnibus(
+        "kolmogorov-smirnov",
+        "Kolmogorov-Smirnov test",
+        "widest gap between the two distribution functions",
+        "distributions",
+    ),
+    _omnibus(
+        "cramer-von-mises",
+        "Cramér-von Mises test",
+        "mean squared gap between the two distribution functions",
+        "distributions",
+    ),
+    _omnibus(
+        "anderson-darling",
+        "Anderson-Darling test",
+        "squared gaps between the two distribution functions, weighted to the tails",
+        "distributions",
+    ),
+    _omnibus(
+        "lepage",
+        "Lepage test",
+        "location and spread together: Wilcoxon's z² plus Ansari-Bradley's",
+        "location_scale",
+    ),
+    _omnibus(
+        "cucconi",
+        "Cucconi test",
+        "location and spread together, from squared ranks and squared contrary ranks",
+        "location_scale",
+    ),
+)
