@@ -1,4 +1,4 @@
-"""Binomial coefficients too large to write out, to far more digits than a float holds."""
+"""Counts that are too large for int64 or for floats, to far more digits than a float holds."""
 
 import math
 from decimal import Context, Decimal, localcontext
@@ -37,6 +37,11 @@ def exp_precise(log: Decimal) -> Fraction:
     with localcontext(PRECISE):
         twos = int(log / _LOG_TWO)
         return exp_fraction(float(log - twos * _LOG_TWO), twos)
+
+
+def unwrapped(wrapped: int, rough: float) -> int:
+    """A count, from its remainder modulo 2⁶⁴ and a float that is within 2⁶² of it."""
+    return wrapped + (round((rough - wrapped) / 2**64) << 64)
 
 
 def _log_factorial(number: int) -> Decimal:

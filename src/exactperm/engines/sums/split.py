@@ -1,4 +1,4 @@
-"""Meet in the middle: true counts for any scores, at about the square root of enumeration's cost."""
+"""Meet in the middle: true counts for any scores, at the square root of enumeration's cost."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
         return None
     trimmed = trim(null, question.cuts[-1])
     rest = trimmed.sum
-    budgets = tuple(min(cut - null.least, rest.most - rest.least) for cut in question.cuts)
+    budgets = tuple(map(trimmed.budget, question.cuts))
     if not rest.urns:
         return Offer("split", "exact", 0.0, 0, lambda _: [trimmed.probability(1)] * len(budgets))
     plan = _plan(rest, budgets[-1], len(budgets))

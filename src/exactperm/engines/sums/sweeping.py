@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactperm.arrays import Ints
+from exactperm.engines.sums.binomials import unwrapped
 from exactperm.engines.sums.piles import Pile, Row
 from exactperm.engines.sums.question import Sum, Urn
 
@@ -68,8 +69,9 @@ class Half:
         starts = np.searchsorted(self.long.keys, wanted)
         stops = np.searchsorted(self.long.keys, wanted, side="right")
         live = starts < stops
-        columns = (self.short.sums, self.short.weights, starts, stops)
-        return Runs(*(column[live] for column in columns), *self.long[1:], self.running)
+        offsets, factors = self.short.sums[live], self.short.weights[live]
+        _, sums, weights = self.long
+        return Runs(offsets, factors, starts[live], stops[live], sums, weights, self.running)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +109,7 @@ class Sweep:
         stock, cuts = left.runs(key), np.array(self.budgets, np.int64)
         room = _room(len(stock.offsets))
         wrapped, rough, gaps = sweep(stock, right.runs(target - key), cuts, low, high, room)
-        pairs = zip(wrapped.tolist(), rough.tolist(), strict=True)
-        return [
-            count + (round((near - count) / 2**64) << 64) for count, near in pairs
-        ], gaps.tolist()
+        return list(map(unwrapped, wrapped.tolist(), rough.tolist())), gaps.tolist()
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,10 @@ class Trimmed:
     sum: Sum
     level: Sum
 
+    def budget(self, cut: int) -> int:
+        """How far above its least `sum` may be, for `whole` to be at most `cut`."""
+        return min(cut - self.whole.least, self.sum.most - self.sum.least)
+
     def scaled(self, chance: Fraction) -> Fraction:
         """A chance under `sum` as one under `whole`: exact, or to a float's accuracy."""
         if self.sum is self.whole:

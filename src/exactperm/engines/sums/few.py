@@ -1,0 +1,145 @@
+"""True counts for one to four picks, from sorted lists of single scores and of pairs.
+
+Draws with repeats allowed are easy to count, and Newton's identities take the repeats out again.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from exactperm.arrays import Ints
+from exactperm.engines.offer import Offer
+from exactperm.engines.probability import Probability
+from exactperm.engines.sums.binomials import unwrapped
+from exactperm.engines.sums.question import Question
+from exactperm.execution.runner import Runner
+
+# picks! times the count is a sum of terms (coefficient, left, right). A side is a list of sums:
+# j is one item taken j times, 0 is nothing, and _PAIRS is any two items, alike or not.
+_PAIRS = -1
+_IDENTITIES = {
+    1: ((1, 0, 1),),
+    2: ((1, 1, 1), (-1, 0, 2)),
+    3: ((1, 1, _PAIRS), (-3, 1, 2), (2, 0, 3)),
+    4: ((1, _PAIRS, _PAIRS), (-6, 2, _PAIRS), (3, 2, 2), (8, 1, 3), (-6, 0, 4)),
+}
+_SEARCH_SECONDS, _SORT_SECONDS, _FFT_SECONDS, _CALL_SECONDS = 1.5e-8, 1.5e-7, 9e-8, 2e-5
+_ENTRY_BYTES = 64
+# A convolution by FFT errs by under 4e-14 of the counts' sum of squares, so it rounds to the truth.
+_MOST_SQUARES = 5e12
+_LONGEST_LIST = 2**24
+
+
+class Listing(NamedTuple):
+    """`weights[i]` draws have the sum `sums[i]`, ascending; `running[i]` have one before it."""
+
+    sums: Ints
+    weights: Ints
+    running: Ints
+
+
+def offer(question: Question) -> Offer[list[Probability]] | None:
+    null, cuts = question.sum, question.cuts
+    urn = null.urns[0]
+    if len(null.urns) > 1 or urn.picks not in _IDENTITIES or null.wide or null.most >= 2**60:
+        return None
+    picks = urn.picks
+    kept = int(np.searchsorted(urn.values, cuts[-1], side="right"))
+    singles = urn.values[:kept], urn.counts[:kept]
+    seconds, entries, way = _way(singles, picks, len(cuts))
+
+    def run(runner: Runner) -> list[Probability]:
+        lists = {times: _listing(singles[0] * times, singles[1]) for times in range(1, picks + 1)}
+        lists[0] = _listing(np.zeros(1, np.int64), np.ones(1, np.int64))
+        if way:
+            lists[_PAIRS] = way(lists[1])
+        counts = [0] * len(cuts)
+        for coefficient, left, right in _IDENTITIES[picks]:
+            if right in lists:
+                found = [_within(lists[left], lists[right], cut) for cut in cuts]
+            else:
+                found = _triples(lists[1], cuts, runner, seconds)
+            counts = [count + coefficient * more for count, more in zip(counts, found, strict=True)]
+        return [Probability.of(count // math.factorial(picks), null.total) for count in counts]
+
+    return (
+        Offer("few", "exact", seconds, entries * _ENTRY_BYTES, run) if seconds < math.inf else None
+    )
+
+
+def _way(
+    singles: tuple[Ints, Ints], picks: int, cuts: int
+) -> tuple[float, float, Callable[[Listing], Listing] | None]:
+    """The seconds and the entries held of the cheapest way, and how it lists the pairs."""
+    values, counts = singles
+    size, span = len(values), 2 * int(values[-1]) + 1
+    base = (size * _SEARCH_SECONDS + _CALL_SECONDS) * picks * (cuts + 1)
+    if picks < 3:
+        return base, 2 * size, None
+    pairs, search = size * (size + 1) / 2, _SEARCH_SECONDS * cuts * (picks == 4)
+    streamed = cuts * (pairs * _SEARCH_SECONDS + size * _CALL_SECONDS) if picks == 3 else math.inf
+    ways: list[tuple[float, float, Callable[[Listing], Listing] | None]] = [(streamed, 0, None)]
+    if pairs <= _LONGEST_LIST:
+        ways.append((pairs * (_SORT_SECONDS + search), pairs, _pairs_by_sorting))
+    if span <= _LONGEST_LIST and (counts.astype(np.float64) ** 2).sum() < _MOST_SQUARES:
+        ways.append((span * (_FFT_SECONDS + search), 1.5 * span, _pairs_by_transform))
+    seconds, entries, way = min(ways, key=lambda priced: priced[0])
+    return base + seconds, 3 * size + entries, way
+
+
+def _listing(sums: Ints, weights: Ints) -> Listing:
+    return Listing(sums, weights, np.concatenate(([0], np.cumsum(weights))))
+
+
+def _within(left: Listing, right: Listing, cut: int) -> int:
+    """The weight of the pairs, one from each list, with a sum of at most `cut`."""
+    return _tally(left.sums, left.weights, right, cut)
+
+
+def _tally(sums: Ints, weights: Ints, right: Listing, cut: int) -> int:
+    stop = np.searchsorted(sums, cut, side="right")
+    # NumPy searches quicker for ascending keys.
+    sums, weights = sums[:stop][::-1], weights[:stop][::-1]
+    fitting = right.running[np.searchsorted(right.sums, cut - sums, side="right")]
+    return unwrapped(int(fitting @ weights), float((fitting * weights.astype(np.float64)).sum()))
+
+
+def _pairs_by_sorting(singles: Listing) -> Listing:
+    first, second = np.triu_indices(len(singles.sums))
+    sums = singles.sums[first] + singles.sums[second]
+    weights = singles.weights[first] * singles.weights[second] << (first != second)
+    del first, second
+    order = np.argsort(sums)
+    return _listing(sums[order], weights[order])
+
+
+def _pairs_by_transform(singles: Listing) -> Listing:
+    span = 2 * int(singles.sums[-1]) + 1
+    length = 1 << span.bit_length()
+    spectrum = np.fft.rfft(np.bincount(singles.sums, singles.weights), length)
+    weights = np.rint(np.fft.irfft(spectrum**2, length)[:span]).astype(np.int64)
+    return _listing(np.arange(span), weights)
+
+
+def _triples(singles: Listing, cuts: Sequence[int], runner: Runner, seconds: float) -> list[int]:
+    """The weight of the ordered triples within each cut, without listing the pairs."""
+    firsts = int(np.searchsorted(singles.sums, cuts[-1] // 2, side="right"))
+    stride = 1 + int(seconds / 0.02)
+    batches = [range(start, firsts, stride) for start in range(min(stride, firsts))]
+    parts = runner.spread(partial(_triples_from, singles, cuts), batches, seconds)
+    return [sum(column) for column in zip(*parts, strict=True)]
+
+
+def _triples_from(singles: Listing, cuts: Sequence[int], firsts: range) -> list[int]:
+    counts = [0] * len(cuts)
+    for first in firsts:
+        # The second item is no lower than the first; where it is higher, they can change places.
+        weights = 2 * singles.weights[first:]
+        weights[0] //= 2
+        for index, cut in enumerate(cuts):
+            rest = _tally(singles.sums[first:], weights, singles, cut - int(singles.sums[first]))
+            counts[index] += int(singles.weights[first]) * rest
+    return counts

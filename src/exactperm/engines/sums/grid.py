@@ -1,0 +1,173 @@
+"""Proven bounds for any scores: two tails of the scores rounded to a grid enclose the true one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+from exactperm import limits
+from exactperm.arrays import SAFE_SUM
+from exactperm.engines.offer import Offer
+from exactperm.engines.probability import EXACT_ERROR, Probability
+from exactperm.engines.sums import cycles
+from exactperm.engines.sums.leaning import coarse, lean
+from exactperm.engines.sums.piles import Row
+from exactperm.engines.sums.question import Question, Sum
+from exactperm.engines.sums.rounding import Rounded, most_swaps, rounded
+from exactperm.engines.sums.trimming import Trimmed, trim
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+
+SumOffer: TypeAlias = Offer[list[Probability]]
+Engines: TypeAlias = Sequence[Callable[[Question], SumOffer | None]]
+
+# The share of the width that a grid is chosen to take, and that its two tails may add.
+_GRID_SHARE, _TAIL_SHARE = 0.75, 0.1
+_MOST_GRIDS = 12
+_ITEM_SECONDS = 1e-7
+# Rounding more items than this is left until the offer is taken up.
+_PRICED_ITEMS = 50_000
+
+
+def offer(question: Question, engines: Engines) -> SumOffer | None:
+    """The tails on the grid are left to the cheapest of the `engines`."""
+    trimmed = trim(question.sum, question.cuts[-1])
+    if not trimmed.sum.urns:
+        return None
+    search = _Search(trimmed, list(map(trimmed.budget, question.cuts)), question.rtol, engines)
+    size = trimmed.sum.size
+    seconds = limits.AUTO_SECONDS
+    if size <= _PRICED_ITEMS or max(urn.picks or size for urn in trimmed.sum.urns) < 100:
+        attempts = search.first
+        seconds = min([seconds, *(attempt.offer.seconds for attempt in attempts)])
+    return Offer("grid", "bounded", seconds, 80 * size, search.run)
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    grid: Rounded
+    cuts: tuple[int, ...]
+    offer: SumOffer
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    trimmed: Trimmed
+    budgets: list[int]
+    rtol: float
+    engines: Engines
+
+    @cached_property
+    def first(self) -> list[_Attempt]:
+        attempts = self._attempts(self.step, _TAIL_SHARE)
+        null = self.trimmed.sum
+        if self.trimmed.whole.wide:
+            # The finest grid in int64 costs no width, and suits engines that take any range.
+            finest = 1 + 2 * sum(int(urn.items.sum()) for urn in null.urns) // SAFE_SUM
+            attempts += self._attempts(finest if null.wide else 1, 0.9)
+        return attempts
+
+    @cached_property
+    def step(self) -> int:
+        """The step at which the range of the rounding errors should move the tail by `rtol`."""
+        null, budget = self.trimmed.sum, self.budgets[-1]
+        unit = 1 + (null.most >> 200)  # Keeps the planning within the range of floats.
+        sketch = Sum(tuple(coarse(urn) for urn in null.urns))
+        if unit > 1:
+            sketch = rounded(sketch, unit, budget).sum
+        hazard = lean(Row(sketch), budget // unit).hazard
+        steps = 0.0
+        for urn in null.urns:
+            swaps = max(most_swaps(urn, budget), 1)
+            sides = (urn.picks, urn.size - urn.picks) if urn.picks else (urn.size,)
+            share = min(
+                swaps, urn.size / 2 if urn.picks is None else sides[0] * sides[-1] / urn.size
+            )
+            steps += sum(share * (1 - share / side) for side in sides)
+        return max(int(_GRID_SHARE * self.rtol / (hazard * (steps + 1))), 1) * unit
+
+    def run(self, runner: Runner) -> list[Probability]:
+        best: list[Probability] = []
+        step, attempts, seconds = self.step, self.first, limits.AUTO_SECONDS
+        too_fine, too_coarse = 0, math.inf
+        for _ in range(_MOST_GRIDS):
+            answers, spent = self._cheapest(attempts, seconds, runner)
+            seconds -= spent + _ITEM_SECONDS * self.trimmed.sum.size
+            if answers:
+                best = min(best or answers, answers, key=widest)
+                if widest(best) <= self.rtol:
+                    break
+                too_coarse = step
+                factor = max(_GRID_SHARE * self.rtol / widest(answers), 1e-3)
+            else:
+                too_fine = step
+                factor = _excess(attempts, seconds, runner)
+            step = max(math.ceil(step * Fraction(factor)), too_fine * 5 // 4 + 1)
+            if 3 * step > 2 * too_coarse or seconds <= 0:
+                break
+            attempts = self._attempts(step, _TAIL_SHARE)
+        if not best:
+            raise TooLargeError("No grid that bounds the answer is within reach.")
+        return best
+
+    def _attempts(self, step: int, share: float) -> list[_Attempt]:
+        grid = rounded(self.trimmed.sum, step, self.budgets[-1])
+        question = grid.question(self.budgets, self.rtol * share)
+        if not question.cuts:
+            return [_Attempt(grid, (), Offer("grid", "exact", 0.0, 0, lambda _: []))]
+        offers = [engine(question) for engine in self.engines]
+        offers.append(cycles.offer(question, question.rtol / 2))
+        return [_Attempt(grid, question.cuts, offer) for offer in offers if offer]
+
+    def _cheapest(
+        self, attempts: list[_Attempt], seconds: float, runner: Runner
+    ) -> tuple[list[Probability], float]:
+        """The bounds from the cheapest offer whose own tails are tight enough, and the cost."""
+        best: list[Probability] = []
+        spent = 0.0
+        for attempt in sorted(attempts, key=lambda attempt: attempt.offer.seconds):
+            if attempt.offer.seconds > seconds - spent or attempt.offer.memory > runner.max_memory:
+                continue
+            try:
+                tails = attempt.offer.run(runner)
+            except TooLargeError:
+                continue
+            spent += attempt.offer.seconds
+            found = dict(zip(attempt.cuts, tails, strict=True))
+            answers = [self._bounds(*attempt.grid.tails(budget, found)) for budget in self.budgets]
+            best = min(best or answers, answers, key=widest)
+            if widest(best) <= self.rtol or widest(tails) <= self.rtol / 4:
+                break
+        return best, spent
+
+    def _bounds(self, inner: Probability, outer: Probability) -> Probability:
+        scaled = self.trimmed.scaled
+        if inner.counted and outer.counted and inner.value == outer.value:
+            return self.trimmed.probability(int(inner.value * self.trimmed.sum.total))
+        if inner is outer and inner.guarantee == "exact" and not self.trimmed.whole.countable:
+            return Probability.exact(scaled(inner.value))
+        value = (inner.value + outer.value) / 2
+        return loosened(Probability.between(scaled(inner.low), scaled(value), scaled(outer.high)))
+
+
+def loosened(tail: Probability) -> Probability:
+    """Bounds that allow for the error of the exact answers that they were made from."""
+    if tail.guarantee == "exact":
+        return tail
+    slack = Fraction(2 * EXACT_ERROR)
+    return Probability.between(tail.low * (1 - slack), tail.value, tail.high * (1 + slack))
+
+
+def widest(answers: list[Probability]) -> float:
+    return max((answer.width for answer in answers), default=0.0)
+
+
+def _excess(attempts: list[_Attempt], seconds: float, runner: Runner) -> float:
+    """By what factor the grid must be coarser, if the cost goes with the number of cells."""
+    factors = (
+        max(attempt.offer.seconds / max(seconds, 1e-3), attempt.offer.memory / runner.max_memory)
+        for attempt in attempts
+    )
+    return 1.1 * min((factor for factor in factors if 1 < factor < 1000), default=30)

@@ -1,0 +1,159 @@
+"""How to add up the tables of tie counts, and what that will cost."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.engines.sums.leaning import Lean, lean
+from exactperm.engines.sums.piles import Row
+from exactperm.engines.sums.question import Sum, Urn
+from exactperm.engines.sums.tallies import DENSE, reach
+
+_LEVEL_SECONDS, _CLASS_SECONDS = 2.5e-4, 9e-5
+_FOLD_SECONDS, _MERGE_SECONDS, _MEET_SECONDS = 6e-8, 2e-8, 5e-8
+_ENTRY_BYTES = 100
+_WIDE_FACTOR = 12
+_MOST_LEVELS = 64
+_HOPELESS = 1e30
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    """About how large a tally is, and how many entries were made on the way to it.
+
+    Its entries fill a box or, where the corners are too light to keep, the ellipsoid within.
+    """
+
+    entries: float = 1.0
+    ball: float = 1.0
+    axes: int = 0
+    # The squares of the half-widths of the picks and of the sum.
+    picks: float = 0.0
+    sums: float = 0.0
+    seconds: float = 0.0
+    longest: float = 1.0
+
+    def times(self, other: "Shape") -> "Shape":
+        made = min(self.entries * other.entries, _HOPELESS)
+        picks, sums, axes = self.picks + other.picks, self.sums + other.sums, self.axes + other.axes
+        ball = min(self.ball * other.ball, _HOPELESS**3)
+        cells = (2 * math.sqrt(picks) + 1) * (2 * math.sqrt(sums) + 1)
+        dense = cells <= DENSE * made
+        entries = min(made, cells if dense else ball * _ball_volume(min(axes, _MOST_LEVELS)))
+        if dense:
+            ball, axes = entries / 2, 1
+        seconds = self.seconds + other.seconds + made * (_MERGE_SECONDS if dense else _FOLD_SECONDS)
+        longest = max(self.longest, other.longest, made)
+        return Shape(entries, ball, axes, picks, sums, seconds, longest)
+
+
+@dataclass(slots=True)
+class Side:
+    """The factors folded beforehand, and the one level that joins them class by class."""
+
+    inner: int | None = None
+    folded: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class TablePlan:
+    """Factors are numbered in the row's order: a level of the pivot or of coins, or a whole urn.
+
+    The pivot is the urn, if any, whose levels are shared out between the two sides. An entry
+    e^depth times lighter than the heaviest is dropped. `folding` is the serial part of `seconds`.
+    """
+
+    row: Row
+    lean: Lean
+    depth: float
+    pivot: int | None
+    sides: tuple[Side, Side]
+    folding: float
+    seconds: float
+    memory: float
+
+
+def plan_tables(null: Sum, budget: int, extra_depth: float = 0.0) -> TablePlan | None:
+    if not null.urns or null.most > 1e150 or any(len(u.values) > _MOST_LEVELS for u in null.urns):
+        return None
+    row = Row(null)
+    tilt = lean(row, budget)
+    variances = row.counts * tilt.chances * (1 - tilt.chances)
+    # The expectation is about the chance of the right picks, over the width of the factor's fall.
+    rarity = math.log1p(variances.max()) / 2 + math.log1p(tilt.rate * tilt.spread)
+    depth = 31 + rarity + math.log(len(variances)) + extra_depth
+    radii = (np.sqrt(2 * depth * variances) + reach(variances, depth)) / 2
+    urns, start = [], 0
+    for urn in null.urns:
+        stop = start + len(urn.values)
+        urns.append(_levels(urn, radii[start:stop]))
+        start = stop
+    drawn = [index for index, urn in enumerate(null.urns) if urn.picks]
+    pivots = (
+        [max(drawn, key=lambda index: sum(math.log(s.entries) for s in urns[index]))]
+        if drawn
+        else []
+    )
+    blank = TablePlan(row, tilt, depth, None, (Side(), Side()), 0, 0, 0)
+    plans = (_priced(replace(blank, pivot=pivot), urns) for pivot in (None, *pivots))
+    return min(plans, key=lambda plan: plan.seconds)
+
+
+def _levels(urn: Urn, radii: Floats) -> list[Shape]:
+    halves = np.minimum(radii, urn.counts / 2)
+    values = urn.values.astype(np.float64)
+    if urn.picks:
+        values = values - float(urn.items[urn.picks])
+    columns = zip(halves.tolist(), radii.tolist(), values.tolist(), strict=True)
+    return [
+        Shape(2 * half + 1, radius + 0.5, 1, half**2 * bool(urn.picks), (half * value) ** 2)
+        for half, radius, value in columns
+    ]
+
+
+def _closed(levels: list[Shape]) -> Shape:
+    """An urn's sums, once its widest level has been fixed by the others."""
+    *others, widest = sorted(levels, key=lambda level: level.entries)
+    whole = reduce(Shape.times, others, Shape())
+    sums = (whole.sums + widest.sums) / 2
+    return replace(whole, entries=min(whole.entries, 2 * math.sqrt(sums) + 1), picks=0.0, sums=sums)
+
+
+def _priced(plan: TablePlan, urns: list[list[Shape]]) -> TablePlan:
+    factors: list[Shape] = []
+    for index, (urn, levels) in enumerate(zip(plan.row.sum.urns, urns, strict=True)):
+        factors += levels if urn.picks is None or index == plan.pivot else [_closed(levels)]
+    waiting = sorted(range(len(factors)), key=lambda index: -factors[index].entries)
+    sides = (Side(), Side())
+    for side, index in zip(sides, [i for i in waiting if factors[i].picks], strict=False):
+        side.inner = index
+        waiting.remove(index)
+    inners = [Shape() if side.inner is None else factors[side.inner] for side in sides]
+    piles = [Shape(), Shape()]
+    # Only as many of a level's entries are used as the other side has numbers of picks.
+    usable = 2 * math.sqrt(sum(f.picks for f in factors) - inners[0].picks) + 1
+    inners[0] = replace(inners[0], entries=min(inners[0].entries, usable))
+    for index in waiting:
+        lighter = int(piles[1].entries * inners[1].entries < piles[0].entries * inners[0].entries)
+        sides[lighter].folded.append(index)
+        piles[lighter] = piles[lighter].times(factors[index])
+    classes = 2 * math.sqrt(min(p.picks + i.picks for p, i in zip(piles, inners, strict=True))) + 1
+    met = sum(
+        min(
+            pile.entries * min(inner.entries, classes),
+            pile.ball * inner.ball * _ball_volume(min(pile.axes + 1, _MOST_LEVELS)),
+        )
+        for pile, inner in zip(piles, inners, strict=True)
+    )
+    scale = _WIDE_FACTOR if plan.row.sum.wide else 1
+    folding = scale * sum(pile.seconds for pile in piles) + _LEVEL_SECONDS * len(plan.row.counts)
+    seconds = folding + scale * met * _MEET_SECONDS + classes * _CLASS_SECONDS
+    memory = sum(pile.longest for pile in piles) * _ENTRY_BYTES * math.sqrt(scale)
+    return replace(plan, sides=sides, folding=folding, seconds=seconds, memory=memory)
+
+
+def _ball_volume(axes: int) -> float:
+    return math.exp(axes / 2 * math.log(math.pi) - math.lgamma(axes / 2 + 1))
