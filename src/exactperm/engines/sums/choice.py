@@ -1,12 +1,24 @@
 """Chooses among the engines for sums. A new engine is one more name in a list here."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeAlias
 
 from exactperm.engines import planner
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
-from exactperm.engines.sums import fourier, packed, shift, smoothing, split, tables
+from exactperm.engines.sums import (
+    cycles,
+    few,
+    fourier,
+    grid,
+    outliers,
+    packed,
+    shift,
+    smoothing,
+    split,
+    tables,
+)
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -19,10 +31,16 @@ EXACT_ENGINES: tuple[Engine, ...] = (
     packed.offer,
     shift.offer,
     split.offer,
+    few.offer,
     tables.offer,
+    cycles.offer,
     fourier.offer,
 )
-BOUNDING_ENGINES: tuple[Engine, ...] = (smoothing.offer,)
+BOUNDING_ENGINES: tuple[Engine, ...] = (
+    smoothing.offer,
+    partial(grid.offer, engines=(*EXACT_ENGINES, smoothing.offer)),
+    partial(outliers.offer, engines=(*EXACT_ENGINES, smoothing.offer)),
+)
 
 _QUICK_SECONDS = 1e-3
 # Above this, 1 − p would not keep the relative accuracy of p.
