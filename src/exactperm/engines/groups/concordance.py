@@ -60,7 +60,8 @@ def _lean(taken: Ints) -> Ints:
     The form is antisymmetric, so pairs within the row add nothing.
     """
     running = taken.cumsum(axis=1)
-    return (running[:, -1:] - running) - (running - taken)
+    lean: Ints = (running[:, -1:] - running) - (running - taken)
+    return lean
 
 
 def _opposite_lean(taken: Ints) -> Ints:
@@ -73,7 +74,7 @@ def _forecast(rows: Ints, columns: Ints, vectors: Floats) -> tuple[Floats, Float
     untied = dealt**2 - np.concatenate([[0], (rows**2).cumsum()])
     apart = dealt**2 * (1 - ((columns / columns.sum()) ** 2).sum())
     cells = vectors[dealt] * (np.minimum(untied, apart) + 1)
-    seconds = row_seconds(vectors[rows], vectors[dealt[1:]], (cells[:-1] + cells[1:]) / 2)
+    seconds = row_seconds(vectors[rows], vectors[dealt], cells)
     return np.concatenate([[0], seconds.cumsum()]), cells
 
 

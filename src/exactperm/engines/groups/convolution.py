@@ -20,7 +20,8 @@ _NEGLIGIBLE = 2.0**-110
 # How many standard deviations that leaves, and the price of one product.
 _KEPT_DEVIATIONS = 25
 _PRODUCT_SECONDS = 1.2e-10
-_PIECE_PRODUCTS = 2**29
+# A piece this long stays in the cache, and BLAS starts no threads for it.
+_PIECE = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,8 @@ def weigh(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> Masses:
 
 def _log_weights(term: Term, tilt: float) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log2(term.cells) + tilt * np.arange(len(term.cells))
+        logs: Floats = np.log2(term.cells)
+    return logs + tilt * np.arange(len(logs))
 
 
 def _tilted_mean(terms: Terms, tilt: float) -> float:
@@ -129,8 +131,7 @@ def _add_all(terms: list[Term], runner: Runner, seconds: float) -> Term:
 
 def _add(first: Term, second: Term) -> Term:
     cells = np.zeros(len(first.cells) + len(second.cells) - 1)
-    piece = _PIECE_PRODUCTS // len(second.cells) + 1
-    for start in range(0, len(first.cells), piece):
-        part = np.convolve(first.cells[start : start + piece], second.cells)
+    for start in range(0, len(first.cells), _PIECE):
+        part = np.convolve(first.cells[start : start + _PIECE], second.cells)
         cells[start : start + len(part)] += part
     return _trimmed(first.low + second.low, cells, first.exponent + second.exponent)

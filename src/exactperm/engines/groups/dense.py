@@ -111,7 +111,7 @@ def _ascending_counts(sizes: tuple[int, ...]) -> Ints:
         least = counts[:, -1] * (size == sizes[group])
         owners, taken = ragged_ranges(least, np.full(len(counts), size + 1))
         counts = np.column_stack([counts[owners], taken])
-    return counts[counts.sum(axis=1).argsort(kind="stable")]
+    return counts.take(counts.sum(axis=1).argsort(kind="stable"), axis=0)
 
 
 def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:

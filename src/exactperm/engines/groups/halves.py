@@ -108,7 +108,7 @@ def _is_decidable(squares: Squares) -> bool:
 
 
 def _query_seconds(points: Floats, groups: int) -> Floats:
-    visits = np.minimum(points, 4 * points ** (1 - 1 / (groups - 1)))
+    visits: Floats = np.minimum(points, 4 * points ** (1 - 1 / (groups - 1)))
     return visits * groups * _VISIT_SECONDS
 
 

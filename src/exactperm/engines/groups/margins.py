@@ -19,16 +19,16 @@ Layer: TypeAlias = tuple[Ints, Ints, Ints, Floats]
 # c holds the column counts with the row included.
 Lean: TypeAlias = Callable[[Ints], Ints]
 
-_CELL_SECONDS = 2.5e-10
-_FRESH_CELL_SECONDS = 1.5e-9
-_MOVE_SECONDS = 5e-8
+_CELL_SECONDS = 3e-10
+_FRESH_CELL_SECONDS = 3e-9
+_MOVE_SECONDS = 3e-8
 _ROW_SECONDS = 3e-4
 
 
-def row_seconds(moves: Floats, sources: Floats, cells: Floats) -> Floats:
-    """The cost of rows with these numbers of possible contents, distributions and their cells."""
-    each_move = sources * _MOVE_SECONDS + cells * _CELL_SECONDS
-    return moves * each_move + cells * _FRESH_CELL_SECONDS + _ROW_SECONDS
+def row_seconds(moves: Floats, vectors: Floats, cells: Floats) -> Floats:
+    """Each row's cost, from its possible contents and the layers' distributions and cells."""
+    each_move = vectors[1:] * _MOVE_SECONDS + cells[:-1] * _CELL_SECONDS
+    return moves * each_move + cells[1:] * _FRESH_CELL_SECONDS + _ROW_SECONDS
 
 
 def sweep(
@@ -51,8 +51,9 @@ def sweep(
         keys, starts = counts @ places, np.zeros(len(counts) + 1, dtype=np.int64)
         new = keys, np.empty_like(keys), starts, np.empty(0)
         for measuring in (True, False):
-            cells = 0 if measuring else max(len(old[3]), len(new[3]))
+            cells = 0 if measuring else len(old[3])
             cost = len(moves[0]) * (len(counts) * _MOVE_SECONDS + cells * _CELL_SECONDS)
+            cost += len(new[3]) * _FRESH_CELL_SECONDS
             spans = [(*ends, measuring) for ends in even_spans(len(counts), cost)]
             runner.spread(partial(add_row, old, new, counts, moves), spans, cost)
             if measuring:

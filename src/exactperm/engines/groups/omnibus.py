@@ -6,13 +6,13 @@ from fractions import Fraction
 
 from exactperm.engines.groups import dense, halves
 from exactperm.engines.groups.block_course import block_course
+from exactperm.engines.groups.choice import choose
 from exactperm.engines.groups.masses import Constant
 from exactperm.engines.groups.quadratic import Quadratic
 from exactperm.engines.groups.sample_course import sample_course
 from exactperm.engines.groups.snapped import SnappedQuadratic
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
-from exactperm.engines.planner import run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem, Shortcut
 from exactperm.engines.sums import uneven
@@ -50,7 +50,7 @@ class _Totals:
             offers = [table := dense.offer(squares, request)]
             if not table or table.seconds > _QUICK_SECONDS or table.memory > runner.max_memory:
                 offers.append(halves.offer(squares, sample_course(squares), request))
-        return run_cheapest(offers, request, runner)
+        return choose(offers, self.form.layout, request, runner)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.groups import concordance
+from exactperm.engines.groups.choice import choose
 from exactperm.engines.groups.dealing import ragged_ranges
 from exactperm.engines.groups.masses import Constant, cuts_for, within_reach
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
-from exactperm.engines.planner import run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging.totals import wants_kernel
@@ -82,7 +82,7 @@ class _Rises:
         cuts = cuts_for(2 * Fraction(count) - pairs.centre, Fraction(0), request)
         ties, sizes = pairs.ranking.counts, np.array(pairs.layout.sizes)
         offers = concordance.offer(ties, sizes, cuts), concordance.offer(sizes, ties, cuts)
-        return run_cheapest(offers, request, runner)
+        return choose(offers, pairs.layout, request, runner)
 
     def _as_sum(self) -> ScoreSum | None:
         """Each group's ranks among itself and the earlier groups, as strata.

@@ -99,7 +99,9 @@ class Quadratic:
         return ("Quadratic", self.scores, self.layout.sizes, self.noise)
 
     def __call__(self, orders: Ints) -> Array:
-        totals = group_totals(self.scores, orders, self.layout).astype(self._kind, copy=False)
+        totals: Array = group_totals(self.scores, orders, self.layout).astype(
+            self._kind, copy=False
+        )
         forms: Array = (totals * totals) @ np.array(self.weights, dtype=self._kind)
         return forms
 
@@ -125,7 +127,7 @@ class Quadratic:
         """How far apart two values of Q near this one may be for rounding errors alone."""
         if not self.noise:
             return 0
-        radius = math.sqrt(max(form - self._shape.floor, 0))
+        radius = math.sqrt(max(float(form - self._shape.floor), 0.0))
         in_floats = (len(self.weights) + 4) * 2.0**-52 * abs(float(form))
         return 4 * self.noise * (radius + self.noise) + in_floats
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.groups import convolution
+from exactperm.engines.groups.choice import choose
 from exactperm.engines.groups.convolution import MOST_TERMS, Term
 from exactperm.engines.groups.dealing import composition_counts, distinct_orders, has_keys
 from exactperm.engines.groups.margins import row_seconds, sweep
@@ -25,7 +26,6 @@ from exactperm.engines.groups.masses import (
 from exactperm.engines.groups.quadratic import group_totals, totals_seconds
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
-from exactperm.engines.planner import run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem, Shortcut
 from exactperm.engines.sums.scored import ScoreSum
@@ -62,7 +62,7 @@ class Trend:
 
     @cached_property
     def variance(self) -> float:
-        treatments = self.rows.shape[1]
+        treatments = len(self.layout.sizes)
         return float(self.rows.var(axis=1).sum()) * treatments**2 * (treatments + 1) / 12
 
     @cached_property
@@ -76,7 +76,8 @@ class Trend:
         blocks, treatments = self.rows.shape
         wide = blocks * treatments**2 * self._largest >= 2**62
         places = np.arange(1, treatments + 1).astype(object if wide else np.int64)
-        return group_totals(self.scores, orders, self.layout) @ places
+        values: Ints = group_totals(self.scores, orders, self.layout) @ places
+        return values
 
     def reported(self, values: Ints) -> Floats:
         return values.astype(np.float64) * float(self.unit)
@@ -103,7 +104,7 @@ class _Blocks:
     trend: Trend
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
-        return run_cheapest([self._offer(request, at)], request, runner)
+        return choose([self._offer(request, at)], self.trend.layout, request, runner)
 
     def _offer(self, request: Request, at: float | None) -> Offer[Tails] | None:
         trend = self.trend
@@ -143,10 +144,10 @@ def _block_cost(scores: tuple[int, ...]) -> tuple[float, float]:
     ties = list(Counter(scores).values())
     if not has_keys(ties) or Layout(tuple(ties)).log_total > LOG_CAPACITY:
         return math.inf, math.inf
-    vectors = composition_counts(ties)[1:]
+    vectors = composition_counts(ties)
     grid = math.gcd(*scores)
-    cells = vectors * (np.arange(1, len(scores) + 1) ** 2 * (scores[-1] / grid / 6) + 1)
-    seconds = row_seconds(np.full(len(scores), len(ties) / 2), vectors, cells).sum()
+    cells = vectors * (np.arange(len(vectors)) ** 2 * (scores[-1] / grid / 6) + 1)
+    seconds = row_seconds(np.full(len(scores), float(len(ties))), vectors, cells).sum()
     return float(seconds), float(16 * cells.max() + 40 * len(ties) * vectors.max())
 
 
