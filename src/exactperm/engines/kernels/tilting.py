@@ -25,7 +25,7 @@ def _halves(value: float) -> tuple[float, float]:
 
 @kernel
 def _times(a: Long, b: Long) -> Long:
-    """Dekker's product, with a relative error under 2⁻¹⁰³."""
+    """Dekker's product, with a relative error under 2⁻¹⁰¹."""
     product = a[0] * b[0]
     a_upper, a_lower = _halves(a[0])
     b_upper, b_lower = _halves(b[0])

@@ -1,27 +1,40 @@
 """The prices of the work, in seconds, and a budget that stops a run far beyond its quote."""
 
-from exactperm.arrays import Ints
+from typing import NamedTuple
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.engines.sums.spectral.items import Items
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-CALL = 1.0e-3
+CALL = 1.8e-3
 FFT_BIN = 15e-9
 CELL = 15e-9
+FREQUENCY = 200e-9
 BINNED_SCORE = 15e-9
 TILTED_SCORE = 150e-9
-TILTED_ITEM = 15e-9
-_MEASURED_SCORE, _MEASURED_URN = 2e-9, 150e-9
-_EVALUATED_SCORE, _EVALUATED_URN = 18e-9, 1000e-9
+TILTED_PICK = 30e-9
 
 
-def measuring(lengths: Ints) -> float:
-    """Of S at one frequency, for urns with so many distinct scores."""
-    return _MEASURED_SCORE * int(lengths.sum()) + _MEASURED_URN * len(lengths)
+class Prices(NamedTuple):
+    """For each urn, at one frequency: of S, and of the transform."""
 
+    measuring: Floats
+    evaluating: Floats
 
-def evaluating(lengths: Ints) -> float:
-    """Of the transform at one frequency."""
-    return _EVALUATED_SCORE * int(lengths.sum()) + _EVALUATED_URN * len(lengths)
+    @classmethod
+    def of(cls, items: Items, spreads: Floats) -> "Prices":
+        lengths = items.lengths
+        cells = (items.picks + 1) * (items.sizes - items.picks)
+        recursion = 0.4e-9 * cells + 2e-9 * lengths + 25e-9
+        # The items too heavy for the series; it also needs more terms where W is small.
+        heavy = np.minimum(lengths, np.where(spreads < 300, 6 * spreads, 0))
+        squarings = np.log2(items.sizes / lengths + 1)
+        mean = 2.5e-6 + lengths * (12e-9 + 12e-9 * (spreads < 1e4)) + 20e-9 * heavy * squarings
+        mean = np.where(items.picks > 0, mean, 0.3e-6 + 8e-9 * lengths)
+        return cls(2e-9 * lengths + 100e-9, np.where(items.small, recursion, mean))
 
 
 class Budget:
@@ -29,15 +42,9 @@ class Budget:
 
     def __init__(self, quote: float, runner: Runner) -> None:
         self.runner = runner
-        self.left = 8 * quote + 1.0
+        self.left = 3 * quote + 3.0
 
     def spend(self, seconds: float) -> None:
         self.left -= seconds
         if self.left < 0:
             raise TooLargeError("Too many frequencies matter for these scores.")
-
-    def measure(self, lengths: Ints, frequencies: int) -> None:
-        self.spend(frequencies * measuring(lengths))
-
-    def evaluate(self, lengths: Ints, frequencies: int) -> None:
-        self.spend(frequencies * evaluating(lengths))

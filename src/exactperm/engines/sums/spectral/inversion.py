@@ -112,8 +112,8 @@ def _invert(
     mesh = Mesh(envelope, step.period, step.highest, omitted / step.weight)
     frequencies = _survivors(Sieve(tilted, mesh, budget), budget)
 
-    each = costs.evaluating(items.lengths)
-    length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.urns) < 100 else 16), 2**14)
+    each = tilted.prices.evaluating.sum() + costs.FREQUENCY
+    length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.urns) < 100 else 63), 2**14)
     pieces = [frequencies[start : start + length] for start in range(0, len(frequencies), length)]
     parts = budget.runner.spread(
         lambda piece: _add_up(tilted, mesh, step, piece, question.cuts),
@@ -136,9 +136,10 @@ def _invert(
 
 def _survivors(sieve: Sieve, budget: Budget) -> Ints:
     """With frequency 0. Their evaluation is paid for as they are found."""
-    found, lengths, count = [np.zeros(1, np.int64)], sieve.tilted.items.lengths, 0
+    found, count = [np.zeros(1, np.int64)], 0
+    each = sieve.tilted.prices.evaluating.sum() + costs.FREQUENCY
     for piece in sieve.survivors():
-        budget.evaluate(lengths, len(piece))
+        budget.spend(each * len(piece))
         count += len(piece)
         if 32 * count > budget.runner.max_memory:
             raise TooLargeError("The frequencies that matter do not fit in max_memory.")

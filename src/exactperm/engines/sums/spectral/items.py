@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.engines.sums.question import Sum
+
+_SMALL_SIZE, _SMALL_CELLS = 1000, 10_000
 
 
 class Items(NamedTuple):
@@ -28,6 +30,13 @@ class Items(NamedTuple):
     @property
     def lengths(self) -> Ints:
         return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def small(self) -> Bools:
+        """The urns whose transform comes quickest from the recursion over picks."""
+        cells = self.picks * (self.sizes - self.picks)
+        is_small: Bools = (self.picks > 0) & (self.sizes <= _SMALL_SIZE) & (cells <= _SMALL_CELLS)
+        return is_small
 
     def by_urn(self, terms: Array) -> Array:
         """The sum of the terms of each urn."""

@@ -41,11 +41,10 @@ class Mesh:
         return frequencies.view(np.uint64) * np.uint64(2**64 // self.period)
 
     @cached_property
-    def small(self) -> Bools:
+    def weak(self) -> Bools:
         """The urns among several that are too small for the envelope, and are evaluated instead."""
         items = self.envelope.items
-        is_weak = (self.envelope.spreads < 4) & (items.lengths < 64) & (items.picks > 0)
-        return is_weak & (len(items.picks) > 1)
+        return (self.envelope.spreads < 4) & items.small & (len(items.picks) > 1)
 
     @cached_property
     def critical(self) -> float:
@@ -58,7 +57,7 @@ class Mesh:
         lengths = np.sqrt(items.by_urn(envelope.weights**2))
         urns = np.arange(len(lengths))
         logs = envelope.log_ceilings(urns, 0.8 * lengths[:, None] * (items.picks > 0)[:, None])
-        return np.where(self.small, lengths - envelope.spreads, logs[:, 0])
+        return np.where(self.weak, lengths - envelope.spreads, logs[:, 0])
 
     @cached_property
     def dismisses(self) -> bool:
@@ -78,7 +77,7 @@ class Mesh:
             return []
         lengths = self.envelope.items.lengths[: min(self._needed, _MOST_SCREENS)]
         is_long = lengths > (0 if self.critical else 100)
-        return [urn for urn in range(len(lengths)) if is_long[urn] and not self.small[urn]]
+        return [urn for urn in range(len(lengths)) if is_long[urn] and not self.weak[urn]]
 
     @cached_property
     def slack(self) -> float:
@@ -92,7 +91,7 @@ class Mesh:
         if not self.dismisses:
             return 1
         envelope, needed = self.envelope, slice(self._needed)
-        room = np.where(self.small, 0.3 * envelope.norms, self.slack * envelope.spreads)[needed]
+        room = np.where(self.weak, 0.3 * envelope.norms, self.slack * envelope.spreads)[needed]
         width = math.sqrt(8 * room.sum() / (envelope.curvatures[needed].sum() + 1e-200))
         span = min(width * self.period / (2 * math.pi), self.highest / 2)
         return 1 << max(int(span).bit_length() - 1, 0)
@@ -160,25 +159,31 @@ class Mesh:
         return costs.FFT_BIN * 3 * self.gaps.cycle + self.window_seconds(cells, 2)
 
     def seconds(self, deviation: float) -> float:
-        """The cost of sieving, and of evaluating the survivors."""
-        lengths = self.envelope.items.lengths
-        evaluating = costs.evaluating(lengths)
+        """The cost of tilting, of sieving, and of evaluating the survivors."""
+        items = self.envelope.items
+        prices = costs.Prices.of(items, self.envelope.spreads)
+        evaluating = float(prices.evaluating.sum()) + costs.FREQUENCY
+        fixed = costs.CALL + 4 * evaluating + costs.TILTED_SCORE * len(items.scores)
+        fixed += costs.TILTED_PICK * int(items.picks.sum())
         if not self.dismisses:
-            return self.highest * evaluating
+            return fixed + self.highest * evaluating
         peak = math.sqrt(-2 * math.log(self.floor)) / deviation
-        testing = costs.measuring(lengths[: self._needed])
-        if self.small[: self._needed].any():
-            testing = costs.evaluating(lengths[: self._needed])
+        testing = float(np.where(self.weak, *prices[::-1])[: self._needed].sum())
         tests = 12 * math.log(2 * self.span, 4) + (0 if self.screened else self.cells)
         strays = 0.0
         if self.critical and self._needed == 1:
             spread = float(self.envelope.spreads[0])
             # With few picks the main peak falls off only as a power of the frequency.
-            peak = max(peak, 0.5 * spread**1.5 / (self.critical * deviation))
+            peak = max(peak, 0.5 * (spread / self.critical - 1) * spread**0.5 / deviation)
             strays = self.highest * self._share_above(self.critical)
             tests += 8 * self.cells * self._share_above(self.critical - self.slack * spread)
         survivors = min(peak * self.period / (2 * math.pi) + strays, self.highest)
-        return self.screening_seconds + (tests + 2 * survivors) * testing + survivors * evaluating
+        return (
+            fixed
+            + self.screening_seconds
+            + (tests + 2 * survivors) * testing
+            + survivors * evaluating
+        )
 
     def _share_above(self, length: float) -> float:
         """Roughly how often the first urn's |S| exceeds `length`, were its angles independent."""

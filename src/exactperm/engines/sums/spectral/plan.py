@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactperm.engines.sums.question import Question
-from exactperm.engines.sums.spectral import costs
 from exactperm.engines.sums.spectral.aliasing import bits_of, reaches
 from exactperm.engines.sums.spectral.envelope import Envelope
 from exactperm.engines.sums.spectral.items import Items, lay_out
@@ -63,12 +62,8 @@ class Plan:
         norms = np.where(items.picks > 0, (1 + 2 * math.pi * spreads) ** -0.5, 1.0)
         envelope = Envelope.of(items, saddle.weights, np.zeros(len(spreads)), norms)
         mesh = Mesh(envelope, period, step.highest, omitted / step.weight)
-        tilting = costs.TILTED_SCORE * len(items.scores) + costs.TILTED_ITEM * int(
-            items.picks.sum()
-        )
-        seconds = costs.CALL + tilting + 4 * costs.evaluating(items.lengths)
         memory = _BYTES_A_SCORE * len(items.scores) + BYTES_A_BIN * mesh.bins + 2**25
-        return seconds + mesh.seconds(deviation), memory
+        return mesh.seconds(deviation), memory
 
 
 def plan_for(question: Question) -> Plan:

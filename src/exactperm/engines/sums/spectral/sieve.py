@@ -13,7 +13,7 @@ from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.sums.spectral import screens
 from exactperm.engines.sums.spectral.costs import Budget
 from exactperm.engines.sums.spectral.mesh import Mesh
-from exactperm.engines.sums.spectral.tilted import Tilted, batches, slices
+from exactperm.engines.sums.spectral.tilted import Tilted, batches
 
 _PARTS = 4
 _MOST_CELLS = 2**16
@@ -25,8 +25,6 @@ class Sieve:
         self.envelope = mesh.envelope
         # Each urn that is skipped or capped counts as 1, where its true bound is its mass.
         self.log_floor = math.log(mesh.floor) - tilted.log_mass
-        small = mesh.small
-        self.large, self.small = tilted.urns[~small], tilted.urns[small]
 
     def survivors(self) -> Iterator[Ints]:
         """All of the frequencies 1 … highest but those with |transform| ≤ floor, in pieces."""
@@ -94,14 +92,19 @@ class Sieve:
         if not self.mesh.dismisses:
             return cells
         bow, logs = _bow(span, self.mesh.period), np.zeros(len(cells))
-        # Measuring a small urn at a single frequency is as dear as using it.
-        stages = [(self.large, self._by_resultant), (self.small, self._by_transform)]
-        for group, bound in stages[: 1 if span == 1 else 2]:
-            for urns in batches(group, self.tilted.items.lengths, len(cells)):
+        every, weak, prices = self.tilted.urns, self.mesh.weak, self.tilted.prices
+        stages = [
+            (every[~weak], prices.measuring, self._by_resultant),
+            (every[weak], prices.evaluating, self._by_transform),
+        ]
+        # Evaluating a weak urn at a single frequency is as dear here as it is later.
+        for group, price, bound in stages[: 1 if span == 1 else 2]:
+            for urns in batches(group, price, len(cells)):
                 if not len(cells):
                     return cells
                 ends = cells + span if span == 1 else np.union1d(cells, cells + span)
                 right = np.searchsorted(ends, cells + span)
+                self.budget.spend(len(ends) * price[urns].sum())
                 pairs = right - (span > 1), right
                 logs += bound(urns, self.mesh.angles(ends), pairs, bow).sum(axis=0)
                 cells, logs = cells[logs > self.log_floor], logs[logs > self.log_floor]
@@ -110,12 +113,8 @@ class Sieve:
     def _by_resultant(
         self, urns: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
     ) -> Floats:
-        from exactperm.engines.kernels.characteristic import resultants
-
-        lengths = self.tilted.items.lengths[urns]
-        self.budget.measure(lengths, len(ends))
-        coins, parts = self.tilted.coins, slices(len(ends), int(lengths.sum()) // 8)
-        found = np.hstack([resultants(coins, urns, ends[part]) for part in parts])
+        sums = self.tilted.resultants(urns, ends)
+        found = np.where(self.tilted.items.picks[urns, None] > 0, np.abs(sums), sums.real)
         peaks = np.maximum(found[:, pairs[0]], found[:, pairs[1]])
         return self.envelope.log_ceilings(urns, peaks + bow * self.envelope.curvatures[urns, None])
 
@@ -123,7 +122,6 @@ class Sieve:
         self, urns: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
     ) -> Floats:
         tilted = self.tilted
-        self.budget.evaluate(tilted.items.lengths[urns], len(ends))
         values, errors, _ = tilted.unscaled(urns, ends, 1e-4 * tilted.norms)
         found = np.abs(values) + errors
         peaks = np.maximum(found[:, pairs[0]], found[:, pairs[1]])

@@ -9,29 +9,30 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.probability import exp_fraction
 from exactperm.engines.sums.spectral.coins import coins_of
+from exactperm.engines.sums.spectral.costs import Prices
 from exactperm.engines.sums.spectral.items import Items
 from exactperm.engines.sums.spectral.saddle import Saddle
 
 ROUNDING = 2.0**-53
 RADIANS = 2 * math.pi / 2.0**64
-# The most scores × frequencies in one call of a kernel.
-_CALL_SIZE = 2**20
+_CALL_SECONDS = 0.03
 
 
-def batches(urns: Ints, lengths: Ints, frequencies: int) -> Iterator[Ints]:
+def batches(urns: Ints, prices: Floats, frequencies: int) -> Iterator[Ints]:
     """The urns in growing batches, so that a frequency dismissed early costs little."""
-    ends = np.cumsum(lengths[urns])
-    start, size = 0, max(16, 2**13 // max(frequencies, 1))
+    ends = np.cumsum(prices[urns])
+    start, price = 0, 3e-4 / max(frequencies, 1)
     while start < len(urns):
         done = ends[start - 1] if start else 0
-        stop = max(start + 1, int(np.searchsorted(ends, done + size, side="right")))
+        stop = max(start + 1, int(np.searchsorted(ends, done + price, side="right")))
         yield urns[start:stop]
-        start, size = stop, min(size * 3 // 2, 2**16)
+        price = min(max(price, ends[stop - 1] / 3), _CALL_SECONDS / min(frequencies + 1, 64))
+        start = stop
 
 
-def slices(count: int, scores: int) -> Iterator[slice]:
-    """Ranges of frequencies that are short enough for one call on so many scores."""
-    step = max(1, _CALL_SIZE // (scores + 16))
+def _slices(count: int, price: float) -> Iterator[slice]:
+    """Ranges of frequencies that are short enough for one call of a kernel."""
+    step = max(1, int(_CALL_SECONDS / price))
     return (slice(start, start + step) for start in range(0, count, step))
 
 
@@ -49,18 +50,19 @@ class Tilted:
             items, log_odds, math.expm1(-saddle.rate), cut
         )
         self.coins = coins_of(items, chances, likely)
-        self._base = int((items.scores * items.counts)[likely].sum())
+        self.small, self.prices = items.small, Prices.of(items, self.coins.spreads)
+        by_absence = likely & ~items.by_score(self.small)
+        self._base = int((items.scores * items.counts)[by_absence].sum())
         signed = np.where(likely, -chances, chances) * items.counts
         self.drifts: Floats = self.coins.surplus + items.by_urn(signed)
         self.urns = np.arange(len(items.picks))
 
+        values, errors = np.empty((2, len(self.urns)))
         rough = np.full(len(self.urns), 1e-14)
-        parts = [
-            self.unscaled(urns, np.zeros(1, np.uint64), rough)
-            for urns in batches(self.urns, items.lengths, 1)
-        ]
-        values, errors = (np.concatenate([part[k][:, 0] for part in parts]) for k in (0, 1))
-        self.norms: Floats = np.maximum(values.real, errors)
+        for urns in self._batches(1):
+            found, slips, _ = self.unscaled(urns, np.zeros(1, np.uint64), rough)
+            values[urns], errors[urns] = found[:, 0].real, slips[:, 0]
+        self.norms: Floats = np.maximum(values, errors)
         # An upper bound on the log of Q's total mass, and of that of any set of the urns.
         self.log_mass = float((errors / self.norms).sum())
         self._log_norms = math.fsum(np.log(self.norms).tolist())
@@ -75,37 +77,51 @@ class Tilted:
         items = self.items
         products = 3 * int((items.scores * items.counts).sum())
         products += 16 * int(items.sizes.sum()) * (len(items.scores) + 1)
-        return ROUNDING * (8 + 5 * abs(self._log_norms)) + products * 2.0**-103
+        return ROUNDING * (8 + 5 * abs(self._log_norms)) + products * 2.0**-101
 
     @property
     def log_scale(self) -> float:
         return self._log_norms + math.log(self._digits) + self._twos * math.log(2)
 
+    def resultants(self, urns: Ints, frequencies: Array) -> Array:
+        """S, with a row for each urn."""
+        from exactperm.engines.kernels.large_urns import resultants
+
+        parts = _slices(len(frequencies), self.prices.measuring[urns].sum())
+        return np.hstack([resultants(self.coins, urns, frequencies[part]) for part in parts])
+
     def unscaled(self, urns: Ints, frequencies: Array, neglect: Floats) -> tuple[Array, ...]:
-        """The kernel's values and turns, with errors that include twice each urn's `neglect`.
+        """The kernels' values, errors and turns, for urns that are all small or all large.
 
-        Once for the u that are left out, and once for the sizes that the grid of u confuses with
-        the right one, which Bernstein's inequality bounds.
+        A large urn leaves out its `neglect` twice: once for the u that are skipped, and once for
+        the sizes that the grid of u confuses with the right one (Bernstein's inequality).
         """
-        from exactperm.engines.kernels.characteristic import transforms
-
         coins, neglect = self.coins, neglect[urns]
-        depth = np.log(2 / neglect)
-        apart = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * coins.spreads[urns])
-        points = np.minimum(
-            apart + np.abs(self.drifts[urns]), (coins.sizes - coins.picks)[urns]
-        ).astype(np.int64)
-        points = np.where(coins.picks[urns] > 0, (points + 1) | 1, 1)
         parts = [
-            transforms(coins, urns, frequencies[part], points, neglect)
-            for part in slices(len(frequencies), int(self.items.lengths[urns].sum()))
+            frequencies[part]
+            for part in _slices(len(frequencies), self.prices.evaluating[urns].sum())
         ]
-        values, errors, turns = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        found: list[tuple[Array, ...]]
+        if self.small[urns[0]]:
+            from exactperm.engines.kernels.small_urns import recursions
+
+            found = [(*recursions(coins, urns, part), np.zeros_like(part)) for part in parts]
+        else:
+            from exactperm.engines.kernels.large_urns import means
+
+            depth = np.log(2 / neglect)
+            apart = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * coins.spreads[urns])
+            points = np.minimum(
+                apart + np.abs(self.drifts[urns]), (coins.sizes - coins.picks)[urns]
+            )
+            grid = np.where(coins.picks[urns] > 0, (points.astype(np.int64) + 1) | 1, 1), neglect
+            found = [means(coins, urns, part, self.resultants(urns, part), grid) for part in parts]
+        values, errors, turns = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         return values, errors + 2 * neglect[:, None], turns
 
-    def neglect(self, floor: float) -> Floats:
-        """What each urn may leave out if the whole transform is to lose a small part of `floor`."""
-        return self.norms * (0.05 * floor / len(self.urns))
+    def _batches(self, frequencies: int) -> Iterator[Ints]:
+        for group in (self.urns[~self.small], self.urns[self.small]):
+            yield from batches(group, self.prices.evaluating, frequencies) if len(group) else ()
 
     def transform(self, frequencies: Array, floor: float) -> tuple[Array, Floats, Array]:
         """E_Q e^(iv(T − cut)) = value · e^(i·turn): the values, bounds on their errors, the turns.
@@ -115,8 +131,13 @@ class Tilted:
         values = np.ones(len(frequencies), np.complex128)
         ceilings, errors = np.ones(len(frequencies)), np.zeros(len(frequencies))
         turns = frequencies * np.uint64((self._base - self.cut) % 2**64)
-        alive, neglect = np.arange(len(frequencies)), self.neglect(floor)
-        for urns in batches(self.urns, self.items.lengths, len(frequencies)):
+        alive, neglect = np.arange(len(frequencies)), self.norms * (0.05 * floor / len(self.urns))
+        for urns in self._batches(len(frequencies)):
+            faint = ceilings[alive] < 0.05 * floor
+            values[alive[faint]], errors[alive[faint]] = 0, math.exp(self.log_mass)
+            alive = alive[~faint]
+            if not len(alive):
+                break
             factors, slips, turned = self.unscaled(urns, frequencies[alive], neglect)
             norms = self.norms[urns, None]
             factors, slips = factors / norms, slips / norms
@@ -126,12 +147,6 @@ class Tilted:
             # Π(|f| + e) − Π|f| ≤ Π(|f| + e) · Σ e/(|f| + e); here the errors are still relative.
             errors[alive] += (slips / sizes).sum(axis=0) + 5 * ROUNDING * len(urns)
             turns[alive] += turned
-            if urns[-1] < self.urns[-1]:
-                faint = ceilings[alive] < 0.05 * floor
-                values[alive[faint]], errors[alive[faint]] = 0, math.exp(self.log_mass)
-                alive = alive[~faint]
-                if not len(alive):
-                    break
         return values, errors * ceilings, turns
 
     def moments(self, deviation: float) -> tuple[float, float]:
