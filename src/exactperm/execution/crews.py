@@ -12,6 +12,19 @@ CHUNK_SECONDS = 0.1
 # How long `collect` may wait, which keeps the bar moving and Ctrl-C prompt on every platform.
 POLL_SECONDS = 0.1
 _PARTING_SECONDS = 0.4
+# In a crew's thread, the signal that its job is over.
+_STOPPED: contextvars.ContextVar[threading.Event] = contextvars.ContextVar("stopped")
+
+
+class _Abandoned(BaseException):
+    """Unwinds a chunk whose outcome nobody waits for."""
+
+
+def leave_if_abandoned() -> None:
+    """For chunks that may be long: Ctrl-C reaches only the main thread, so they must look."""
+    stopped = _STOPPED.get(None)
+    if stopped and stopped.is_set():
+        raise _Abandoned
 
 
 class Crew(Protocol):
@@ -72,7 +85,7 @@ class Threads:
         self._waiting: queue.SimpleQueue[tuple[int, int] | None] = queue.SimpleQueue()
         self._finished: queue.SimpleQueue[Chunk | BaseException] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
-        self._stopped = False
+        self._stopped = threading.Event()
 
     def submit(self, start: int, stop: int) -> None:
         self._waiting.put((start, stop))
@@ -93,7 +106,7 @@ class Threads:
         return [finished]
 
     def close(self) -> None:
-        self._stopped = True
+        self._stopped.set()
         for _ in range(self.workers):
             self._waiting.put(None)
         deadline = time.monotonic() + _PARTING_SECONDS
@@ -101,9 +114,10 @@ class Threads:
             thread.join(max(0.0, deadline - time.monotonic()))
 
     def _work(self) -> None:
-        while (units := self._waiting.get()) and not self._stopped:
+        _STOPPED.set(self._stopped)
+        while (units := self._waiting.get()) and not self._stopped.is_set():
             try:
                 self._finished.put(run_chunk(self._job, *units))
             except BaseException as error:
-                self._stopped = True
                 self._finished.put(error)
+                self._stopped.set()

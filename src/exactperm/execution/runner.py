@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from exactperm.errors import TooLargeError
 from exactperm.execution.cores import usable_cores
-from exactperm.execution.crews import Alone, Crew, Threads
+from exactperm.execution.crews import Alone, Crew, Threads, leave_if_abandoned
 from exactperm.execution.cutter import Cutter
 from exactperm.execution.job import Job
 from exactperm.execution.ledger import Combine, Entry, Ledger, added, joined
@@ -107,11 +107,12 @@ class Runner:
 
     def steps(self, pieces: Sequence[T], seconds: float) -> Iterator[T]:
         """The pieces of a serial loop, of about equal cost, with progress shown as they pass."""
-        if seconds < BRIEF_SECONDS or not self.execution.progress:
+        if seconds < BRIEF_SECONDS:
             yield from pieces
             return
         with self._stage() as report:
             for done, piece in enumerate(pieces):
+                leave_if_abandoned()
                 report(done, len(pieces))
                 yield piece
             report(len(pieces), len(pieces))
@@ -149,6 +150,7 @@ class Runner:
 
     def _advance(self, crew: Crew, cutter: Cutter, ledger: Ledger) -> None:
         """Fill the crew's hands, then take in what it has finished."""
+        leave_if_abandoned()
         while cutter.left and cutter.in_flight < crew.capacity:
             crew.submit(*cutter.cut(crew.chunk_seconds, crew.workers))
         for chunk in crew.collect():

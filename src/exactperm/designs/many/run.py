@@ -1,0 +1,190 @@
+"""From tables to a result of arrays: check, test the columns, adjust, wrap."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from exactperm.arrays import Array
+from exactperm.designs.conclude import conclude
+from exactperm.designs.many import singly
+from exactperm.designs.many.family import Family, Test
+from exactperm.designs.many.sheet import NUMBERS, Sheet
+from exactperm.designs.many.singly import Row
+from exactperm.designs.many.tables import as_table
+from exactperm.designs.many.together import count_together
+from exactperm.designs.options import Adjust, whole_number
+from exactperm.engines.probability import STRONGEST_FIRST
+from exactperm.errors import check_choice, warn
+from exactperm.execution.runner import Runner
+from exactperm.execution.settings import Execution
+from exactperm.results.description import Description
+from exactperm.results.many import ManyResult
+from exactperm.results.result import Result
+from exactperm.samples.intake import as_sample, is_table
+from exactperm.statistics import multiplicity
+
+
+def run_many(test: Test, x: Any, y: Any, axis: int, adjust: Adjust | None) -> Result:
+    if adjust is not None:
+        check_choice("adjust", adjust, get_args(Adjust))
+    if adjust == "westfall-young" and test.options.method == "asymptotic":
+        raise ValueError("adjust='westfall-young' permutes, so method cannot be 'asymptotic'.")
+    dimensions = 2 if is_table(x) or is_table(y) else 1
+    if not -dimensions <= whole_number("axis", axis) < dimensions:
+        allowed = "0 or 1 for tables" if dimensions == 2 else "0 for samples of one dimension"
+        raise ValueError(f"axis must be {allowed}, not {axis}.")
+    is_alone = y is None and test.options.entry.design == "paired"
+    if dimensions == 1:
+        result = conclude(test.trial(as_sample(x, "x"), None if is_alone else as_sample(y, "y")))
+        return replace(result, pvalue_adjusted=result.pvalue)
+    given = {"x": x} if is_alone else {"x": x, "y": y}
+    family = Family(test, tuple(as_table(data, name, axis % 2) for name, data in given.items()))
+    _check_match(family)
+    with Runner(test.options.execution, lambda: _identity(family)) as runner:
+        family = _portable(family, runner)
+        sheet, rows = _test_columns(family, runner)
+        _warn_once(family, rows)
+        adjustment = _adjustment(family, sheet, adjust, runner) if adjust else {}
+    return _wrap(family, sheet, _describe(family, list(rows.values())), adjustment)
+
+
+def _check_match(family: Family) -> None:
+    x, y = family.tables[0], family.tables[-1]
+    if x.count != y.count:
+        raise ValueError(
+            f"x holds {x.count:,} samples and y holds {y.count:,}, but each test needs one of "
+            "each. With axis=0 a sample is a column, and with axis=1 a row."
+        )
+    if family.is_paired and x.length != y.length:
+        raise ValueError(
+            f"Pairs need x and y of the same length, but x has {x.length:,} values a sample and y "
+            f"has {y.length:,}. For independent samples, use the two-sample test."
+        )
+    if x.names and y.names and x.names != y.names and not set(x.names).isdisjoint(y.names):
+        one, other = next(pair for pair in zip(x.names, y.names, strict=True) if pair[0] != pair[1])
+        raise ValueError(
+            f"x has {one!r} where y has {other!r}. Give them the same columns in the same order, "
+            "or pass arrays to match them by position."
+        )
+
+
+def _identity(family: Family) -> tuple[Any, ...]:
+    options, test = family.options, family.test
+    seed = int(options.rng) if isinstance(options.rng, int | np.integer) else options.rng is None
+    settings = options.nan_policy, options.digits, float(options.rtol), seed
+    # One column with all its rows shows the strata, the event flags and the user's function.
+    extras = [
+        None if pair is None else [list(map(str, column)) for column in pair]
+        for pair in (getattr(test, name, None) for name in ("events", "strata"))
+    ]
+    bases = map(family.basis, range(family.count) if options.entry.function else ())
+    function = next((basis.evaluated.problem.measure.identity() for basis in bases if basis), None)
+    tables = [table.identity() for table in family.tables]
+    return *options.identity(), *settings, getattr(test, "zeros", None), extras, function, tables
+
+
+def _portable(family: Family, runner: Runner) -> Family:
+    """The family without what belongs to this call, and with one seed for all the columns."""
+    options, rng = family.options, family.options.rng
+    if not isinstance(rng, int | np.integer) and (
+        rng is not None or options.method == "monte-carlo"
+    ):
+        if isinstance(rng, np.random.RandomState):
+            rng = rng.randint(2**32, size=4, dtype=np.uint32)
+        rng = runner.remember(
+            "seed of the columns", int(np.random.default_rng(rng).integers(2**63))
+        )
+    execution = Execution(runner.execution.workers, max_memory=runner.max_memory)
+    return family.with_options(rng=rng, execution=execution)
+
+
+def _test_columns(family: Family, runner: Runner) -> tuple[Sheet, dict[int, Row]]:
+    """The answers, and the full rows of the columns that were tested one by one."""
+    sheet = Sheet(family.count)
+    counted, originals = count_together(family, sheet, runner)
+    # One counted column is tested again by itself, for its description.
+    skipped = set(counted[1:])
+    columns = [at for at, first in enumerate(originals) if at == first and at not in skipped]
+    rows = dict(zip(columns, singly.rows_of(family, columns, runner), strict=True))
+    for column, row in rows.items():
+        sheet.put(column, row)
+    copies = [at for at, first in enumerate(originals) if at != first]
+    sheet.copy(copies, [originals[at] for at in copies])
+    return sheet, rows | {at: rows[originals[at]] for at in copies}
+
+
+def _warn_once(family: Family, rows: dict[int, Row]) -> None:
+    """One warning of each kind. Those of one kind differ only in their numbers."""
+    kinds: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    for column, row in rows.items():
+        for message in row["warnings"]:
+            kinds[re.sub(r"-?\d[\d.,e+-]*", "", message)].setdefault(column, message)
+    for messages in kinds.values():
+        first, others = min(messages), len(messages) - 1
+        more = f" and {others:,} more" if others else ""
+        warn(f"In column {family.key(first)!r}{more}: {messages[first]}")
+
+
+def _adjustment(family: Family, sheet: Sheet, adjust: Adjust, runner: Runner) -> dict[str, Any]:
+    pvalues, draws = sheet.arrays["pvalue"], None
+    guarantees = set(sheet.arrays["guarantee"])
+    if adjust == "westfall-young":
+        from exactperm.designs.many.westfall_young import westfall_young
+
+        adjusted, source = westfall_young(family, pvalues, runner)
+        draws = getattr(source, "draws", None)
+    else:
+        rule = multiplicity.holm if adjust == "holm" else multiplicity.benjamini_hochberg
+        adjusted = rule(pvalues)
+    if draws:
+        guarantees.add("sampled")
+        if family.options.method == "auto":
+            warn(
+                f"All the arrangements are beyond a few seconds' work, so the Westfall-Young "
+                f"adjustment sampled {draws:,}. Use method='exact' to insist on them all."
+            )
+    return {
+        "adjust": adjust,
+        "pvalue_adjusted": adjusted,
+        "adjust_guarantee": max(guarantees, key=STRONGEST_FIRST.index),
+        "adjust_draws": draws,
+    }
+
+
+def _describe(family: Family, rows: list[Row]) -> Description:
+    entry = family.options.entry
+    found: dict[str, Any] = {
+        name: next((row[name] for row in rows if row[name]), None) for name in singly.ABOUT
+    }
+    labels = tuple(table.argument for table in family.tables)
+    named = entry.name, entry.title, entry.design, labels, entry.words, entry.flipped
+    return Description(*named, **found)
+
+
+def _wrap(family: Family, sheet: Sheet, about: Description, adjustment: dict[str, Any]) -> Result:
+    arrays, options = sheet.arrays, family.options
+    fields: dict[str, Any] = {name: arrays[name] for name in NUMBERS}
+    bounds = fields.pop("low"), fields.pop("high")
+    for name in ("z", "pvalue_asymptotic"):
+        if np.isnan(fields[name]).all() and not np.isnan(fields["pvalue"]).all():
+            fields[name] = None
+    sizes: list[Array] = [arrays[name].astype(np.int64) for name in ("first_size", "second_size")]
+    return ManyResult.of(
+        **fields,
+        **adjustment,
+        guarantee=arrays["guarantee"].astype(str),
+        engine=arrays["engine"].astype(str),
+        bounds=bounds,
+        count=arrays["count"],
+        sizes=tuple(sizes[:1] if family.is_paired else sizes),
+        ties=options.tie_rule,
+        alternative=options.alternative,
+        two_sided=options.two_sided,
+        names=family.names,
+        description=about,
+        _totals=arrays["total"],
+        _columns=family,
+    )

@@ -1,0 +1,184 @@
+"""The outcome of many tests in one call."""
+
+import math
+import numbers
+import pickle
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NoReturn, Protocol, Self
+
+import numpy as np
+
+from exactperm.arrays import Array
+from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
+from exactperm.errors import suggestion
+from exactperm.results.basis import Basis
+from exactperm.results.interval import Interval
+from exactperm.results.result import Result, plain
+
+_LARGEST_IN_JSON = 10**308
+
+
+class Columns(Protocol):
+    """The data of the tests, from which one column's details are worked out when asked for."""
+
+    def result(self, column: int) -> Result: ...
+
+    def basis(self, column: int) -> Basis | None: ...
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ManyResult(Result):
+    """A `Result` whose numbers, `guarantee` and `engine` are arrays with an entry for each column.
+
+    `bounds` and `sizes` are tuples of such arrays.
+
+    Attributes
+    ----------
+    names
+        The columns' names, if the tables had any.
+    adjust, pvalue_adjusted
+        The correction for many tests, and what it makes of `pvalue`.
+    adjust_guarantee, adjust_draws
+        The weakest guarantee behind `pvalue_adjusted`, and the number of arrangements that
+        Westfall-Young sampled, if it did.
+    """
+
+    names: tuple[Any, ...] | None = None
+    adjust: str | None = None
+    adjust_guarantee: Guarantee | None = None
+    adjust_draws: int | None = None
+    # `None` where a total is too long to have been worked out yet.
+    _totals: Array = field(compare=False)
+    _columns: Columns | None = field(compare=False)
+
+    @classmethod
+    def of(cls, *, count: Array, **members: Any) -> Self:
+        narrowed: Any = _narrowed(count)
+        for member in (narrowed, *members.values(), *members["bounds"], *members["sizes"]):
+            if isinstance(member, np.ndarray):
+                member.setflags(write=False)
+        return cls(count=narrowed, **members)
+
+    @cached_property
+    def total(self) -> Any:
+        """Each column's number of arrangements."""
+        return _narrowed(self._totals_below(None))
+
+    @cached_property
+    def estimate(self) -> Any:
+        """Each column's shift, for the tests that have one; else `None`."""
+        if self.description.estimand is None:
+            return None
+        estimates = np.full(len(self._totals), math.nan)
+        for column in range(len(estimates)):
+            basis = self._data.basis(column)
+            if basis and basis.estimator:
+                estimates[column] = basis.estimator.estimate(basis.pool)
+        return estimates
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """Each column's own interval, as arrays. They are not widened for the number of tests."""
+        ends, guarantees = np.full((3, len(self._totals)), math.nan), {STRONGEST_FIRST[0]}
+        for column in range(len(self._totals)):
+            basis = self._data.basis(column)
+            if basis and (basis.estimator or self.description.estimand is None):
+                found = Result.confidence_interval(replace(self, _basis=basis), confidence_level)
+                ends[:, column] = found.low, found.high, found.level
+                guarantees.add(found.guarantee)
+        return Interval(ends[0], ends[1], ends[2], max(guarantees, key=STRONGEST_FIRST.index))
+
+    def column(self, key: Any) -> Result:
+        """One column's own result, with its distribution and plot; by name, else by position."""
+        place = self._place_of(key)
+        adjusted = None if self.pvalue_adjusted is None else float(self.pvalue_adjusted[place])
+        return replace(self._data.result(place), pvalue_adjusted=adjusted)
+
+    @property
+    def distribution(self) -> NoReturn:
+        raise ValueError("Each column has its own distribution: use result.column(name) first.")
+
+    def plot(self, ax: Any = None) -> NoReturn:
+        raise ValueError("Each column has its own plot: use result.column(name).plot().")
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each test, indexed by `names`."""
+        import pandas
+
+        members: Any = self
+        columns = {"statistic": self.statistic, "pvalue": self.pvalue}
+        columns |= {"pvalue_adjusted": self.pvalue_adjusted, "guarantee": members.guarantee}
+        columns |= dict(zip(("low", "high"), self.bounds, strict=True))
+        columns |= dict(zip("mn" if len(self.sizes) == 2 else ["pairs"], self.sizes, strict=True))
+        for name in (
+            "pvalue_less",
+            "pvalue_greater",
+            "midp",
+            "log_pvalue",
+            "z",
+            "pvalue_asymptotic",
+        ):
+            columns[name] = getattr(self, name)
+        given = {name: column for name, column in columns.items() if column is not None}
+        return pandas.DataFrame(given, index=self.names and list(self.names))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As for one test, with a list in place of each array."""
+        names = self.names and [
+            plain(name) if isinstance(name, numbers.Integral) else str(name) for name in self.names
+        ]
+        return super().to_dict() | {
+            "total": plain(self._totals_below(_LARGEST_IN_JSON)),
+            "names": names,
+            "adjust": self.adjust,
+            "adjust_guarantee": self.adjust_guarantee,
+            "adjust_draws": self.adjust_draws,
+        }
+
+    def __eq__(self, other: object) -> bool:
+        compared = [member.name for member in fields(self) if member.compare]
+        return isinstance(other, ManyResult) and all(
+            plain(getattr(self, name)) == plain(getattr(other, name)) for name in compared
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda cannot be pickled, so a result for one travels without its data."""
+        try:
+            pickle.dumps(self._columns)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"total": self.total, "_columns": None}
+        return vars(self)
+
+    @property
+    def _data(self) -> Columns:
+        if self._columns is None:
+            raise ValueError("This result has lost its data, as its function could not be pickled.")
+        return self._columns
+
+    def _totals_below(self, limit: int | None) -> Array:
+        totals = self._totals.copy()
+        for column, total in enumerate(totals if self._columns else ()):
+            if total is None and (basis := self._data.basis(column)):
+                layout = basis.evaluated.problem.layout
+                if limit is None or layout.has_fewer_than(limit):
+                    totals[column] = layout.total
+        return totals
+
+    def _place_of(self, key: Any) -> int:
+        names, count = self.names or (), len(self._totals)
+        if names.count(key) > 1:
+            raise ValueError(f"Several columns are named {key!r}; give a position instead.")
+        if key in names:
+            return names.index(key)
+        if isinstance(key, numbers.Integral) and -count <= int(key) < count:
+            return int(key) % count
+        hint = suggestion(str(key), map(str, names))
+        raise ValueError(f"There is no column {key!r} among the {count:,}.{hint}")
+
+
+def _narrowed(numbers: Array) -> Array:
+    """As int64, unless some are `None` or too large."""
+    try:
+        return numbers.astype(np.int64)
+    except (TypeError, OverflowError):
+        return numbers
