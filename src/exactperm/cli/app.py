@@ -32,7 +32,7 @@ def run(arguments: list[str]) -> None:
         )
     except typer.TyperException as error:
         help_command = " ".join(["exactperm", *named, "--help"])
-        message = " ".join(error.format_message().split())
+        message = " ".join(error.format_message().split()).replace("Value error, ", "")
         stop = "" if message.endswith((".", "?")) else "."
         raise ValueError(f"{message}{stop} See: {help_command}") from error
     # Typer only parses, and hands back the command; after --help or Ctrl-C, an exit code.

@@ -10,6 +10,7 @@ from exactperm.io.writing.characters import spelling_errors, visible
 
 _OPTIONS = "method|alternative|ties|zeros|rule|statistic|adjust|rtol|digits|rng|workers|checkpoint"
 _LONG_OPTIONS = "two_sided|nan_policy|n_resamples|max_memory|confidence_level"
+_DESIGN = re.compile(r"(?:(?<= for )|(?<= belongs to ))(two|k)_sample\b")
 _SPELLING = re.compile(
     # Users' own text, which messages quote, is matched first so that it is left as it is.
     r"(?<![\w=])'[^']*'"
@@ -48,7 +49,7 @@ def show_warning(message: Warning | str, *origin: object, **more: object) -> Non
 
 def with_flags(message: str) -> str:
     """The library's message with its options as they are typed here: --method exact."""
-    return _SPELLING.sub(_as_flag, message)
+    return _SPELLING.sub(_as_flag, _DESIGN.sub(r"\1-sample", message))
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -3,8 +3,8 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from itertools import combinations
+from contextlib import contextmanager, suppress
+from itertools import combinations, islice
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -33,20 +33,27 @@ def check(destinations: Mapping[str, str | None], source: str | None) -> None:
 
 def write_lines(lines: Iterable[str], name: str | None) -> None:
     """To the file `name` in UTF-8, or to standard output."""
-    if name is None or name == "-" or _is_behind(sys.stdout, Path(name)):
-        if sys.stdout is None:
-            raise BrokenPipeError
-        sys.stdout.writelines(f"{line}\n" for line in lines)
-        sys.stdout.flush()
-        return
-    with writing("--output", name) as file:
-        file.writelines(f"{line}\n".encode() for line in lines)
+    # A pipe breaks when its reader, such as `head`, has all that it wants.
+    with suppress(BrokenPipeError):
+        if name is not None and name != "-" and not _is_behind(sys.stdout, Path(name)):
+            with writing("--output", name) as file:
+                file.writelines(batch.encode() for batch in _batches(lines))
+        elif sys.stdout:
+            sys.stdout.writelines(_batches(lines))
+            sys.stdout.flush()
 
 
 @contextmanager
 def writing(flag: str, name: str) -> Iterator[BinaryIO]:
     with _explaining(flag, Path(name)), files.replacing(Path(name)) as file:
         yield file
+
+
+def _batches(lines: Iterable[str]) -> Iterator[str]:
+    """Many lines at a time, since standard output may be unbuffered."""
+    rest = iter(lines)
+    while batch := list(islice(rest, 64)):
+        yield "\n".join(batch) + "\n"
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The program's entry point, which turns every way of ending into an exit code."""
 
+import gc
 import signal
 import sys
 import threading
@@ -13,8 +14,18 @@ from exactperm.errors import TooLargeError
 FAULT, BAD_INPUT, TOO_LARGE, INTERRUPTED = 1, 2, 3, 130
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, and give its exit code."""
+def main() -> int:
+    # Loading modules makes many objects and no garbage. Searching them for some, again and again
+    # and once more on exit, would take a fifth of a small question's time.
+    gc.set_threshold(200_000)
+    try:
+        return exit_code(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def exit_code(arguments: Sequence[str]) -> int:
+    """Run one command."""
     console.prepare()
     try:
         with warnings.catch_warnings(), _stopping_cleanly():
@@ -22,12 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Imported here, so that Ctrl-C while the commands load is caught too.
             from exactperm.cli.app import run
 
-            run(list(sys.argv[1:] if arguments is None else arguments))
+            run(list(arguments))
     except KeyboardInterrupt:
         console.say("interrupted")
         return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
-        return 0
     except Exception as error:
         code, message = _explained(error)
         console.say(f"error: {message}")

@@ -12,6 +12,7 @@ _AFTER_BOUNDS = (
     *("z", "pvalue_asymptotic", "estimate"),
 )
 _WHAT_WAS_DONE = ("alternative", "two_sided", "ties", "zeros", "strata", "draws", "engine")
+_PARTS_OF_INTERVAL = ("low", "high", "level", "guarantee")
 _ADJUSTMENT = ("adjust", "adjust_guarantee", "adjust_draws")
 
 
@@ -25,10 +26,9 @@ def table(document: Mapping[str, Any]) -> Table:
     fields |= {name: document[name] for name in _BEFORE_BOUNDS}
     fields |= zip(("bounds_low", "bounds_high"), document["bounds"], strict=True)
     fields |= {name: document[name] for name in _AFTER_BOUNDS}
-    if not names:
-        interval = document["confidence_interval"] or {}
-        fields["confidence_level"] = interval.get("confidence_level")
-        fields |= {f"interval_{end}": interval.get(end) for end in ("low", "high", "level")}
+    interval = document["confidence_interval"] or {}
+    fields["confidence_level"] = interval.get("confidence_level")
+    fields |= {f"interval_{part}": interval.get(part) for part in _PARTS_OF_INTERVAL}
     fields |= {name: document[name] for name in _WHAT_WAS_DONE + (_ADJUSTMENT if names else ())}
     tests = len(names) if names else 1
     cells = (

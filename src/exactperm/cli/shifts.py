@@ -12,6 +12,8 @@ from exactperm.designs.options import Adjust
 from exactperm.io.reading import Samples, Selection, parse_numbers
 from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence, confidence_of
+from exactperm.results.wording.phrases import listed
+from exactperm.statistics import catalogue
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +46,19 @@ class ShiftCommand(TestCommand):
             )
         if self.adjust and not is_many:
             raise ValueError("--adjust is for many tests: give several --value, or --all-values.")
-        for flag, value in (("--plot", self.plot), ("--confidence-level", level)):
-            if is_many and value is not None:
-                raise ValueError(f"{flag} is for one test at a time: give one --value.")
+        if self.plot and is_many:
+            raise ValueError("--plot is for one test at a time: give one --value.")
+        if level is not None:
+            self._check_has_interval()
+
+    def _check_has_interval(self) -> None:
+        from exactperm.results.shifts import ESTIMATORS
+
+        able = [name for design, name in ESTIMATORS if design == self.design]
+        if self.selection().strata or catalogue.find(self.statistic, self.design).name not in able:
+            raise ValueError(
+                f"--confidence-level is for the statistics {listed(able)}, without strata."
+            )
 
     def selection(self) -> Selection:
         return replace(super().selection(), all_values=self.all_values)
@@ -79,4 +91,6 @@ class ShiftCommand(TestCommand):
         return for_many | super().test_options()
 
     def confidence(self, result: Result) -> Confidence | None:
-        return None if self.selection().many else confidence_of(result, self.confidence_level)
+        if self.confidence_level is None and self.selection().many:
+            return None
+        return confidence_of(result, self.confidence_level)

@@ -1,7 +1,7 @@
 """What every test command does: read, test, write, draw."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from exactperm.cli import console, records
 from exactperm.cli.options.method import TestOptions, test_option
@@ -10,8 +10,10 @@ from exactperm.cli.options.reading import FileColumns, FileForm, source
 from exactperm.cli.options.running import Running
 from exactperm.io.reading import Samples, Selection, Source
 from exactperm.results.report import report_of
-from exactperm.results.result import Result
+from exactperm.results.result import Result, plain
 from exactperm.results.wording.outcome import Confidence
+from exactperm.statistics import catalogue
+from exactperm.statistics.entry import Design
 
 
 def statistic_option(examples: str) -> Any:
@@ -21,6 +23,12 @@ def statistic_option(examples: str) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class TestCommand(FileForm, Running, Plotting, TestOptions, FileColumns):
     """The bases are in the reverse of the order in which --help shows their options."""
+
+    design: ClassVar[Design]
+
+    def check(self) -> None:
+        catalogue.find(self.statistic, self.design)
+        super().check()
 
     def read(self, source: Source, selection: Selection) -> Samples:
         raise NotImplementedError
@@ -68,4 +76,5 @@ class TestCommand(FileForm, Running, Plotting, TestOptions, FileColumns):
 def _interval(confidence: Confidence | None) -> dict[str, Any] | None:
     if confidence is None or confidence.interval is None:
         return None
-    return {"confidence_level": confidence.level, **asdict(confidence.interval)}
+    parts = {name: plain(part) for name, part in asdict(confidence.interval).items()}
+    return {"confidence_level": confidence.level, **parts}

@@ -13,9 +13,10 @@ _SIZE = re.compile(r"(\d{1,18})(?:-(\d{1,18}))?")
 def memory(text: str) -> int:
     """Bytes from such as 512M or 2GiB. Each unit is 1024 of the one before."""
     match = _MEMORY.fullmatch(text.strip())
-    if not match:
+    size = int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper())) if match else 0
+    if not size:
         raise ValueError(f"--max-memory takes a size such as 512M or 2GiB, not {text!r}.")
-    return int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper()))
+    return size
 
 
 def sizes(texts: Sequence[str]) -> list[tuple[int, int]]:

@@ -1,7 +1,7 @@
 """A result as a report that fits one screen."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from exactperm.engines.probability import Probability, log_fraction
 from exactperm.io.writing.characters import visible
@@ -14,27 +14,42 @@ from exactperm.results.wording.outcome import Confidence
 from exactperm.results.wording.sentence import of_one
 
 if TYPE_CHECKING:
+    from exactperm.results.many import ManyResult
     from exactperm.results.result import Result
 
 Lines: TypeAlias = Iterator[tuple[str, str]]
 
+_MOST_ROWS = 20
 _DATA_LABELS = {"paired": "Data", "blocks": "Treatments"}
 
 
 def text(result: "Result") -> str:
-    return render(report_of(result), "text")
+    return render(report_of(result, most=_MOST_ROWS), "text")
 
 
 def html(result: "Result") -> str:
-    return render(report_of(result), "html")
+    return render(report_of(result, most=_MOST_ROWS), "html")
 
 
 def sentence(result: "Result") -> str:
+    if _is_many(result):
+        from exactperm.results.wording.many import of_many
+
+        return visible(of_many(result))
     return visible(of_one(result))
 
 
-def report_of(result: "Result", confidence: Confidence | None = None) -> View:
-    """Without `confidence`, the usual interval is shown if it is cheap."""
+def report_of(
+    result: "Result", confidence: Confidence | None = None, most: int | None = None
+) -> View:
+    """One test's report, or a table of the first `most` of many.
+
+    Without `confidence`, the usual interval is shown if it is cheap.
+    """
+    if _is_many(result):
+        from exactperm.results.wording.many import table
+
+        return table(result, confidence, most)
     about = result.description
     lines = list(_question(result))
     if about.chances is None:
@@ -44,6 +59,11 @@ def report_of(result: "Result", confidence: Confidence | None = None) -> View:
         lines += _comparisons(result, about.chances)
         lines += _effect(result, confidence or outcome.confidence_of(result))
     return Report(about.title, lines, about.notes)
+
+
+def _is_many(result: "Result") -> "TypeGuard[ManyResult]":
+    # Not isinstance: one small test should not wait for the modules of many to load.
+    return hasattr(result, "names")
 
 
 def _question(result: "Result") -> Lines:
@@ -73,8 +93,8 @@ def _comparisons(result: "Result", known: Chances) -> Lines:
     about = result.description
     if about.words:
         less, greater = (_tail(result, chance) for chance in (known.less, known.greater))
-        yield "One-sided", f"{less} for less: {phrases.claim(about, 'less')}"
-        yield "", f"{greater} for greater: {phrases.claim(about, 'greater')}"
+        yield "One-sided", f"{less} for less: {phrases.claim(about, 'less', brief=True)}"
+        yield "", f"{greater} for greater: {phrases.claim(about, 'greater', brief=True)}"
     if known.log_asymptotic is not None:
         law = about.law if result.z is None else f"{about.law}, z = {plain(result.z, 4)}"
         yield (
@@ -85,7 +105,7 @@ def _comparisons(result: "Result", known: Chances) -> Lines:
 
 def _tail(result: "Result", chance: Probability) -> str:
     if result.guarantee == "asymptotic":
-        return chances.stated(chances.approximate(log_fraction(chance.value), not result.z))
+        return chances.stated(chances.from_log(log_fraction(chance.value), not result.z))
     return chances.stated(chances.figure(chance))
 
 
@@ -93,7 +113,7 @@ def _effect(result: "Result", confidence: Confidence | None) -> Lines:
     about = result.description
     if confidence is None or result.estimate is None:
         return
-    yield "Estimate", f"{plain(result.estimate)} ({about.estimand}, {phrases.difference(about)})"
+    yield "Estimate", f"{plain(result.estimate)} ({phrases.estimand(about)})"
     label = f"{percent(confidence.level)} interval"
     if interval := confidence.interval:
         yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval)})"

@@ -16,6 +16,8 @@ from exactperm.results.result import Result
 class Command(TestCommand):
     """Compare treatments within blocks: a row for each block, a column for each treatment."""
 
+    design = "blocks"
+
     statistic: Annotated[str, statistic_option("friedman, or page for a trend.")] = "friedman"
     block: Annotated[str | None, data_option("COL", "Long file: the block of each row.")] = None
 

@@ -13,6 +13,8 @@ from exactperm.results.result import Result
 class Command(TestCommand):
     """Compare several independent samples, or test for a trend across them."""
 
+    design = "k_sample"
+
     statistic: Annotated[
         str, statistic_option("Such as wilcoxon (Kruskal-Wallis), mean or jonckheere.")
     ] = "wilcoxon"

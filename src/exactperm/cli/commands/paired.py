@@ -17,6 +17,8 @@ from exactperm.statistics.pool import Zeros
 class Command(ShiftCommand):
     """Compare the members of pairs, or one sample with zero."""
 
+    design = "paired"
+
     statistic: Annotated[str, statistic_option("wilcoxon, sign or mean.")] = "wilcoxon"
     zeros: Annotated[
         Zeros, test_option("RULE", "drop zero differences, or rank them first (pratt).", True)

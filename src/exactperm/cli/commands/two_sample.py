@@ -15,6 +15,8 @@ from exactperm.results.result import Result
 class Command(ShiftCommand):
     """Compare two independent samples, with strata or censoring if need be."""
 
+    design = "two_sample"
+
     statistic: Annotated[str, statistic_option("Such as mood, savage, mean or logrank.")] = (
         "wilcoxon"
     )

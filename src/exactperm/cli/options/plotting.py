@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from exactperm.cli import destinations
 from exactperm.cli.options.output import PANEL, Output
 
-_KINDS = ("png", "svg", "pdf")
+_KINDS: dict[str, Literal["png", "svg", "pdf"]] = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Plotting(Output):
     def check(self) -> None:
         super().check()
         if self.plot is not None:
-            if _kind(self.plot) not in _KINDS:
+            if _suffix(self.plot) not in _KINDS:
                 raise ValueError(
                     f"--plot needs a name ending in .png, .svg or .pdf: {self.plot!r}."
                 )
@@ -43,8 +43,8 @@ class Plotting(Output):
             from exactperm.results.picture import save
 
             with destinations.writing("--plot", self.plot) as file:
-                save(subject, file, _kind(self.plot))
+                save(subject, file, _KINDS[_suffix(self.plot)])
 
 
-def _kind(name: str) -> str:
-    return Path(name).suffix.lower().removeprefix(".")
+def _suffix(name: str) -> str:
+    return Path(name).suffix.lower()

@@ -61,11 +61,18 @@ class FileColumns(BaseCommand):
 
     def selection(self) -> Selection:
         return Selection(
-            columns=tuple(self.columns or ()),
+            columns=_names(self.columns),
             values=tuple(self.value or ()),
             group=self.group,
-            groups=tuple(self.groups or ()),
+            groups=_names(self.groups),
         )
+
+
+def _names(typed: list[str] | None) -> tuple[str, ...]:
+    """`A,B` is two names, as `--x 1,2` is two numbers; "Gain, kg" is one."""
+    if typed and len(typed) == 1 and " " not in typed[0]:
+        return tuple(typed[0].split(","))
+    return tuple(typed or ())
 
 
 def source(path: str, form: FileForm, refuse_missing: bool) -> Source:

@@ -19,7 +19,7 @@ class Running(BaseCommand):
     workers: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="Threads.", show_default="every core", rich_help_panel=PANEL
+            metavar="N", min=1, help="Threads.", show_default="every core", rich_help_panel=PANEL
         ),
     ] = None
     max_memory: Annotated[

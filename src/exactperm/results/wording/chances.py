@@ -36,10 +36,10 @@ def bounds(chance: Probability) -> tuple[str, str]:
     return numbers.outward(low, high, min(max(numbers.shared_digits(low, high), 1) + 2, 5))
 
 
-def approximate(log: float, at_centre: bool) -> str:
-    """A large-sample p-value. Away from the centre it is under 1, however its log was rounded."""
+def from_log(log: float, may_be_one: bool) -> str:
+    """A p-value at any size. One that is just under 1 can have a log that was rounded to 0."""
     value = numbers.from_log(log)
-    return numbers.probability(_JUST_UNDER_ONE if value == 1 and not at_centre else value)
+    return numbers.probability(_JUST_UNDER_ONE if value == 1 and not may_be_one else value)
 
 
 def stated(text: str) -> str:

@@ -41,7 +41,7 @@ def pvalue(result: "Result", known: Chances) -> str:
 
 def approximate_pvalue(result: "Result", known: Chances) -> str:
     at_centre = not (result.statistic if result.z is None else result.z)
-    return chances.approximate(known.log_asymptotic or 0.0, at_centre)
+    return chances.from_log(known.log_asymptotic or 0.0, at_centre)
 
 
 def fraction(result: "Result") -> str | None:

@@ -1,5 +1,6 @@
 """What was tested, and how, in the words that the report and the sentence share."""
 
+import math
 from collections.abc import Sequence
 
 from exactperm.io.writing.numbers import counted, percent, plain
@@ -38,19 +39,20 @@ def samples(about: Description, sizes: Sequence[int]) -> str:
     return listed(each) + within
 
 
-def claim(about: Description, alternative: Alternative) -> str:
-    """The alternative hypothesis, such as "A is less spread out than B"."""
+def claim(about: Description, alternative: Alternative, brief: bool = False) -> str:
+    """The alternative hypothesis: "A is less spread out than B", or briefly without "than B"."""
     if about.words is None:
         return f"the {'treatments' if about.design == 'blocks' else 'distributions'} differ"
     less, greater = about.words
     either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
     word = {"less": less, "greater": greater, "two-sided": either}[alternative]
     if about.words == TREND:
-        return f"the values are {word} from {about.labels[0]} to {about.labels[-1]}"
-    if about.words not in (LOCATION, SPREAD, SURVIVAL):
-        return f"the statistic is {word} than chance would make it"
-    first, second = (*about.labels, "0")[:2]
-    return f"{first} is {word} than {second}"
+        subject, rest = "the values are", f"from {about.labels[0]} to {about.labels[-1]}"
+    elif about.words in (LOCATION, SPREAD, SURVIVAL):
+        subject, rest = f"{about.labels[0]} is", f"than {(*about.labels, 0)[1]}"
+    else:
+        subject, rest = "the statistic is", "than expected"
+    return f"{subject} {word}" if brief else f"{subject} {word} {rest}"
 
 
 def rules(about: Description, ties: str | None) -> list[str]:
@@ -58,9 +60,9 @@ def rules(about: Description, ties: str | None) -> list[str]:
     return [rule for rule in (TIE_RULES.get(ties or ""), ZERO_RULES.get(about.zeros or "")) if rule]
 
 
-def difference(about: Description) -> str:
-    """What an estimate is an estimate of."""
-    return " minus ".join(about.labels)
+def estimand(about: Description) -> str:
+    """Such as "Hodges-Lehmann shift of A minus B"."""
+    return f"{about.estimand} of {' minus '.join(about.labels)}"
 
 
 def span(interval: Interval) -> str:
@@ -68,6 +70,8 @@ def span(interval: Interval) -> str:
 
 
 def attained(interval: Interval) -> str:
+    if interval.low == -math.inf and interval.high == math.inf:
+        return "too few distinct values for this level"
     level = percent(interval.level)
     if interval.guarantee == "exact":
         return f"attained level {level}"

@@ -20,7 +20,7 @@ _COMMON_WORDS = ("Permutation", "Median", "Sign", "Log-rank", "Difference")
 
 def of_one(result: "Result") -> str:
     about, known = result.description, result.description.chances
-    test = f"The {test_name(result)} of {phrases.samples(about, result.sizes)}"
+    test = f"{subject(result)} of {phrases.samples(about, result.sizes)}"
     if known is None:
         return f"{test} gave no p-value, because a value is missing."
     p = chances.stated(outcome.pvalue(result, known))
@@ -30,9 +30,13 @@ def of_one(result: "Result") -> str:
     return f"{test}{with_rules(result)} gave {found}{_estimate(result)}."
 
 
-def test_name(result: "Result") -> str:
+def subject(result: "Result") -> str:
+    """The test's name, as a sentence starts with it."""
     title = result.description.title
-    return title[0].lower() + title[1:] if title.split()[0] in _COMMON_WORDS else title
+    first_word = title.split()[0]
+    if first_word.endswith("'s"):
+        return title
+    return f"The {title[0].lower()}{title[1:]}" if first_word in _COMMON_WORDS else f"The {title}"
 
 
 def with_rules(result: "Result") -> str:
@@ -53,7 +57,7 @@ def _estimate(result: "Result") -> str:
     about, confidence = result.description, outcome.confidence_of(result)
     if confidence is None or result.estimate is None:
         return ""
-    text = f"; the {about.estimand} ({phrases.difference(about)}) was {plain(result.estimate)}"
+    text = f"; the {phrases.estimand(about)} was {plain(result.estimate)}"
     if interval := confidence.interval:
         named = f"{percent(confidence.level)} confidence interval"
         text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval)})"
