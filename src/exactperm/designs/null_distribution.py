@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from exactperm import limits
 from exactperm.designs.options import whole_number
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
+from exactperm.engines.solving import AUTO_SEED
 from exactperm.errors import TooLargeError, check_choice
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
@@ -20,11 +22,14 @@ from exactperm.results.critical_table import CriticalRow, CriticalTable
 from exactperm.results.distribution import Distribution, Subject
 from exactperm.results.laws.choice import Laws
 from exactperm.statistics import catalogue
-from exactperm.statistics.entry import Entry
+from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
 # The levels of Odiase and Ogbonmwan (2007).
 ALPHAS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1)
+# With more observations, working out the scores would hold up the refusal to list.
+_MOST_LISTED = 1_000_000
+_REQUEST = Request(rng=AUTO_SEED)
 
 
 def null_distribution(
@@ -53,7 +58,7 @@ def null_distribution(
     (27, 41.25, 0.4365)
     """
     entry, sizes = _rank_statistic(statistic), _checked_sizes(m, n)
-    laws = _laws(entry, sizes, Runner(execution))
+    laws = _laws(entry, sizes, _runner(execution).execution)
     return Distribution(Subject(entry.name, entry.title, sizes), laws)
 
 
@@ -93,7 +98,7 @@ def critical_values(
     2.1385 7.8615 0.0119
     2.7218 7.2782 0.0516
     """
-    entry, runner = _rank_statistic(statistic), Runner(execution)
+    entry, runner = _rank_statistic(statistic), _runner(execution)
     check_choice("rule", rule, get_args(Rule))
     levels = [as_level(alpha, "Each of alphas") for alpha in _items(alphas, "alphas", 1)]
     pairs = [_pair(size) for size in _items(sizes, "sizes", len(levels))]
@@ -101,9 +106,11 @@ def critical_values(
         raise TooLargeError(
             f"The sizes add up to more than {limits.OBSERVATIONS:,} observations; ask for fewer."
         )
+    # One progress bar at a time: that of the sizes, if there are several.
+    inner = replace(runner.execution, progress=False) if len(pairs) > 1 else runner.execution
     rows = []
     for pair in runner.steps(pairs, seconds=len(pairs) - 1):
-        laws = _laws(entry, pair, runner, in_stage=len(pairs) > 1)
+        laws = _laws(entry, pair, inner)
         for alpha in levels:
             lower = critical_value(laws, alpha, "lower", rule)
             upper = critical_value(laws, alpha, "upper", rule)
@@ -122,11 +129,20 @@ def _rank_statistic(statistic: str) -> Entry:
     return entry
 
 
-def _laws(entry: Entry, sizes: tuple[int, int], runner: Runner, in_stage: bool = False) -> Laws:
-    pool = Pool(np.arange(sum(sizes)), Layout(sizes), next(iter(entry.ties), None))
-    # One bar at a time: a table shows its own.
-    execution = replace(runner.execution, progress=False) if in_stage else runner.execution
-    return Laws.of(entry.evaluate(pool), Request(), execution)
+def _runner(execution: Execution | None) -> Runner:
+    runner = Runner(execution)
+    if runner.execution.checkpoint is not None:
+        raise ValueError("checkpoint applies to tests, and not to distributions; leave it out.")
+    return runner
+
+
+def _laws(entry: Entry, sizes: tuple[int, int], execution: Execution) -> Laws:
+    evaluate = partial(_evaluate, entry, sizes)
+    return Laws(evaluate() if sum(sizes) <= _MOST_LISTED else evaluate, _REQUEST, execution)
+
+
+def _evaluate(entry: Entry, sizes: tuple[int, int]) -> Evaluated:
+    return entry.evaluate(Pool(np.arange(sum(sizes)), Layout(sizes), next(iter(entry.ties), None)))
 
 
 def _checked_sizes(m: Any, n: Any) -> tuple[int, int]:

@@ -13,7 +13,7 @@ _ERROR = Fraction(EXACT_ERROR)
 
 @dataclass(frozen=True)
 class Crossing(Generic[Point]):
-    """Two adjacent attainable values, with P(T ≤ below) = `level` ≤ α < `next_level` = P(T ≤ above).
+    """Adjacent attainable values, with P(T ≤ below) = `level` ≤ α < `next_level` = P(T ≤ above).
 
     `below` is `None` where even the least value is too likely. In a "bounded" crossing the values
     need be neither attainable nor adjacent, but P(T ≤ below) is proven to be at most α.

@@ -1,7 +1,6 @@
 """A table of critical values."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
@@ -10,6 +9,7 @@ from exactperm.io.writing.views import Cell, Column, Shown, Table
 from exactperm.results.critical import CriticalValue, Rule
 from exactperm.results.result import FORMAT_VERSION, plain
 
+_HEADINGS = ("m", "n", "alpha", "lower", "lower_level", "upper", "upper_level", "guarantee")
 _RULES = {
     "conservative": "Each level is the largest attainable one that is at most alpha.",
     "nearest": "Each level is the attainable one nearest to alpha, and may be above it.",
@@ -35,7 +35,7 @@ class CriticalRow(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class CriticalTable:
-    """It prints as a table. Each of `rows` has `m`, `n`, `alpha`, and a `lower` and `upper` value."""
+    """It prints as a table. Each of `rows` has `m`, `n`, `alpha`, `lower` and `upper`."""
 
     statistic: str
     rule: Rule
@@ -62,7 +62,6 @@ class CriticalTable:
         return render(self._view(), "html")
 
     def _view(self) -> Table:
-        headings = "m n alpha lower lower_level upper upper_level guarantee".split()
         rows = [
             [*row[:3], *_cells(row.lower), *_cells(row.upper), row.guarantee] for row in self.rows
         ]
@@ -72,7 +71,7 @@ class CriticalTable:
             _RULES[self.rule],
             *(note for guarantee, note in _MARKED.items() if guarantee in found),
         ]
-        return Table(f"{self._title}: critical values", list(map(Column, headings)), rows, notes)
+        return Table(f"{self._title}: critical values", list(map(Column, _HEADINGS)), rows, notes)
 
 
 def _plain(found: CriticalValue) -> dict[str, Any]:
@@ -82,7 +81,7 @@ def _plain(found: CriticalValue) -> dict[str, Any]:
 def _cells(found: CriticalValue) -> tuple[Cell, Cell]:
     if found.value is None:
         return None, None
-    write = partial("{}{}".format, "" if found.guarantee == "exact" else "~")
+    mark = "" if found.guarantee == "exact" else "~"
     # Four decimals, as in the papers, unless they would hide a small level.
     level = f"{found.level:.4f}" if found.level >= 1e-4 else f"{found.level:.1e}"
-    return Shown(found.value, write(f"{found.value:z.4f}")), Shown(found.level, write(level))
+    return Shown(found.value, f"{mark}{found.value:z.4f}"), Shown(found.level, mark + level)

@@ -5,15 +5,16 @@ import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from exactperm.arrays import Array, Floats
-from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
+from exactperm.engines.probability import Guarantee
 from exactperm.errors import check_choice, warn
+from exactperm.io.writing.numbers import plain as written
 from exactperm.io.writing.numbers import probability
 from exactperm.io.writing.views import Cell, Column, Table
 from exactperm.results import critical
@@ -87,7 +88,7 @@ class Distribution:
 
     @property
     def counts(self) -> Array:
-        """How many arrangements give each value: int64, or Python integers where those are needed."""
+        """How many arrangements give each value: int64, or Python integers if those overflow."""
         return _read_only(self._laws.listed().counts)
 
     @property
@@ -152,19 +153,23 @@ class Distribution:
         return plot_distribution(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """The list of values in plain JSON types. Raises `TooLargeError` where `support` does."""
+        """The list in plain JSON types, with `None` for counts and a total past 1e308.
+
+        Raises `TooLargeError` where `support` does.
+        """
         listed = self._laws.listed()
         mean, variance = self._laws.evaluated.moments or listed.moments()
+        fits = listed.total < 1e308
         members = {
             "format_version": FORMAT_VERSION,
             "test": self._subject.name,
             "sizes": self._subject.sizes,
             "guarantee": listed.guarantee,
-            "total": listed.total,
+            "total": listed.total if fits else None,
             "mean": mean,
             "variance": variance,
             "support": listed.support,
-            "counts": listed.counts,
+            "counts": listed.counts if fits else None,
             "pmf": listed.masses,
             "cdf": listed.chances("cdf", listed.support)[0],
         }
@@ -179,7 +184,7 @@ class Distribution:
         count = Column("count", width=len(str(listed.counts.max())))
         title = f"{self._subject}: exact null distribution"
         note = f"The counts are out of {listed.total:,} equally likely arrangements."
-        return Table(title, [Column("t"), count, *chances], _Rows(listed), [note])
+        return Table(title, [_value_column(listed.support), count, *chances], _Rows(listed), [note])
 
     def _chances(self, kind: Kind, t: ArrayLike) -> Any:
         return self._map(lambda law, known: law.chances(kind, known), _as_floats(t, "t"), 1)
@@ -209,7 +214,7 @@ class Distribution:
                 "An exact answer is out of reach, so this one is estimated from "
                 f"{self._laws.request.n_resamples:,} sampled arrangements."
             )
-        elif STRONGEST_FIRST.index(guarantee) > 0 and self.guarantee == "exact":
+        elif guarantee == "bounded" and self.guarantee == "exact":
             warn("An exact answer is beyond a few seconds' work, so this one is only bounded.")
 
 
@@ -224,6 +229,16 @@ class _Rows:
         for value, count in zip(map(float, listed.support), map(int, listed.counts), strict=True):
             yield [value, count, count / total, (before + count) / total, (total - before) / total]
             before += count
+
+
+def _value_column(support: Floats) -> Column:
+    """With enough digits to tell each value from the next."""
+    finite, digits = support[np.isfinite(support)], 7
+    if len(finite) > 1:
+        ratio = math.log10(np.abs(finite).max()) - math.log10(np.diff(finite).min())
+        digits = min(max(math.ceil(ratio) + 2, digits), 17)
+    style = partial(written, digits=digits)
+    return Column("t", style, max(len(style(float(value))) for value in support[-20:]))
 
 
 def _read_only(array: Array) -> Array:

@@ -49,13 +49,17 @@ class _Search:
         if alpha:
             low, high = self._narrow(alpha, tolerance)
             if not self._is_step(low, high, tolerance):
-                return self._safe(alpha, high, tolerance)
+                return self._safe(alpha, tolerance)
             above = low + 1
         last = above - tolerance - 1
         self._ask((last, above + tolerance))
-        level = self.known[last]
-        below = self._last_up_to(last) if level.guarantee == "exact" else last
-        return Crossing(below, level, above, self.known[above + tolerance])
+        level, next_level = self.known[last], self.known[above + tolerance]
+        if last < self.null.least:
+            return Crossing(None, level, above, next_level)
+        below = self._last_up_to(last) if level.guarantee == "exact" else None
+        if below is None:
+            return self._safe(alpha, tolerance)
+        return Crossing(below, level, above, next_level)
 
     def _narrow(self, alpha: Fraction, tolerance: int = 0) -> tuple[int, int]:
         """Cuts around α that hold one attainable value, or are as close as the bounds allow."""
@@ -65,7 +69,7 @@ class _Search:
             under, over = self.known[low], self.known[high]
             if self._is_step(low, high, tolerance):
                 return low, high
-            if high - low == 1 or bounded > _MOST_BOUNDED_QUESTIONS:
+            if high - low == 1 or alike(under, over) or bounded > _MOST_BOUNDED_QUESTIONS:
                 return low, high
             aim = alpha
             if under.guarantee != "exact" or over.guarantee != "exact":
@@ -94,21 +98,20 @@ class _Search:
         return is_tight and under.guarantee == over.guarantee == "exact" and not alike(under, over)
 
     def _last_up_to(self, cut: int) -> int | None:
-        """The largest attainable value that is at most `cut`, whose chance is known."""
+        """The largest attainable value that is at most `cut`; `None` if errors hide it."""
         level = self.known[cut]
-        if cut < self.null.least:
-            return None
         start = min(at for at, chance in self.known.items() if alike(chance, level))
         if start in self.attained or start - 1 in self.known:
             return start
         if self._is_sparse(cut, cut) and self._step_from(cut) is not None:
             return max(value for value in self.attained if value <= cut)
         less = 3 * rounding(level) or Fraction(1, 2 * self.null.total)
-        return self._narrow(level.value - less)[1]
+        low, high = self._narrow(level.value - less)
+        return high if self._is_step(low, high, 0) else None
 
-    def _safe(self, alpha: Fraction, high: int, tolerance: int) -> Crossing[int]:
+    def _safe(self, alpha: Fraction, tolerance: int) -> Crossing[int]:
         """The crossing where the engines' error hides which attainable value is the last."""
-        low = self._bracket(alpha)[0]
+        low, high = self._bracket(alpha)
         if margin := rounding(self.known[low]):
             low = self._narrow(alpha - 3 * margin)[0]
         level, next_level = (
@@ -181,8 +184,8 @@ class _Search:
             guess = low + int((high - low) * min(max(Fraction(share), Fraction(0)), Fraction(1)))
             bend = (guess - low) * (high - guess) // (self.spread * root)
             near = min(guess - low, high - guess)
-            draws = self._draws(low, high) * (near / (high - low))
-            doubt = bend + (int(near * Fraction(2 / math.sqrt(draws + 9))) if near else 0)
+            draws = min(self._draws(low, high), 1e300) * (near / (high - low))
+            doubt = bend + int(near * Fraction(2 / math.sqrt(draws + 9)))
         return (guess, doubt) if low <= guess <= high else ((low + high) // 2, high - low)
 
     def _ask(self, cuts: Iterable[int]) -> None:

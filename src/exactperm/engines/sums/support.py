@@ -11,8 +11,8 @@ from exactperm.arrays import Wholes
 from exactperm.engines.offer import Offer
 from exactperm.engines.planner import seconds_from_log
 from exactperm.engines.sums import packed
-from exactperm.engines.sums.piles import Row
-from exactperm.engines.sums.question import Sum
+from exactperm.engines.sums.piles import Row, branch
+from exactperm.engines.sums.question import Sum, Urn
 from exactperm.execution.runner import Runner
 
 # Ascending values, and their counts.
@@ -20,15 +20,15 @@ Support: TypeAlias = tuple[Wholes, Wholes]
 
 # Seconds and bytes for one value, as a machine word and as a short Python integer.
 _NATIVE, _BOXED = (2.5e-7, 100), (1.2e-6, 260)
-# Sums are merged after they are made, and few statistics have more than this many for a value.
-_DRAWS_A_VALUE = 2
+# Equal sums are merged only after they are made, so there may be more of them than of values.
+_LOG_MOST_DRAWS = math.log(2 * limits.SUPPORT_POINTS)
 _MOST_SCORES = 100_000
 
 
 def offers(null: Sum) -> list[Offer[Support]]:
     if not null.urns:
         return [Offer("shift", "exact", 0, 0, lambda _: (np.zeros(1, int), np.ones(1, int)))]
-    found = (_by_product(null), _by_shifting(null), _by_piling(null))
+    found = (_by_product(null), _by_shifting(null), _by_adding(null), _by_piling(null))
     return [offer for offer in found if offer]
 
 
@@ -55,7 +55,7 @@ def _by_product(null: Sum) -> Offer[Support] | None:
     if len(null.urns) > 1 or not (urn.picks and are_ranks) or span >= limits.SUPPORT_POINTS:
         return None
     size = _count_bytes(null)
-    seconds = urn.picks * span * (3e-8 + 2e-10 * size) + span * _NATIVE[0]
+    seconds = urn.picks * span * (4e-8 + 3e-10 * size) + span * _NATIVE[0]
     return Offer("shift", "exact", seconds, 2 * span * size, partial(_rank_sums, null, seconds))
 
 
@@ -80,13 +80,31 @@ def _attained(null: Sum, counts: Wholes) -> Support:
     return places + null.least, counts[places]
 
 
+def _by_adding(null: Sum) -> Offer[Support] | None:
+    urn = null.urns[0]
+    if len(null.urns) > 1 or null.wide or not urn.picks or null.log_total > _LOG_MOST_DRAWS:
+        return None
+    sums = sum(math.comb(urn.size, picks + 1) for picks in range(urn.picks))
+    return Offer("split", "exact", _NATIVE[0] * sums, _NATIVE[1] * null.total, partial(_added, urn))
+
+
+def _added(urn: Urn, _: Runner) -> Support:
+    """Every draw, one pick at a time. Those that end before an item lie first in the list."""
+    sums, before = urn.items, np.arange(urn.size)
+    for _pick in range(1, urn.picks or 0):
+        last, rest = branch(np.zeros_like(before), before - 1)
+        sums, before = sums[rest] + urn.items[last], before.cumsum() - before
+    values, counts = np.unique(sums, return_counts=True)
+    return values, counts
+
+
 def _by_piling(null: Sum) -> Offer[Support] | None:
     scores = sum(len(urn.values) for urn in null.urns)
     if scores > _MOST_SCORES:
         return None
     row = Row(null)
     log_entries = row.log_entries(0, scores)
-    if log_entries > math.log(_DRAWS_A_VALUE * limits.SUPPORT_POINTS):
+    if log_entries > _LOG_MOST_DRAWS:
         return None
     seconds, size = _NATIVE
     if null.wide or null.log_total > 43:

@@ -78,15 +78,14 @@ class Asked(ABC):
     def _quantile(self, share: float) -> tuple[float, Guarantee]:
         # The share stands for every chance that rounds to it.
         margin = Fraction(math.ulp(share)) / 2 if 0 < share < 1 else 0
-        if share > 0.5:
-            found = self.crossing(1 - Fraction(share) + margin, upper=True)
-            return found.above, found.guarantee
-        least = Fraction(share) - margin
-        found = self.crossing(least, upper=False)
-        is_reached = (
-            found.guarantee != "exact" or found.level.value + rounding(found.level) >= least
-        )
-        value = found.below if is_reached and found.below is not None else found.above
+        upper = share > 0.5
+        level = 1 - Fraction(share) + margin if upper else Fraction(share) - margin
+        found = self.crossing(level, upper)
+        if found.guarantee == "bounded":  # Only its `below` has been brought near the level.
+            is_below = True
+        else:
+            is_below = not upper and found.level.value + rounding(found.level) >= level
+        value = found.below if is_below and found.below is not None else found.above
         return value, found.guarantee
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +16,7 @@ from exactperm.results.laws.listed import Listed
 
 # Enough to pin a float down, and to reach far outside the sample first.
 _MOST_QUESTIONS = 120
+_QUESTION_SECONDS = 0.5
 
 
 @dataclass(eq=False)
@@ -28,9 +29,10 @@ class Bisected(Asked):
         sign, sample = (-1 if upper else 1), self.sample()
         seen = np.sort(sign * sample.support[np.isfinite(sample.support)])
         known: dict[float, Tail] = {}
+        rationed = replace(self, request=replace(self.request, seconds=_QUESTION_SECONDS))
 
         def tail_at(point: float) -> Tail:
-            tail = self.lower_tail(sign * point)
+            tail = rationed.lower_tail(sign * point)
             if not tail.inclusive.guarantee == tail.strict.guarantee == "exact":
                 raise TooLargeError("No exact engine reaches this critical value.")
             return tail.opposite() if upper else tail
@@ -38,9 +40,8 @@ class Bisected(Asked):
         above = _holding(alpha, tail_at, seen, known)
         level, below = known[above].strict, None
         if level.value:
-            draw = Fraction(1, self.evaluated.problem.layout.total) if level.counted else 0
-            under = level.value - 3 * rounding(level) - draw / 2
-            below = sign * _holding(under, tail_at, seen, known)
+            less = 3 * rounding(level) or Fraction(1, 2 * self.evaluated.problem.layout.total)
+            below = sign * _holding(level.value - less, tail_at, seen, known)
         return Crossing(below, level, sign * above, known[above].inclusive)
 
 

@@ -36,9 +36,12 @@ _SORT_SECONDS = 4e-8
 
 @dataclass(eq=False)
 class Laws:
-    """`request.method` is "auto", "exact" or "monte-carlo"."""
+    """`request.method` is "auto", "exact" or "monte-carlo".
 
-    evaluated: Evaluated
+    A `source` that is a function is too large to list, and is evaluated only for other questions.
+    """
+
+    source: Evaluated | Callable[[], Evaluated]
     request: Request
     execution: Execution | None
 
@@ -49,6 +52,10 @@ class Laws:
         # A copy, so that looking at a result does not move the user's generator.
         rng = copy.deepcopy(seed_for_auto(request) if request.method == "auto" else request.rng)
         return cls(evaluated, replace(request, rng=rng, distance=False), execution)
+
+    @cached_property
+    def evaluated(self) -> Evaluated:
+        return self.source() if callable(self.source) else self.source
 
     def answer(self, ask: Callable[[Law], T], questions: int = 1) -> T:
         """The strongest answer in reach, to something that costs about so many questions."""
@@ -131,7 +138,7 @@ class Laws:
         runner, offers = Runner(self.execution), self._offers()
         patience = math.inf if self.request.method == "exact" else _LISTING_SECONDS
         if not offers:
-            return "The statistic may take more values than can be held."
+            return "There are too many values or arrangements to hold."
         if self._listing_seconds > patience:
             quickest = min(offers, key=lambda offer: offer.seconds)
             return f"Listing it would take {planner.cost_in_words(quickest, runner)}."
@@ -142,6 +149,8 @@ class Laws:
             return str(error)
 
     def _offers(self) -> list[Offer[Listed]]:
+        if callable(self.source):
+            return []
         problem = self.evaluated.problem
         if isinstance(total := problem.shortcut, ScoreSum):
             return [_reporting(offer, total) for offer in support.offers(total.reduction.sum)]
@@ -155,4 +164,6 @@ def _reporting(offer: Offer[support.Support], total: ScoreSum) -> Offer[Listed]:
     def run(runner: Runner) -> Listed:
         return Listed.of_sum(total, offer.run(runner))
 
-    return Offer(offer.engine, "exact", offer.seconds, offer.memory, run)
+    # Writing out the number of arrangements takes quadratic time.
+    seconds = offer.seconds + 2e-11 * total.layout.log_total**2
+    return Offer(offer.engine, "exact", seconds, offer.memory, run)
