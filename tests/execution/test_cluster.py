@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
+import exactperm as ep
 from exactperm.execution import cluster
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
@@ -90,6 +91,31 @@ def test_a_checkpoint_moves_from_threads_to_the_cluster(client, tmp_path):
         runner.add_up(Spy(job, at=60))
     with Runner(Execution(client=client, checkpoint=path)) as runner:
         assert runner.add_up(Spy(job)) == moments_below(100)
+
+
+X, Y = np.random.default_rng(0).exponential(size=(2, 18, 300))
+CALLS = {
+    "enumeration": (X[:12, 0], Y[:12, 0], "savage", {"method": "enumerate"}),
+    "split": (X[:, 0], Y[:, 0], "mean", {}),
+    "sample": (X[:, 0], Y[:, 0], "mood", {"method": "monte-carlo", "rng": 1}),
+    "function": (X[:6, 0], Y[:6, 0], lambda x, y: x.max() - y.min(), {}),
+    "columns": (X[:5, :9], Y[:5, :9], lambda x, y: x.max() - y.min(), {}),
+    "blocks of columns": (X.round(), Y.round(), "wilcoxon", {}),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_one_thread_many_threads_and_a_cluster_agree(client, monkeypatch, name):
+    *given, options = CALLS[name]
+    sent, submit = [], cluster.Cluster.submit
+    monkeypatch.setattr("exactperm.execution.runner.BRIEF_SECONDS", 0)
+    monkeypatch.setattr(cluster.Cluster, "submit", lambda *task: sent.append(submit(*task)))
+    one, *others = (
+        ep.two_sample(*given, **options, execution=execution)
+        for execution in (Execution(1), Execution(3), Execution(client=client))
+    )
+    assert others == [one, one]
+    assert sent
 
 
 def test_a_killed_worker_loses_nothing_and_repeats_nothing(client):

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import false_discovery_control, rankdata
 
 import exactperm as ep
+from exactperm.engines import stepdown
 from exactperm.statistics.multiplicity import benjamini_hochberg, holm
 
 WY = {"adjust": "westfall-young", "nan_policy": "omit"}
@@ -126,9 +127,21 @@ def test_copies_of_one_column_cost_nothing(options):
         assert result.pvalue_adjusted.tolist() == [result.pvalue[0]] * 3
 
 
+def test_compiled_sums_and_little_memory_change_nothing(monkeypatch):
+    x, y = np.split(correlated(6, 14, gaps=True), 2)
+    wanted = ep.two_sample(x, y, **WY)
+    monkeypatch.setattr(stepdown, "_WORTH_COMPILING_SECONDS", 0)
+    monkeypatch.setattr(stepdown, "_MOST_LISTED_BYTES", 0)
+    assert ep.two_sample(x, y, execution=ep.Execution(3, max_memory=2**23), **WY) == wanted
+
+
 def test_a_sample_is_labelled_repeatable_and_near_the_truth():
     values = correlated(4, 18, gaps=True)
-    x, y, options = values[:9], values[9:], {"method": "monte-carlo", "n_resamples": 19_999, "rng": 1}
+    x, y, options = (
+        values[:9],
+        values[9:],
+        {"method": "monte-carlo", "n_resamples": 19_999, "rng": 1},
+    )
     one, three = (
         ep.two_sample(x, y, execution=ep.Execution(workers), **WY, **options) for workers in (1, 3)
     )

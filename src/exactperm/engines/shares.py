@@ -24,10 +24,10 @@ def shares(values: Array, measure: Measure, side: Side, is_sample: bool) -> Floa
     size, slack = len(values), _slack(points, measure)
 
     def at_most(ends: Array) -> Ints:
-        return below.take(points.searchsorted(ends + slack, side="right"))
+        return np.asarray(below[points.searchsorted(ends + slack, side="right")])
 
     def at_least(ends: Array) -> Ints:
-        return size - below.take(points.searchsorted(ends - slack, side="left"))
+        return np.asarray(size - below[points.searchsorted(ends - slack, side="left")])
 
     if side == "distance":
         floor, ceiling = _mirrored(points, counts, measure)

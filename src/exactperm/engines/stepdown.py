@@ -6,7 +6,7 @@ p-value at most its observed one. Going from the last test to the first needs on
 minimum for each arrangement (Ge, Dudoit and Speed, 2003).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,16 +19,19 @@ from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging import listing, sampling
 from exactperm.engines.rearranging.draws import Draws
 from exactperm.engines.rearranging.source import Source
+from exactperm.engines.rearranging.summed import ScoreTotal
 from exactperm.engines.shares import Side, shares
 from exactperm.errors import TooLargeError
 from exactperm.execution.crews import leave_if_abandoned
 from exactperm.execution.runner import Runner
 
-_RANKING_SECONDS = 15e-9
+_RANKING_SECONDS = 40e-9
 # For each arrangement: a test's values and p-values, and the copies that ranking one test makes.
 _TEST_BYTES, _RANKING_BYTES = 24, 96
 _PIECE_SECONDS = 0.1
 _MOST_IN_A_PIECE = 32
+_MOST_LISTED_BYTES = 2**27
+_WORTH_COMPILING_SECONDS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,39 +61,15 @@ def adjust(tests: Tests, request: Request, runner: Runner) -> tuple[Floats, Sour
     """The adjusted p-values, and the arrangements that gave them."""
     count, price = len(tests.members), tests.members[0]().problem.measure.seconds + _RANKING_SECONDS
     source = _source(tests.layout, count * price, request, runner)
-    room = runner.max_memory - source.memory
-    threads = max(1, min(runner.threads, room // (source.size * (_TEST_BYTES + _RANKING_BYTES))))
-    fit = (room // (threads * source.size) - _RANKING_BYTES) // _TEST_BYTES
-    # Making the arrangements again for each piece must not cost more than using them.
-    wanted = max(_PIECE_SECONDS / source.size, 2 * source.seconds) / price
-    width = max(1, int(min(wanted, fit, _MOST_IN_A_PIECE)))
-    seconds = source.size * (source.seconds / width + price)
-
-    def in_turn(order: Ints, use: Callable[[int, Floats], None]) -> None:
-        def of_piece(piece: Ints) -> list[Floats]:
-            return _pvalues([tests.members[at]() for at in piece], source, tests.side)
-
-        for first in runner.steps(range(0, count, width * threads), count * seconds):
-            turn = order[first : first + width * threads]
-            pieces = [turn[at : at + width] for at in range(0, len(turn), width)]
-            found = runner.spread(of_piece, pieces, len(turn) * seconds)
-            for at in turn.tolist():
-                use(at, found[0].pop(0))
-                found = found if found[0] else found[1:]
-
+    turns = _Turns(tests, source, price, runner)
     order = np.arange(count)
     if isinstance(source, Draws):  # The order must be that of the p-values within the sample.
-        observed = np.empty(count)
-        in_turn(order, lambda at, pvalues: observed.put(at, pvalues[0]))
-        order = observed.argsort(kind="stable")
+        order = np.argsort([pvalues[0] for pvalues in turns.pvalues(order)], kind="stable")
     least, adjusted = np.ones(source.size), np.empty(count)
-
-    def step(at: int, pvalues: Floats) -> None:
+    for at, pvalues in zip(order[::-1], turns.pvalues(order[::-1]), strict=True):
         np.minimum(least, pvalues, out=least)
-        adjusted[at] = max(np.count_nonzero(least <= pvalues[0]) / source.size, tests.pvalues[at])
-
-    in_turn(order[::-1], step)
-    adjusted[order] = np.maximum.accumulate(adjusted[order])
+        adjusted[at] = np.count_nonzero(least <= pvalues[0]) / source.size
+    adjusted[order] = np.maximum.accumulate(np.maximum(adjusted, tests.pvalues)[order])
     return adjusted, source
 
 
@@ -112,29 +91,69 @@ def _source(layout: Layout, price: float, request: Request, runner: Runner) -> S
     return listing.source(layout, price, request, runner)
 
 
-def _pvalues(members: list[Member], source: Source, side: Side) -> list[Floats]:
-    """Each member's p-value in every arrangement, among those with the same sample sizes."""
-    found: list[dict[Measure, tuple[list[Any], list[Array]]]] = [{} for _ in members]
-    first = 0
-    for orders in source.batches(0, source.size):
-        for member, kinds in zip(members, found, strict=True):
-            leave_if_abandoned()
-            for measure, rows, own in _split(member, orders, source.layout):
-                places, values = kinds.setdefault(measure, ([], []))
-                places.append(None if rows is None else first + rows)
-                values.append(measure(own))
-        first += len(orders)
-    results = []
-    for kinds in found:
-        pvalues = np.ones(source.size)
-        while kinds:
-            measure, (places, values) = kinds.popitem()
-            where = slice(None) if places[0] is None else np.concatenate(places)
-            pvalues[where] = shares(
-                np.concatenate(values), measure, side, isinstance(source, Draws)
-            )
-        results.append(pvalues)
-    return results
+class _Turns:
+    """Works through the tests a few at a time, as many as the threads and the memory allow."""
+
+    def __init__(self, tests: Tests, source: Source, price: float, runner: Runner) -> None:
+        self._tests, self._source, self._runner = tests, source, runner
+        self._seconds = source.size * price
+        self._is_long = self._seconds * len(tests.members) > _WORTH_COMPILING_SECONDS
+        room, listed = runner.max_memory, 8 * source.size * source.layout.size
+        self._batches = None
+        if listed <= min(room // 4, _MOST_LISTED_BYTES):
+            self._batches = [orders.copy() for orders in source.batches(0, source.size)]
+            room -= listed
+        each = source.memory + source.size * (_TEST_BYTES + _RANKING_BYTES)
+        self._threads = max(1, min(runner.threads, room // each))
+        fit = 1 + (room // self._threads - each) // (source.size * _TEST_BYTES)
+        # Making the arrangements again for each piece must not cost more than using them.
+        shared_by = 0 if self._batches else 2 * source.seconds / price
+        wanted = max(_PIECE_SECONDS / self._seconds, shared_by)
+        self._width = max(1, int(min(wanted, fit, _MOST_IN_A_PIECE)))
+
+    def pvalues(self, order: Ints) -> Iterator[Floats]:
+        """For each of these tests, its p-value in every arrangement."""
+        width, step = self._width, self._width * self._threads
+        for first in self._runner.steps(range(0, len(order), step), len(order) * self._seconds):
+            turn = order[first : first + step]
+            pieces = [turn[at : at + width] for at in range(0, len(turn), width)]
+            for piece in self._runner.spread(self._of_piece, pieces, len(turn) * self._seconds):
+                yield from piece
+
+    def _of_piece(self, piece: Ints) -> list[Floats]:
+        """An arrangement is judged among those that leave the test the same sample sizes."""
+        members, source = [self._tests.members[at]() for at in piece], self._source
+        found: list[dict[Measure, tuple[list[Any], list[Array]]]] = [{} for _ in members]
+        first = 0
+        for orders in self._batches or source.batches(0, source.size):
+            for member, kinds in zip(members, found, strict=True):
+                leave_if_abandoned()
+                for measure, rows, own in _split(member, orders, source.layout):
+                    places, values = kinds.setdefault(measure, ([], []))
+                    places.append(None if rows is None else first + rows)
+                    values.append(self._values(measure, own))
+            first += len(orders)
+        results, side, is_sample = [], self._tests.side, isinstance(source, Draws)
+        for kinds in found:
+            pvalues = np.ones(source.size)
+            while kinds:
+                measure, (places, values) = kinds.popitem()
+                where = slice(None) if places[0] is None else np.concatenate(places)
+                pvalues[where] = shares(np.concatenate(values), measure, side, is_sample)
+            results.append(pvalues)
+        return results
+
+    def _values(self, measure: Measure, orders: Ints) -> Array:
+        """A sum too small to load the compiler for is worth it when there are many."""
+        if not (self._is_long and isinstance(measure, ScoreTotal) and measure.is_narrow):
+            return measure(orders)
+        from exactperm.engines.kernels.exchange import first_totals
+
+        scores = np.ascontiguousarray(measure.scores, dtype=np.int64)[None]
+        totals: Ints = first_totals(scores, np.ascontiguousarray(orders), measure.layout.sizes[0])[
+            0
+        ]
+        return totals
 
 
 def _split(member: Member, orders: Ints, layout: Layout) -> list[tuple[Measure, Ints | None, Ints]]:

@@ -15,6 +15,8 @@ from exactperm.errors import suggestion
 from exactperm.results.basis import Basis
 from exactperm.results.interval import Interval
 from exactperm.results.result import Result, plain
+from exactperm.results.shifts import ESTIMATORS
+from exactperm.statistics.pool import Pool
 
 _LARGEST_IN_JSON = 10**308
 
@@ -23,6 +25,8 @@ class Columns(Protocol):
     """The data of the tests, from which one column's details are worked out when asked for."""
 
     def result(self, column: int) -> Result: ...
+
+    def pool(self, column: int) -> Pool | None: ...
 
     def basis(self, column: int) -> Basis | None: ...
 
@@ -68,14 +72,12 @@ class ManyResult(Result):
     @cached_property
     def estimate(self) -> Any:
         """Each column's shift, for the tests that have one; else `None`."""
-        if self.description.estimand is None:
+        about = self.description
+        if about.estimand is None:
             return None
-        estimates = np.full(len(self._totals), math.nan)
-        for column in range(len(estimates)):
-            basis = self._data.basis(column)
-            if basis and basis.estimator:
-                estimates[column] = basis.estimator.estimate(basis.pool)
-        return estimates
+        estimate = ESTIMATORS[about.design, about.name].estimate
+        pools = map(self._data.pool, range(len(self._totals)))
+        return np.array([estimate(p) if p and not p.ordinal else math.nan for p in pools])
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""

@@ -15,6 +15,7 @@ from exactperm.errors import COLLECTED, warn
 from exactperm.results.basis import Basis
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample
+from exactperm.statistics.pool import Pool
 
 
 class Test(Protocol):
@@ -79,13 +80,16 @@ class Family:
         with self.naming(column):
             return conclude(self.trial(column))
 
-    def basis(self, column: int) -> Basis | None:
-        """What the column's estimate and interval need, without the work of its p-value."""
-        options = self.options
+    def pool(self, column: int) -> Pool | None:
         with collected_warnings():  # The test itself gave them.
-            pool = self.trial(column).pool
-            if pool is None:
-                return None
+            return self.trial(column).pool
+
+    def basis(self, column: int) -> Basis | None:
+        """What the column's interval needs, without the work of its p-value."""
+        options, pool = self.options, self.pool(column)
+        if pool is None:
+            return None
+        with collected_warnings():
             evaluated = options.entry.evaluate(pool)
         return Basis.of(options.entry, pool, evaluated, options.request, options.execution)
 

@@ -52,8 +52,7 @@ def _layout(family: Family, column: int) -> Layout:
 
 
 def _pool(family: Family, column: int) -> Pool:
-    with collected_warnings():  # The column's own test gave them.
-        pool = family.trial(column).pool
+    pool = family.pool(column)
     assert pool is not None
     return pool
 
