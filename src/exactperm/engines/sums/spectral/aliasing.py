@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from exactperm.engines.sums.question import Question
-from exactperm.engines.sums.spectral.saddle import moved
+from exactperm.engines.sums.spectral.saddle import moved, reversed_tilt
 from exactperm.engines.sums.spectral.tilted import ROUNDING, Tilted
 
 
@@ -79,9 +79,11 @@ def choose_period(question: Question, tilted: Tilted, deviation: float, error: f
 
 def _chernoff(question: Question, tilted: Tilted, shift: float) -> _Side:
     """From E e^(−r(T − x)), which bounds P(T ≤ x) if r ≥ 0 and P(T > x) if r < 0."""
-    other = Tilted(
-        tilted.items, moved(tilted.items, tilted.saddle, tilted.rate + shift), tilted.cut
-    )
+    items, saddle, rate = tilted.items, tilted.saddle, tilted.rate + shift
+    if rate < 0:
+        other = Tilted(*reversed_tilt(items, saddle, rate), tilted.cut)
+    else:
+        other = Tilted(items, moved(items, saddle, rate), tilted.cut)
     width = tilted.cut - question.cuts[0]
     log_height = other.log_scale + other.log_mass - tilted.log_scale + max(-other.rate, 0) * width
     log_height += 1e-3 + 8 * ROUNDING * abs(other.log_scale)

@@ -1,6 +1,7 @@
 """Tail probabilities from the tilted transform, with a bound on all that is left out."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -40,6 +41,8 @@ class _Estimate:
         return self.smoothing + self.omitted + self.rounding
 
     def probability(self) -> Probability:
+        if not 0 < self.value + self.error < math.inf:
+            raise TooLargeError("The tilt is beyond the range of floats.")
         if self.error <= EXACT_ERROR * (self.value - self.error):
             return Probability.exact(self.scale * Fraction(self.value))
         value, error = Fraction(self.value), Fraction(self.error)
@@ -50,17 +53,17 @@ class _Estimate:
 
 def answer(plan: Plan, aim: Aim, runner: Runner) -> list[Probability]:
     """The tails, as near to the aim as a budget in proportion to the quote allows."""
-    budget = Budget(plan.quote(aim)[0], runner)
+    return _answer(plan, aim, Budget(plan.quote(aim)[0], runner))
+
+
+def _answer(plan: Plan, aim: Aim, budget: Budget) -> list[Probability]:
     found = [estimate.probability() for estimate in _persist(plan, aim, budget)]
-    question = plan.question
-    for place, cut in enumerate(question.cuts[:-1]):
+    for place, cut in enumerate(plan.question.cuts[:-1]):
         # Below a heavy atom, or far from the last cut, a cut may need a tilt of its own.
-        if found[place].width > aim.width:
-            try:
-                (alone,) = _persist(plan_for(replace(question, cuts=(cut,))), aim, budget)
-            except TooLargeError:
-                break
-            found[place] = min(found[place], alone.probability(), key=lambda tail: tail.width)
+        if found[place].width > max(aim.width, 1.5 * found[-1].width):
+            with suppress(TooLargeError):
+                (alone,) = _answer(plan_for(replace(plan.question, cuts=(cut,))), aim, budget)
+                found[place] = min(found[place], alone, key=lambda tail: tail.width)
     return [tail.complement() for tail in reversed(found)] if plan.is_mirrored else found
 
 

@@ -13,18 +13,18 @@ _SMALL_SIZE, _SMALL_CELLS = 1000, 10_000
 class Items(NamedTuple):
     """Urn k holds the distinct `scores[starts[k]:starts[k + 1]]`. The largest urn comes first.
 
-    `picks` is 0 for the urn that tosses coins. `lowest` says how many items of each score the
-    least draw takes. `offsets` are the scores less their urn's `pivots`, which lie half-way
-    between the last item of the least draw and the next.
+    `picks` is 0 for the urn that tosses coins. `favoured` says how many items of each score are in
+    the draw that a steep tilt favours. `offsets` are the scores less their urn's `pivots`, which
+    lie half-way between the items of that draw and the rest.
     """
 
     scores: Ints
     counts: Ints
-    lowest: Floats
-    offsets: Floats
     starts: Ints
     sizes: Ints
     picks: Ints
+    favoured: Floats
+    offsets: Floats
     pivots: Floats
 
     @property
@@ -46,6 +46,18 @@ class Items(NamedTuple):
         """Each urn's value, in a shape that broadcasts against its scores."""
         return values if len(values) == 1 else np.repeat(values, self.lengths)
 
+    def favouring(self, least: bool) -> "Items":
+        """For a tilt towards the least draw, or towards the greatest."""
+        drawn, through = self.picks > 0, np.cumsum(self.counts)
+        ends = np.cumsum(self.sizes)
+        edges = ends - self.sizes + self.picks if least else ends - np.maximum(self.picks, 1)
+        below = np.clip(self.by_score(edges) - (through - self.counts), 0, self.counts)
+        favoured = (below if least else self.counts - below) * self.by_score(drawn * 1.0)
+        last, following = self.scores[np.searchsorted(through, [edges - 1, edges], side="right")]
+        doubled = (last + following) * drawn
+        offsets = (2 * self.scores - self.by_score(doubled)) / 2
+        return self._replace(favoured=favoured, offsets=offsets, pivots=doubled / 2)
+
 
 def lay_out(null: Sum) -> Items:
     urns = sorted(null.urns, key=lambda urn: -urn.size)
@@ -54,11 +66,5 @@ def lay_out(null: Sum) -> Items:
     lengths = np.array([len(urn.values) for urn in urns], dtype=np.int64)
     sizes = np.array([urn.size for urn in urns], dtype=np.int64)
     picks = np.array([urn.picks or 0 for urn in urns], dtype=np.int64)
-    through = np.cumsum(counts)
-    taken = np.cumsum(sizes) - sizes + picks
-    lowest = np.clip(np.repeat(taken, lengths) - (through - counts), 0, counts)
-    last, following = scores[np.searchsorted(through, [taken - 1, taken], side="right")]
-    doubled = np.where(picks > 0, last + following, 0)
-    offsets = (2 * scores - np.repeat(doubled, lengths)) / 2
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    return Items(scores, counts, lowest.astype(float), offsets, starts, sizes, picks, doubled / 2)
+    return Items(scores, counts, starts, sizes, picks, *np.empty((3, 0))).favouring(least=True)

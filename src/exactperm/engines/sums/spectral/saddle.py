@@ -5,7 +5,7 @@ guarantee rests on this file: any tilt gives true bounds, and a good one gives n
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from exactperm.engines.sums.spectral.items import Items
 _STEPS = 40
 _LOG_ODDS = 300.0
 _STEEPEST = 30.0
+# The intercept that balances an urn is within log(2 · size) of 0.
+_INTERCEPT = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,16 @@ def moved(items: Items, saddle: Saddle, rate: float) -> Saddle:
     return _balanced(items, rate, saddle.intercepts + (rate - saddle.rate) * saddle.centres)
 
 
+def reversed_tilt(items: Items, saddle: Saddle, rate: float) -> tuple[Items, Saddle]:
+    """The tilt at a negative rate, and the items to go with it."""
+    turned = items.favouring(least=False)
+    apart = turned.pivots - items.pivots
+    start = replace(
+        saddle, intercepts=saddle.intercepts - saddle.rate * apart, centres=saddle.centres - apart
+    )
+    return turned, moved(turned, start, rate)
+
+
 def aimed(items: Items, start: Saddle, excess: float) -> Saddle:
     """The tilt with the given mean of T − least, but at least one deviation from no tilt.
 
@@ -81,18 +93,19 @@ def aimed(items: Items, start: Saddle, excess: float) -> Saddle:
 
 
 def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
-    """Solves for the intercepts: as many items should enter the least draw as leave it.
+    """Solves for the intercepts: as many items should enter the favoured draw as leave it.
 
-    The log of the ratio of those two numbers has a slope between 1/2 and 2, at any rate.
+    The log of the ratio of those two numbers has a slope between 1/2 and 2, however steep the tilt.
     """
-    drawn = items.picks > 0
-    others = items.counts - items.lowest
+    drawn, step = items.picks > 0, np.zeros(1)
+    others = items.counts - items.favoured
     for _ in range(_STEPS):
+        intercepts = np.clip(intercepts - step * drawn, -_INTERCEPT, _INTERCEPT)
         log_odds = items.by_score(intercepts) - rate * items.offsets
         odds = np.exp(np.clip(log_odds, -_LOG_ODDS, _LOG_ODDS, out=log_odds), out=log_odds)
         left = 1 / (1 + odds)
         taken = odds * left
-        entering, leaving = others * taken, items.lowest * left
+        entering, leaving = others * taken, items.favoured * left
         entered, gone = items.by_urn(entering), items.by_urn(leaving) + ~drawn
         entering_slope, leaving_slope = entering * left, leaving * taken
         slopes = items.by_urn(entering_slope), items.by_urn(leaving_slope)
@@ -101,7 +114,6 @@ def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
         if (np.abs(surplus) <= 0.02 * np.minimum(np.sqrt(spreads), spreads) + 1e-100).all():
             break
         step = np.log(entered / gone) / (slopes[0] / entered + slopes[1] / gone)
-        intercepts = intercepts - step * drawn
     weights = entering_slope + leaving_slope
     centres = items.by_urn(weights * items.offsets) / spreads * drawn
     excess = ((entering - leaving) * items.offsets).sum() - (surplus * centres).sum()
