@@ -84,11 +84,11 @@ def test_csv_and_frames_hold_every_digit():
 
 
 def test_latex_is_a_plain_tabular():
-    table = Table("", [Column("α"), Column("a--b")], [(-1.5, "1e-05")])
+    table = Table("", [Column("αΛ"), Column("a--b")], [(-1.5, "1e-05")])
     assert re.sub(" +", " ", render(table, "latex")).splitlines() == [
         r"\noindent\begin{tabular}{rl}",
         r"\hline",
-        r"$\alpha$ & a-{}-b \\",
+        r"$\alpha$$\Lambda$ & a-{}-b \\",
         r"\hline",
         r" $-$1.5 & 1e-05 \\",
         r"\hline",

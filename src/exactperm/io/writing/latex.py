@@ -1,10 +1,16 @@
 """A LaTeX fragment that needs no package."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from exactperm.io.writing.grid import Grid
 from exactperm.io.writing.views import View
+
+
+def _greek_name(letter: str) -> str:
+    return unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+
 
 _COMMANDS = str.maketrans(
     {
@@ -18,9 +24,9 @@ _COMMANDS = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        "α": r"$\alpha$",
-        "χ": r"$\chi$",
-        "Σ": r"$\Sigma$",
+        # pdfLaTeX stops at a Greek letter outside a formula, and labels such as IL-1β have them.
+        **{letter: rf"$\{_greek_name(letter)}$" for letter in "αβγδεζηθικλμνξπρστυφχψω"},
+        **{letter: rf"$\{_greek_name(letter).title()}$" for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"},
         "≤": r"$\le$",
         "≥": r"$\ge$",
         "≈": r"$\approx$",

@@ -88,8 +88,9 @@ def _pvalue(result: Any, at: int) -> Cell:
     if math.isnan(value):
         return None
     if guarantee in ("exact", "asymptotic") and not _TINY < value < 1:
-        is_one = log == 0 and (guarantee == "exact" or result.z is None or not result.z[at])
-        return Shown(value, chances.from_log(log, is_one))
+        # Twice a tail is cut off at 1, but one tail can miss 1 by less than a float shows.
+        may_be_one = result.alternative == "two-sided" or result.count[at] is not None
+        return Shown(value, chances.from_log(log, may_be_one))
     return Shown(value, f"< {_TINY}" if value < _TINY else chances.figure(_chance(result, at)))
 
 
