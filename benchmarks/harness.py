@@ -6,6 +6,7 @@ import resource
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from dataclasses import dataclass
 
@@ -73,3 +74,15 @@ def agreement(ours, theirs, rtol=1e-9):
     if not math.isclose(ours, theirs, rel_tol=rtol):
         raise AssertionError(f"the answers differ: ours {ours!r}, the peer's {theirs!r}")
     return "equal" if ours == theirs else f"within {abs(ours / theirs - 1):.0e}"
+
+
+def peak_memory(statement):
+    """The most bytes that a fresh Python process holds while it runs `statement` (Linux)."""
+    program = (
+        "import numpy as np, exactperm as ep\n"
+        "normal = np.random.default_rng(1).normal\n"
+        f"{statement}\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    return 1024 * int(done.stdout.split()[-1])

@@ -33,7 +33,7 @@ def checked_fraction(number: Rational | Decimal, where: str) -> Fraction:
         too_long = len(number.as_tuple().digits) > NUMBER_LENGTH
         too_long |= bool(number) and abs(number.adjusted()) > NUMBER_EXPONENT
     else:
-        longest = max(abs(number.numerator), number.denominator)
+        longest = max(abs(int(number.numerator)), int(number.denominator))
         too_long = longest > _LONGEST_INTEGER
     if too_long:
         raise TooLargeError(

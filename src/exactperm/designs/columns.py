@@ -34,7 +34,7 @@ def event_flags(events: Any, samples: Sequence[Sample]) -> tuple[Bools, Bools]:
 
 def stratum_codes(strata: Any, samples: Sequence[Sample]) -> tuple[Ints, Bools]:
     """A number for each observation's stratum, and where the label is missing."""
-    labels = []
+    labels: list[Any] = []
     for _, column in _columns("strata", strata, samples):
         to_list = getattr(column, "tolist", None) or getattr(column, "to_list", None)
         labels += to_list() if to_list else list(column)

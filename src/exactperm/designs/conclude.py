@@ -139,7 +139,7 @@ def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
         bounds=(pvalue, pvalue) if chance.guarantee == "exact" else _outward(chance),
         engine=tails.engine,
         count=int(chance.value * layout.total) if is_counted else None,
-        z=approximation and approximation.z,
+        z=approximation.z if approximation else None,
         pvalue_asymptotic=None if log_asymptotic is None else _as_pvalue(math.exp(log_asymptotic)),
         description=description,
         _layout=layout,

@@ -35,7 +35,8 @@ def pool_samples(
         if not len(sample):
             raise ValueError(f"{sample.name} is empty; each sample needs at least one value.")
     values, sizes = joined([sample.values for sample in samples]), tuple(map(len, samples))
-    kept, notes = None, ()
+    kept = None
+    notes: tuple[str, ...] = ()
     if any(sample.missing is not None or sample.masked is not None for sample in samples):
         masked = [_marks(sample, sample.masked) for sample in samples]
         missing = [_marks(sample, sample.missing) for sample in samples]

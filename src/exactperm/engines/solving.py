@@ -6,7 +6,6 @@ from exactperm.engines import planner
 from exactperm.engines.offer import Request
 from exactperm.engines.probability import ALWAYS, NEVER, Tail, Tails
 from exactperm.engines.problem import Problem
-from exactperm.engines.rearranging import enumeration, sampling
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -53,6 +52,8 @@ def _without_sampling(
             return shortcut(request, runner, at)
         except TooLargeError as error:
             refusal = error
+    from exactperm.engines.rearranging import enumeration
+
     offer = enumeration.offer(problem, request, at)
     if planner.affordable(offer, request, runner):
         return offer.run(runner)
@@ -60,6 +61,8 @@ def _without_sampling(
 
 
 def _sample(problem: Problem, request: Request, runner: Runner) -> Tails:
+    from exactperm.engines.rearranging import sampling
+
     offer = sampling.offer(problem, request)
     if not planner.affordable(offer, replace(request, method="monte-carlo"), runner):
         raise TooLargeError(

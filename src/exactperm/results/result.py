@@ -77,7 +77,7 @@ class Result:
     @property
     def total(self) -> int | None:
         """The number of equally likely arrangements; `None` only where a NaN has propagated."""
-        return self._layout and self._layout.total
+        return self._layout.total if self._layout else None
 
     @cached_property
     def estimate(self) -> float | None:

@@ -151,7 +151,7 @@ def _from_items(items: Sequence[Any], name: str) -> tuple[Array, Bools | None]:
         return np.array(items, dtype=np.int64), None
     if kinds <= {float, np.float64}:
         return _from_array(np.array(items, dtype=np.float64), name)
-    if len(kinds) == 1 and issubclass(*kinds, np.integer | np.float32) and kinds != {np.uint64}:
+    if kinds in ({np.int64}, {np.float32}):
         return _from_array(np.array(items), name)
     missing = np.zeros(len(items), dtype=bool)
     checked: list[Any] = [0.0] * len(items)

@@ -27,7 +27,8 @@ class Ranking:
     @property
     def doubled_midranks(self) -> Ints:
         """Twice each level's mid-rank, which is a whole number."""
-        return 2 * self.counts.cumsum() - self.counts + 1
+        doubled: Ints = 2 * self.counts.cumsum() - self.counts + 1
+        return doubled
 
 
 def rank(values: Array) -> Ranking:

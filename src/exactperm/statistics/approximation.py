@@ -12,6 +12,7 @@ class Approximation:
     log_lower: float
     log_upper: float
     z: float | None = None
+    degrees: int | None = None
 
 
 def normal(deviation: float, variance: float) -> Approximation:
@@ -34,7 +35,8 @@ def chi_square(statistic: float, degrees: int) -> Approximation:
         shape, half = degrees / 2, statistic / 2
         log_upper = math.log(hyperu(1, 1 + shape, half)) + shape * math.log(half)
         log_upper -= half + math.lgamma(shape)
-    return Approximation("chi-square", math.log(lower) if lower else -math.inf, log_upper)
+    log_lower = math.log(lower) if lower else -math.inf
+    return Approximation("chi-square", log_lower, log_upper, degrees=degrees)
 
 
 def _log_normal_cdf(z: float) -> float:

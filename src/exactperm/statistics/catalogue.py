@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from exactperm.engines.problem import Problem
-from exactperm.engines.rearranging.functions import from_function
 from exactperm.errors import suggestion
 from exactperm.statistics import blocks, k_sample, nonsums, pairs, sums
 from exactperm.statistics.entry import Design, Entry, Evaluated
@@ -57,6 +56,8 @@ def _entry_for(function: Callable[..., Any], design: Design) -> Entry:
 
 
 def _evaluate(function: Callable[..., Any], pool: Pool) -> Evaluated:
+    from exactperm.engines.rearranging.functions import from_function
+
     measure = from_function(function, pool.values, pool.layout, pool.signed)
     observed = measure.reported(measure(np.arange(pool.layout.size)[None]))
     return Evaluated(float(observed[0]), Problem(pool.layout, measure))

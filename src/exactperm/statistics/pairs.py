@@ -37,7 +37,7 @@ def plain_differences(pool: Pool) -> Array:
 
 def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
     """The differences, with 0 in place of the infinite ones, and where those are."""
-    endless = is_infinite(pool.values).reshape(2, -1).any(axis=0)
+    endless = np.logical_or(*is_infinite(pool.values).reshape(2, -1))
     if endless.any():
         if (signs_of(pool)[endless] == 0).any():
             raise ValueError("x and y hold the same infinity in one pair, so it has no difference.")

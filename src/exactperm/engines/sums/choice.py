@@ -1,24 +1,12 @@
 """Chooses among the engines for sums. A new engine is one more name in a list here."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import TypeAlias
+from importlib import import_module
+from typing import TypeAlias, cast
 
 from exactperm.engines import planner
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
-from exactperm.engines.sums import (
-    cycles,
-    few,
-    fourier,
-    grid,
-    outliers,
-    packed,
-    shift,
-    smoothing,
-    split,
-    tables,
-)
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -26,20 +14,27 @@ from exactperm.execution.runner import Runner
 SumOffer: TypeAlias = Offer[list[Probability]]
 Engine: TypeAlias = Callable[[Question], SumOffer | None]
 
-# Those that need no compiler come first, since a quick offer is taken without asking the rest.
-EXACT_ENGINES: tuple[Engine, ...] = (
-    packed.offer,
-    shift.offer,
-    split.offer,
-    few.offer,
-    tables.offer,
-    cycles.offer,
-    fourier.offer,
+
+def _engine(name: str, **settings: object) -> Engine:
+    """The `offer` of a module beside this one, imported late to keep start-up short."""
+
+    def offer(question: Question) -> SumOffer | None:
+        module = import_module(f"exactperm.engines.sums.{name}")
+        return cast(SumOffer | None, module.offer(question, **settings))
+
+    return offer
+
+
+# Offers that are cheap to make come first, since a quick one is taken without asking the rest.
+EXACT_ENGINES = tuple(
+    map(_engine, ("packed", "shift", "split", "few", "tables", "cycles", "fourier"))
 )
-BOUNDING_ENGINES: tuple[Engine, ...] = (
-    smoothing.offer,
-    partial(grid.offer, engines=(*EXACT_ENGINES, smoothing.offer)),
-    partial(outliers.offer, engines=(*EXACT_ENGINES, smoothing.offer)),
+_SMOOTHING = _engine("smoothing")
+# The last two turn a question into easier ones, which they put to the others.
+BOUNDING_ENGINES = (
+    _SMOOTHING,
+    _engine("grid", engines=(*EXACT_ENGINES, _SMOOTHING)),
+    _engine("outliers", engines=(*EXACT_ENGINES, _SMOOTHING)),
 )
 
 _QUICK_SECONDS = 1e-3

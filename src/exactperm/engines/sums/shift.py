@@ -113,4 +113,4 @@ def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runn
     stride = max(int(urn.size * _SECONDS_PER_PIECE / seconds), 1)
     for start in runner.steps(range(0, urn.size, stride), seconds):
         add_items(table, reach, running, start, min(start + stride, urn.size))
-    return table[-1].copy()
+    return np.array(table[-1])

@@ -1,0 +1,115 @@
+"""The engines for sums against coin and SciPy, two-sided, on the whole public call."""
+
+import numpy as np
+from scipy import stats
+
+import exactperm as ep
+from benchmarks.harness import Row, agreement, peak_memory, timed, timed_in_r
+
+IN_COIN = "d <- data.frame(v = c(x, y), g = factor(rep(1:2, c(length(x), length(y)))))"
+COIN_TESTS = {"savage": "savage_test", "mood": "mood_test", "wilcoxon": "wilcox_test"}
+
+
+def normal_data(size, digits=None):
+    """Two samples about one standard error apart, so that the p-value is an ordinary one."""
+
+    def make(seed):
+        x, y = np.random.default_rng(seed).normal(size=(2, size))
+        x += (2 / size) ** 0.5
+        return (x, y) if digits is None else (x.round(digits), y.round(digits))
+
+    return make
+
+
+def ours(statistic, guarantee="exact", **options):
+    def call(x, y):
+        result = ep.two_sample(x, y, statistic, **options)
+        assert result.guarantee == guarantee, result.guarantee
+        return result
+
+    return call
+
+
+def in_coin(statistic, x, y, **limit):
+    test = f"{COIN_TESTS[statistic]}(v ~ g, data = d, distribution = 'exact')"
+    return timed_in_r("coin", f"{IN_COIN}; pvalue({test})", x=x, y=y, **limit)
+
+
+def in_scipy(method):
+    return lambda x, y: stats.mannwhitneyu(x, y, method=method, use_continuity=False).pvalue
+
+
+def against_coin(work, statistic, data, target):
+    seconds, result = timed(ours(statistic, two_sided="distance"), data, repeats=9)
+    theirs, pvalue = in_coin(statistic, *data(1))
+    # coin counts values within 1e-8 of the observed one as equal, which blurs real scores.
+    agrees = agreement(result.pvalue, pvalue, rtol=1e-6)
+    return Row(work, "coin, exact", seconds, theirs, target, agrees)
+
+
+def against_scipy(work, data, method, target, repeats):
+    seconds, result = timed(ours("wilcoxon"), data, repeats)
+    theirs, pvalue = timed(in_scipy(method), data, repeats)
+    agrees = agreement(result.pvalue, pvalue, rtol=1e-9 if method == "exact" else 1e-4)
+    peer = "SciPy, exact" if method == "exact" else "SciPy, normal approximation"
+    return Row(work, peer, seconds, theirs, target, agrees)
+
+
+def savage_by_resampling(x, y):
+    scores = np.cumsum(1 / np.arange(len(x) + len(y), 0, -1))
+    pooled = scores[stats.rankdata(np.concatenate([x, y]), "ordinal") - 1]
+    samples = pooled[: len(x)], pooled[len(x) :]
+    return stats.permutation_test(
+        samples, lambda a, _, axis: a.sum(axis), n_resamples=100_000, rng=0
+    ).pvalue
+
+
+def bounded_savage():
+    data = normal_data(100)
+    seconds, result = timed(ours("savage", "bounded"), data)
+    assert 1 - result.bounds[0] / result.bounds[1] <= 1e-3
+    theirs, pvalue = timed(savage_by_resampling, data, repeats=3)
+    five_errors = 5 * (2 / (result.pvalue * 100_000)) ** 0.5
+    agrees = agreement(result.pvalue, pvalue, five_errors)
+    return Row(
+        "Savage 100+100, bounded to 1e-3", "SciPy, 100,000 resamples", seconds, theirs, 2, agrees
+    )
+
+
+def large_savage(coin_seconds):
+    data = normal_data(30)
+    seconds, result = timed(ours("savage", method="exact"), data, repeats=3)
+    bounded = ep.two_sample(*data(1), "savage", rtol=1e-4)
+    assert bounded.bounds[0] <= result.pvalue <= bounded.bounds[1]
+    peak = peak_memory("ep.two_sample(*normal(size=(2, 30)), 'savage', method='exact')")
+    assert peak < 2**30
+    work = f"Savage 30+30, exact, in {peak / 2**20:.0f} MiB"
+    return Row(
+        work, "coin at 18+18", seconds, coin_seconds, 0.5, f"as method='auto' ({bounded.guarantee})"
+    )
+
+
+def signed_rank():
+    data = normal_data(300, 1)
+    seconds, result = timed(lambda x, y: ep.paired(x, y, two_sided="distance"), data, repeats=9)
+    x, y = data(1)
+    test = "wilcoxsign_test(d ~ z, distribution = 'exact', zero.method = 'Wilcoxon')"
+    theirs, pvalue = timed_in_r("coin", f"pvalue({test})", d=(x - y).round(1), z=0 * x)
+    work = "Signed rank, 300 pairs, rounded to 0.1"
+    return Row(work, "coin, exact", seconds, theirs, 100, agreement(result.pvalue, pvalue))
+
+
+def rows():
+    yield (savage := against_coin("Savage 18+18", "savage", normal_data(18), 1000))
+    yield against_coin("Mood 25+25", "mood", normal_data(25), 500)
+    yield against_coin("Wilcoxon 200+200, rounded to 0.1", "wilcoxon", normal_data(200, 1), 300)
+    yield against_scipy("Wilcoxon 200+200, no ties", normal_data(200), "exact", 20, 5)
+    yield against_scipy("Wilcoxon 8+8", normal_data(8), "exact", 1, 501)
+    million = "Wilcoxon 500,000+500,000"
+    yield against_scipy(
+        f"{million}, rounded to 0.1", normal_data(500_000, 1), "asymptotic", 1 / 10, 3
+    )
+    yield against_scipy(f"{million}, no ties", normal_data(500_000), "asymptotic", 1 / 30, 3)
+    yield bounded_savage()
+    yield large_savage(savage.theirs)
+    yield signed_rank()
