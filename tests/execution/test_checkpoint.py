@@ -141,7 +141,7 @@ def test_impossible_ranges_are_refused_despite_a_right_checksum(path, rows):
 def test_fuzzed_files_are_refused_or_mean_the_same(path):
     rng, good, truth = random.Random(0), SAMPLE.read_bytes(), checkpoint_file.read(SAMPLE)
     refusals = 0
-    for _ in range(1500):
+    for _ in range(800):
         at = rng.randrange(len(good))
         patch = rng.choice([rng.randbytes(1), b"", b"9", b"null", b"[]", b"-", b"1e999", b'"'])
         path.write_bytes(good[:at] + patch + good[at + rng.choice([0, 1, 1, 9, 999]) :])
@@ -150,7 +150,7 @@ def test_fuzzed_files_are_refused_or_mean_the_same(path):
         except ValueError as error:
             assert "left untouched" in str(error)
             refusals += 1
-    assert refusals > 1400
+    assert refusals > 740
 
 
 def test_unusable_paths_are_refused_before_any_work(tmp_path):

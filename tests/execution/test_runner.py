@@ -130,6 +130,25 @@ def test_ctrl_c_does_not_wait_for_a_stuck_function():
     released.set()
 
 
+def test_long_work_inside_an_abandoned_chunk_stops():
+    running, ended = threading.Event(), threading.Event()
+
+    def work(unit):
+        if unit:
+            running.wait(30)
+            raise ZeroDivisionError
+        try:
+            for _ in Runner().steps(range(100_000), seconds=1000):
+                running.set()
+                time.sleep(0.01)
+        finally:
+            ended.set()
+
+    with pytest.raises(ZeroDivisionError):
+        Runner(Execution(2)).spread(work, range(2), seconds=1)
+    assert ended.wait(30)
+
+
 def count(size):
     return Runner(Execution(2)).add_up(Moments(size, seconds=100))
 

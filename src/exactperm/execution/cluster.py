@@ -1,6 +1,7 @@
 """The same chunks, on a Dask cluster."""
 
 import asyncio
+import logging
 import pickle
 import queue
 import time
@@ -24,6 +25,7 @@ TASKS_A_SECOND = 100
 _RECOUNT_SECONDS = 2.0
 # A job larger than this is sent once, and not with every task.
 _SMALL_JOB_BYTES = 2**16
+_LOGS = ("distributed", "distributed.client")
 _LOST = "The connection to the Dask scheduler is closed. Connect again and repeat the call."
 
 
@@ -43,8 +45,21 @@ def connect(address: str, seconds: float = CONNECT_SECONDS) -> Iterator[Any]:
         raise unreachable from error
     if role != "Scheduler":
         raise unreachable
-    with closing(distributed.Client(address, set_as_default=False)) as client:
+    with _quiet(), closing(distributed.Client(address, set_as_default=False)) as client:
         yield client
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks about a lost scheduler, which reaches the user as an error anyway."""
+    levels = {log: log.level for log in map(logging.getLogger, _LOGS)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 async def _role_at(distributed: ModuleType, address: str) -> object:

@@ -55,19 +55,23 @@ class _Bar:
     def __init__(self, stream: TextIO, due: float) -> None:
         self._stream = stream
         self._due = due
-        self._began = time.monotonic()
-        self._resumed_at: int | None = None
+        # The time and the units done when the pace began to be measured.
+        self._since: tuple[float, int] | None = None
+        self._is_warm = False
         self._width = 0
 
     def update(self, done: int, total: int) -> None:
-        if self._resumed_at is None:
-            self._resumed_at = done
         now = time.monotonic()
+        began, before = self._since = self._since or (now, done)
+        if done > before and not self._is_warm:
+            self._is_warm = True
+            if 100 * (done - before) < total:  # A small first chunk was mostly compiling.
+                began, before = self._since = now, done
         if now < self._due or done == total:
             return
         self._due = now + REPORT_SECONDS
-        share = (done - self._resumed_at) / (total - self._resumed_at)
-        left = f"{time_left((now - self._began) * (1 / share - 1))} left" if share else ""
+        share = (done - before) / (total - before)
+        left = f"{time_left((now - began) * (1 / share - 1))} left" if share else ""
         self._write("\r" + self._line(done / total, left))
 
     def close(self) -> None:
