@@ -101,3 +101,14 @@ def _has_data(folder):
         return any(path.stat().st_size for path in folder.iterdir())
     except FileNotFoundError:  # The trial file of the first check is gone at once.
         return False
+
+
+def test_a_cluster_gives_the_same_answer(run):
+    from distributed import LocalCluster
+
+    line = "two-sample coal.csv --method enumerate --format json"
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        assert run(f"{line} --scheduler {cluster.scheduler_address}").json == run(line).json
+    assert run(f"{line} --scheduler ''").code == 2

@@ -62,6 +62,7 @@ def test_the_sentence_names_the_test_the_rules_and_the_guarantee():
         (lambda: ep.paired([0, 1, 2], alternative="greater"), "x is larger than 0"),
         (lambda: ep.paired(*COAL, zeros="pratt"), "Pratt"),
         (lambda: ep.k_sample({"a": [1], "b": [2], "c": [3]}), "the distributions differ"),
+        (lambda: ep.k_sample([[1], [2], [3]]), "chi-square, 2 df"),
         (lambda: ep.blocks([[1, 2, 3]] * 2, "page", alternative="greater"), "increasing from"),
     ],
 )

@@ -15,7 +15,8 @@ _SPELLING = re.compile(
     # Users' own text, which messages quote, is matched first so that it is left as it is.
     r"(?<![\w=])'[^']*'"
     rf"""|\b(?P<name>{_OPTIONS}|{_LONG_OPTIONS})=(?P<quote>["']?)(?P<value>[\w.-]*\w)(?P=quote)"""
-    rf"|`?\b(?P<bare>{_LONG_OPTIONS}|rtol|rng|(?<=`)(?:{_OPTIONS})(?=`)|(?<=the option )(?:{_OPTIONS}))\b(?<!-rtol)(?<!-rng)`?"
+    # A name that is also a plain word counts only where it is called an option.
+    rf"|(?<![\w-])(?P<bare>{_LONG_OPTIONS}|rtol|rng|(?<=the option )(?:{_OPTIONS}))\b"
 )
 
 

@@ -7,7 +7,7 @@ from exactperm.cli import console, records
 from exactperm.cli.options.method import TestOptions, test_option
 from exactperm.cli.options.plotting import Plotting
 from exactperm.cli.options.reading import FileColumns, FileForm, source
-from exactperm.cli.options.running import Running
+from exactperm.cli.options.running import Resumable
 from exactperm.io.reading import Samples, Selection, Source
 from exactperm.results.report import report_of
 from exactperm.results.result import Result, plain
@@ -21,7 +21,7 @@ def statistic_option(examples: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestCommand(FileForm, Running, Plotting, TestOptions, FileColumns):
+class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
     """The bases are in the reverse of the order in which --help shows their options."""
 
     design: ClassVar[Design]
@@ -52,7 +52,7 @@ class TestCommand(FileForm, Running, Plotting, TestOptions, FileColumns):
 
     def run(self) -> None:
         samples = self.samples()
-        with self.execution() as execution:
+        with self.execution(self.checkpoint) as execution:
             result = self.test(samples, execution=execution, **self.test_options())
         notes = (*samples.notes, *result.description.notes)
         about = replace(result.description, labels=samples.labels, notes=notes)

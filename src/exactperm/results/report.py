@@ -96,11 +96,18 @@ def _comparisons(result: "Result", known: Chances) -> Lines:
         yield "One-sided", f"{less} for less: {phrases.claim(about, 'less', brief=True)}"
         yield "", f"{greater} for greater: {phrases.claim(about, 'greater', brief=True)}"
     if known.log_asymptotic is not None:
-        law = about.law if result.z is None else f"{about.law}, z = {plain(result.z, 4)}"
         yield (
             "Approximation",
-            f"{chances.stated(outcome.approximate_pvalue(result, known))} ({law})",
+            f"{chances.stated(outcome.approximate_pvalue(result, known))} ({_law(result)})",
         )
+
+
+def _law(result: "Result") -> str:
+    law = result.description.law or ""
+    approximation = result._basis.evaluated.approximation if result._basis else None
+    if approximation and approximation.degrees:
+        return f"{law}, {approximation.degrees} df"
+    return law if result.z is None else f"{law}, z = {plain(result.z, 4)}"
 
 
 def _tail(result: "Result", chance: Probability) -> str:

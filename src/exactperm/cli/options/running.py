@@ -30,22 +30,13 @@ class Running(BaseCommand):
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=PANEL),
     ] = None
-    checkpoint: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE", help="Save progress here, and resume from it.", rich_help_panel=PANEL
-        ),
-    ] = None
     progress: Annotated[
         bool,
         typer.Option(help="Show a bar for long work, on a terminal only.", rich_help_panel=PANEL),
     ] = True
 
-    def destinations(self) -> dict[str, str | None]:
-        return {**super().destinations(), "--checkpoint": self.checkpoint}
-
     @contextmanager
-    def execution(self) -> Iterator[Execution]:
+    def execution(self, checkpoint: str | None = None) -> Iterator[Execution]:
         max_memory = values.memory(self.max_memory)
         with ExitStack() as stack:
             client = None
@@ -56,7 +47,20 @@ class Running(BaseCommand):
             yield Execution(
                 workers=self.workers,
                 client=client,
-                checkpoint=self.checkpoint,
+                checkpoint=checkpoint,
                 progress=self.progress,
                 max_memory=max_memory,
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resumable(Running):
+    checkpoint: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Save progress here, and resume from it.", rich_help_panel=PANEL
+        ),
+    ] = None
+
+    def destinations(self) -> dict[str, str | None]:
+        return {**super().destinations(), "--checkpoint": self.checkpoint}

@@ -10,6 +10,7 @@ from decimal import (
     Context,
     Decimal,
 )
+from functools import lru_cache
 
 DIGITS = 4
 _MOST_NINES = 6
@@ -78,7 +79,12 @@ def _decimal(value: float | Decimal) -> Decimal:
 
 
 def _rounded(number: Decimal, digits: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
-    return Context(prec=digits, rounding=rounding, Emin=MIN_EMIN, Emax=MAX_EMAX).plus(number)
+    return _context(digits, rounding).plus(number)
+
+
+@lru_cache(maxsize=64)
+def _context(digits: int, rounding: str) -> Context:
+    return Context(prec=digits, rounding=rounding, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 
 def _written(number: Decimal) -> str:
