@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pytest
 
+import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging import functions
@@ -50,7 +51,7 @@ def test_plain_and_batched_functions_of_any_layout(layout):
         assert tails(batched, values, layout, distance=True) == expected
 
 
-def test_a_numba_function_runs_in_the_loop_and_may_spoil_its_arguments(looped):
+def test_a_numba_function_runs_in_the_loop_and_may_spoil_its_arguments(looped, monkeypatch):
     @numba.njit
     def spoiling(a, b, c):
         if a[0] == 99 and b[0] == 98:
@@ -62,8 +63,17 @@ def test_a_numba_function_runs_in_the_loop_and_may_spoil_its_arguments(looped):
     layout, values = Layout((2, 1, 2)), np.array([2**55 + 1, 3, 2, 1, 0])
     expected = exactly(lambda a, b, c: sum(a) - 2 * b[0] * c[0] * c[1], values, layout)
     assert tails(spoiling, values, layout) == expected
+    monkeypatch.setattr("exactperm.engines.rearranging.source._SMALL_CELLS", 0)
+    assert tails(spoiling, values, layout) == expected
     with pytest.raises(KeyError, match="mine"):
         tails(spoiling, np.array([99, 1, 2, 98, 3]), layout)
+
+
+def test_a_numba_function_of_floats_agrees_with_its_batched_twin():
+    layout, values = Layout((10, 11)), np.random.default_rng(0).normal(size=21).round(1)
+    compiled = numba.njit(lambda x, y: x.mean() - y.max())
+    batched = tails(lambda x, y, axis: x.mean(axis) - y.max(axis), values, layout, distance=True)
+    assert tails(compiled, values, layout, distance=True) == batched
 
 
 def test_a_numba_function_refuses_values_that_floats_would_merge():
@@ -134,6 +144,15 @@ def test_rounding_decides_no_tie_in_any_unit_or_origin(function, twin):
             assert tails(function, values, layout) == expected
 
 
+def test_cancellation_inside_the_function_decides_no_tie():
+    def careless_variance(x, y, axis):
+        return (x * x).mean(axis) - x.mean(axis) ** 2
+
+    for whole in np.random.default_rng(0).integers(0, 9, (30, 7)):
+        expected = exactly(lambda x, y: variance(x), whole)
+        assert tails(careless_variance, whole / 10 + 1000) == expected
+
+
 def test_small_real_differences_are_kept():
     values = np.array([1, 2, 3, 4, 1 + 1e-11, 2 + 2e-11, 3 + 4e-11])
     assert tails(lambda x, y: x.sum(), values) == exactly(lambda x, y: sum(x), values)
@@ -188,6 +207,18 @@ def test_the_price_follows_the_work_that_is_counted():
 
     prices = [from_function(f, DATA, SMALL).seconds for f in (lambda x, y: x.mean(), heavy, heavy)]
     assert 30 * prices[0] < prices[1] == prices[2]
+    truly, seemingly = (
+        from_function(f, DATA, SMALL).seconds
+        for f in (lambda x, y, axis: x.mean(axis), lambda x, y, axis: [row.mean() for row in x])
+    )
+    assert 10 * truly < seemingly
+
+
+def test_a_function_may_itself_run_a_test():
+    def nested(x, y):
+        return ep.two_sample(x, y, lambda a, b: a.sum()).statistic
+
+    assert ep.two_sample([1, 2], [4], nested, alternative="less").pvalue == 1 / 3
 
 
 def digest(function):

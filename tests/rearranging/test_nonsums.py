@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.rearranging import listing, totals
@@ -112,6 +113,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:With such heavy ties")
 @pytest.mark.parametrize("name", TWINS)
 def test_tails_match_plain_enumeration_on_tied_data(name, either_path):
     rng = np.random.default_rng(len(name))
@@ -247,6 +249,18 @@ def test_large_samples_agree_between_kernel_and_numpy(name, monkeypatch):
     monkeypatch.setattr(levels, "_NARROW_SIZE", 0)
     alone = [evaluate(name, data[order], layout).value for order in orders]
     assert compiled == pytest.approx(alone, rel=1e-10)
+
+
+def test_cramer_von_mises_warns_where_ties_make_it_one_sided():
+    with pytest.warns(UserWarning, match="heavy ties and unequal sizes"):
+        of_samples("cramer-von-mises", [0] * 20, [0] * 42 + [1] * 18)
+    of_samples("cramer-von-mises", [0] * 60, [0] * 42 + [1] * 18)
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_all_equal_data_give_exactly_one_at_any_size(name):
+    result = ep.two_sample([2.5] * 400, [2.5] * 500, name, method="exact")
+    assert (result.pvalue, result.guarantee) == (1, "exact")
 
 
 def test_separated_constant_samples_give_an_infinite_statistic():

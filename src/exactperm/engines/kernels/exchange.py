@@ -11,8 +11,10 @@ _CACHED_COLUMNS = 2048
 
 
 @kernel
-def fill_exchanges(places: Ints, links: Ints, stages: Ints, positions: Ints, orders: Ints) -> None:
-    """Fill `orders` with successive arrangements, and leave the state at the one after.
+def fill_exchanges(
+    places: Ints, links: Ints, stages: Ints, positions: Ints, items: Ints, orders: Ints
+) -> None:
+    """Fill `orders` with successive arrangements of `items`, and leave the state at the next.
 
     The state's arrangement is the observed one after each link in turn has swapped the first
     `stages[link]` of its `positions`. The links turn like an odometer, and one that has come full
@@ -20,7 +22,7 @@ def fill_exchanges(places: Ints, links: Ints, stages: Ints, positions: Ints, ord
     disjoint, so repeating them undoes them. Cost: O(N) a row. There must be a link.
     """
     last, row = len(links) - 1, 0
-    base = np.arange(orders.shape[1])
+    base = items.copy()
 
     # Inner functions are inlined, where a kernel would count references to each array it takes.
     def swap(link: int) -> None:

@@ -26,9 +26,16 @@ class Exchanges(Source):
         return 12e-9 + (0.3e-9 if self.layout.strata is None else 0.8e-9) * self.layout.size
 
     def batches(self, start: int, stop: int) -> Iterator[Ints]:
-        if start >= stop:
-            return iter(())
-        return (self._tabled if is_small(self.layout) else self._stepped)(start, stop)
+        if is_small(self.layout):
+            return self._tabled(start, stop)
+        return self._stepped(np.arange(self.layout.size), start, stop)
+
+    def pools(self, values: Array, start: int, stop: int) -> Iterator[Array]:
+        if is_small(self.layout):
+            return super().pools(values, start, stop)
+        # The values themselves are exchanged, bit for bit, and no indices are made.
+        batches = self._stepped(values.view(np.int64), start, stop)
+        return (batch.view(values.dtype) for batch in batches)
 
     def _tabled(self, start: int, stop: int) -> Iterator[Ints]:
         for first in range(start, stop, self.rows):
@@ -45,7 +52,7 @@ class Exchanges(Source):
                 orders[:, places] = np.take_along_axis(orders, moves, axis=1)
             yield orders
 
-    def _stepped(self, start: int, stop: int) -> Iterator[Ints]:
+    def _stepped(self, items: Ints, start: int, stop: int) -> Iterator[Ints]:
         from exactperm.engines.kernels.exchange import fill_exchanges
 
         stages = np.zeros(len(self.links), dtype=np.int64)
@@ -59,7 +66,7 @@ class Exchanges(Source):
             positions[link, :, :stage] = exchange
         for first in range(start, stop, self.rows):
             orders = np.empty((min(self.rows, stop - first), self.layout.size), dtype=np.int64)
-            fill_exchanges(self.places, self.links, stages, positions, orders)
+            fill_exchanges(self.places, self.links, stages, positions, items, orders)
             yield orders
 
 

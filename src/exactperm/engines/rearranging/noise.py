@@ -25,6 +25,7 @@ _SMALL_NUDGE, _LARGE_NUDGE = 16, 128
 _SMOOTH_GROWTH = (2, 5000)
 # Reordering that moves a function by this share of its spread has changed more than its rounding.
 _ORDER_MATTERS = 2.0**-10
+_LEAST_JUMP = 2.0**-20
 _SAFETY = 4
 
 
@@ -50,7 +51,7 @@ def rounding_noise(call: Callable[[Array], Array], values: Array, layout: Layout
         nearest = [seed for seed in gaps.argsort(kind="stable")[:_NEAREST] if gaps[seed] < math.inf]
         pools = [values, *(values[probe(layout, int(seed))] for seed in nearest)]
         reordered = max(lab.reordering(pool) for pool in pools)
-        nudged = max(lab.nudging(pool) for pool in pools)
+        nudged = max(lab.nudging(pool, spread) for pool in pools)
     precision = float(np.finfo(observed.dtype).eps) if observed.dtype.kind == "f" else _EPSILON
     noise = max(
         precision * abs(float(observed[0])), reordered * (reordered < _ORDER_MATTERS * spread)
@@ -104,11 +105,11 @@ class _Experiments:
             results.append(self._value(moved))
         return float(np.nan_to_num(np.ptp(results), posinf=0.0))
 
-    def nudging(self, pool: Array) -> float:
+    def nudging(self, pool: Array, spread: float) -> float:
         """The most that the result moves when the inputs move by two ulps.
 
         A jump, as when a tie breaks or a threshold is crossed, is no rounding error. It is known by
-        not growing with the nudge.
+        not growing with the nudge. Nor does the noise of cancellation, but that is far smaller.
         """
         if pool.dtype.kind != "f" and np.abs(pool).max() > 2**53:
             return 0.0
@@ -126,6 +127,8 @@ class _Experiments:
             )
             if _SMOOTH_GROWTH[0] * small < large < _SMOOTH_GROWTH[1] * small:
                 most = max(most, small * (small / large))
+            elif small < _LEAST_JUMP * spread < math.inf:
+                most = max(most, _SAFETY * small)
         return most
 
     def _value(self, pool: Array) -> float:

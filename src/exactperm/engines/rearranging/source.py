@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Ints
+from exactperm.arrays import Array, Ints
 from exactperm.engines.layout import Layout
 
 # A batch of this many indices stays in a core's own cache.
@@ -44,6 +44,10 @@ class Source(ABC):
     @abstractmethod
     def batches(self, start: int, stop: int) -> Iterator[Ints]:
         """The arrangements start … stop − 1, `rows` at a time, as a `Measure` takes them."""
+
+    def pools(self, values: Array, start: int, stop: int) -> Iterator[Array]:
+        """The same batches, with the observations' int64 or float64 `values` for their indices."""
+        return (values.take(orders) for orders in self.batches(start, stop))
 
     @property
     def rows(self) -> int:

@@ -1,5 +1,6 @@
 """A measure taken over all the arrangements of a source, as a job."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,16 @@ from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.source import Source
 
 _UNIT_SECONDS = 0.01
+
+
+class OfValues(ABC):
+    """A measure that wants its `values` rearranged, and has no use for their indices."""
+
+    values: Array
+
+    @abstractmethod
+    def of_pools(self, pools: Array) -> Array:
+        """One value for each row of pooled values, which it may overwrite."""
 
 
 def observed_value(problem: Problem) -> Any:
@@ -51,7 +62,10 @@ class Sweep:
 
     def values(self, start: int, stop: int) -> Iterator[Array]:
         """The measure on these units, a batch at a time."""
-        unit, size = self.unit, self.source.size
+        unit, source, measure = self.unit, self.source, self.measure
         for first in range(start * unit, stop * unit, unit):
-            for orders in self.source.batches(first, min(first + unit, size)):
-                yield self.measure(orders)
+            last = min(first + unit, source.size)
+            if isinstance(measure, OfValues):
+                yield from map(measure.of_pools, source.pools(measure.values, first, last))
+            else:
+                yield from map(measure, source.batches(first, last))

@@ -1,9 +1,12 @@
 """Two-sample statistics that are not sums of scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
+from exactperm.engines.offer import Request
+from exactperm.engines.probability import ALWAYS, NEVER, Tail, Tails
+from exactperm.execution.runner import Runner
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -18,7 +21,23 @@ class _Late:
     def __call__(self, pool: Pool) -> Evaluated:
         module = import_module(f"{__name__}.{self.module}")
         evaluate: Callable[[Pool], Evaluated] = getattr(module, self.name)
-        return evaluate(pool)
+        evaluated = evaluate(pool)
+        if (pool.values != pool.values[0]).any():
+            return evaluated
+        problem = replace(evaluated.problem, shortcut=_Constant(evaluated.value))
+        return replace(evaluated, problem=problem)
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """The shortcut for all-equal data, whose p-value is exactly 1 at any size."""
+
+    value: float
+
+    def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
+        at = self.value if at is None else at
+        lower = Tail(ALWAYS if self.value <= at else NEVER, ALWAYS if self.value < at else NEVER)
+        return Tails("exchange", lower, lower.opposite(), Tail(ALWAYS, NEVER))
 
 
 def _omnibus(name: str, title: str, summary: str, module: str) -> Entry:

@@ -15,6 +15,7 @@ from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.lattice import WidestGap
 from exactperm.engines.rearranging.summed import affine
 from exactperm.engines.rearranging.sweep import observed_value
+from exactperm.errors import warn
 from exactperm.statistics.approximation import Approximation
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonsums import laws
@@ -42,11 +43,27 @@ def cramer_von_mises(pool: Pool) -> Evaluated:
     (m, n), size = pool.layout.sizes, pool.layout.size
     problem = Problem(pool.layout, _CramerVonMises(Levels.of(pool)))
     value = reported_value(problem)
+    _warn_of_lean(pool)
     # The law is met by matching the mean and the variance that hold without ties.
     spread = 4 * m * n * size - 3 * (m * m + n * n) - 2 * m * n
     variance = (size + 1) * spread / (180 * size * size * m * n)
     limit = 1 / 6 + (value - (1 + 1 / size) / 6) / math.sqrt(45 * variance) if variance else 0.0
     return _evaluated(pool, value, problem, laws.cramer_von_mises(limit))
+
+
+def _warn_of_lean(pool: Pool) -> None:
+    """With ties the formula holds a term (m − n) / (4 N m n) × Σ over x of (values tied with it)².
+
+    It is signed, so where it varies more than the rest, the test sees only one kind of difference.
+    """
+    (m, n), size, ranking = pool.layout.sizes, pool.layout.size, pool.ranking
+    spread = float((ranking.counts[ranking.levels] ** 2).std())
+    if abs(m - n) * spread / (4 * size * math.sqrt(m * n * (size - 1))) > math.sqrt(1 / 45):
+        warn(
+            "With such heavy ties and unequal sizes, 'cramer-von-mises' can miss large "
+            "differences, though its p-value is valid. Use 'anderson-darling' or "
+            "'kolmogorov-smirnov'."
+        )
 
 
 def anderson_darling(pool: Pool) -> Evaluated:
