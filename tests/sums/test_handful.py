@@ -42,6 +42,14 @@ def test_few_picks_match_naive_counting(spread, dear, monkeypatch):
         assert all(answer.counted for answer in found)
 
 
+@pytest.mark.parametrize("scale", [2**55, 10**30])
+@pytest.mark.parametrize("picks", [1, 2, 3, 4])
+def test_few_wide_picks_match_naive_counting(picks, scale):
+    null = picking(np.arange(12).astype(object) ** 2 // 5 * scale + np.arange(12) % 3, picks)
+    cuts = [null.least, int(null.mean), null.most - 1]
+    assert [answer.value for answer in answers(few, null, cuts)] == lower_tails(null, cuts)
+
+
 def test_four_picks_are_counted_past_int64():
     null = picking(np.arange(200_000), 4)
     (answer,) = answers(few, null, [390_000])

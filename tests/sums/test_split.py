@@ -9,7 +9,7 @@ import pytest
 
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import log_fraction
-from exactperm.engines.sums import split, sweeping
+from exactperm.engines.sums import doubts, halves, split, sweeping
 from exactperm.engines.sums.piles import Row
 from exactperm.engines.sums.question import Question
 from exactperm.engines.sums.urns import reduce_to_urns
@@ -30,8 +30,9 @@ def tails(null, *cuts):
 
 def sweep(null, cuts, middle=None):
     row = Row(null)
-    plan = sweeping.plan_sweep(row, len(row.counts) // 2 if middle is None else middle, len(cuts))
-    return plan.job(tuple(cut - null.least for cut in cuts))
+    budgets = tuple(cut - null.least for cut in cuts)
+    middle = len(row.counts) // 2 if middle is None else middle
+    return sweeping.plan_sweep(row, middle, budgets).job(budgets)
 
 
 def some_cuts(rng, null):
@@ -59,15 +60,16 @@ def test_counts_and_neighbours_match_naive_counting(spread):
 @pytest.mark.parametrize("spread", [3, 100, 2**56])
 def test_the_sweep_matches_naive_counting_wherever_the_row_is_cut(spread, monkeypatch):
     monkeypatch.setattr(sweeping, "_UNIT", 64)
-    monkeypatch.setattr(sweeping, "_room", lambda runs: runs + 1)
+    monkeypatch.setattr(halves, "room", lambda runs: runs + 1)
     rng = np.random.default_rng(spread)
     for _ in range(40):
         null = random_sum(rng, int(rng.integers(2, 15)), spread)
         cuts, values = some_cuts(rng, null), sum_counts(null)
         job = sweep(null, cuts, int(rng.integers(len(Row(null).counts) + 1)))
         assert job(0, job.size) == [tail * null.total for tail in lower_tails(null, cuts)]
-        gaps = np.min([job.tally(unit)[1] for unit in range(job.size)], axis=0)
-        for cut, (under, over) in zip(cuts, gaps, strict=True):
+        for cut in cuts:
+            job = sweep(null, (cut,))
+            _, under, over = map(min, zip(*map(job.nearest, range(job.size)), strict=True))
             assert under == min(cut - value for value in values if value <= cut)
             assert over == min(value - cut for value in values if value > cut)
 
@@ -111,6 +113,25 @@ def test_wide_scores_stay_distinct():
         middle = values[len(values) // 2]
         assert tails(null, middle - 1, middle) == lower_tails(null, [middle - 1, middle])
         assert split.neighbours(null, middle, Runner()) == (middle, values[len(values) // 2 + 1])
+
+
+@pytest.mark.parametrize("scale", [2**57, 2**62, 10**40])
+def test_the_sweep_settles_what_lost_bits_leave_in_doubt(scale, monkeypatch):
+    monkeypatch.setattr(sweeping, "_UNIT", 64)
+    monkeypatch.setattr(doubts, "_FEW_ENTRIES", 8)
+    rng = np.random.default_rng(3)
+    for spread in (3, 1000) * 4:
+        scores = [
+            int(a) * scale // spread * 3 + int(b) for a, b in rng.integers(0, spread, (12, 2))
+        ]
+        for layout in (Layout((5, 7)), Layout.of_blocks(6, 2)):
+            null = reduce_to_urns(np.array(scores, object), layout).sum
+            values = sorted(sum_counts(null))
+            attained = values[int(rng.integers(1, len(values) - 1))]
+            cuts = (attained - 1, attained, attained + 1)
+            job = sweep(null, cuts)
+            assert job(0, job.size) == [tail * null.total for tail in lower_tails(null, cuts)]
+            assert tails(null, *cuts[:2]) == lower_tails(null, cuts[:2])
 
 
 def test_tiny_tails_are_counted_at_any_size():

@@ -25,24 +25,35 @@ def sweep(stock: Any, probes: Any, cuts: Ints, low: int, high: int, room: int) -
     The range is walked in steps that hold at most `room` of the stock, so that they stay in the
     cache. A step's stock is sorted between its true neighbours on both sides, with running weights
     that include all the stock before it; so a probe's place in the step tells all about it. The
-    cost is a few nanoseconds for each stock value in the range and for each probe. `room` must
+    cost is a few nanoseconds for each stock value in the range and for each probe among them.
+    `room` must
     exceed the number of runs, and the stock's whole weight must be under 2⁶³.
     """
-    cursors = _first_from(stock, low)
+    cursors = first_from(stock, low)
     marks = np.empty((len(cuts), len(probes.offsets)), np.int64)
     for index, cut in enumerate(cuts):
-        marks[index] = _first_from(probes, low - cut)
+        marks[index] = first_from(probes, low - cut)
     before, passed = _behind(stock, cursors)
     counts, rough = np.zeros(len(cuts), np.int64), np.zeros(len(cuts))
     gaps = np.full((len(cuts), 2), _HIGHEST, np.uint64)
     loose, shelf = np.empty((2, room), np.int64), np.empty((2, room + 4), np.int64)
     buckets, ends = np.empty(3 * room + 4, np.uint32), cursors.copy()
-    width = high - low
+    last, width = _behind(stock, stock.stops)[0], 1
     while low < high:
-        width = min(width, high - low)
+        width = min(width, high - low, max(last + 1 - low, 1))
         size, after = _collect(stock, cursors, ends, low + width, loose)
         if size < 0:
             width = max(width // 4, 1)
+            continue
+        if not size:
+            for index, cut in enumerate(cuts):
+                weight = _skip(
+                    probes, marks[index], min(after, high), cut, (before, after), gaps[index]
+                )
+                counts[index] += weight * passed
+                rough[index] += float(weight) * passed
+            low = min(after, high)
+            width = high - low
             continue
         cursors, ends = ends, cursors
         shift = 0
@@ -64,7 +75,7 @@ def sweep(stock: Any, probes: Any, cuts: Ints, low: int, high: int, room: int) -
 
 
 @kernel
-def _first_from(half: Any, value: int) -> Ints:
+def first_from(half: Any, value: int) -> Ints:
     """Where each run reaches the value."""
     cursors = np.empty(len(half.offsets), np.int64)
     for run, offset in enumerate(half.offsets):
@@ -88,6 +99,22 @@ def _behind(half: Any, cursors: Ints) -> tuple[int, int]:
             largest = max(largest, half.offsets[run] + half.sums[cursor - 1])
             weight += half.factors[run] * (half.running[cursor] - half.running[half.starts[run]])
     return largest, weight
+
+
+@kernel
+def _skip(
+    half: Any, cursors: Ints, high: int, cut: int, around: tuple[int, int], gaps: Array
+) -> int:
+    """The weight of a cut's probes up to `high`, which all lie between the same two of the stock."""
+    weight = 0
+    for run, stop in enumerate(first_from(half, high - cut)):
+        start, offset = cursors[run], half.offsets[run] + cut
+        if start < stop:
+            weight += half.factors[run] * (half.running[stop] - half.running[start])
+            gaps[0] = min(gaps[0], np.uint64(half.sums[start] + offset) - np.uint64(around[0]))
+            gaps[1] = min(gaps[1], np.uint64(around[1]) - np.uint64(half.sums[stop - 1] + offset))
+        cursors[run] = stop
+    return weight
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 Give the item with score a the weight x = e^(−rate · a), scaled to add up to 1, and let
 pⱼ(ω) = Σ xʲ e^(−iωja). The transform of picks! times the weighted number of draws with each sum is
-f_picks, where f₀ = 1 and f_k = Σⱼ (−1)^(j−1) (k−1)!/(k−j)! · pⱼ · f_(k−j). The term j stands for one
-item drawn j times, which is rare among many: so a few j are enough, and wherever |p₁| is small the
-frequency can be left out. Both cuts, the aliasing and the rounding are bounded on every call.
+f_picks, where f₀ = 1 and f_k = Σⱼ (−1)^(j−1) (k−1)!/(k−j)! · pⱼ · f_(k−j). The term j stands for
+one item drawn j times, which is rare among many: so a few j are enough, and wherever |p₁| is small
+the frequency can be left out. Both omissions, aliasing and rounding are bounded on every call.
 """
 
 import math

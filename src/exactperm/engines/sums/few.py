@@ -28,6 +28,7 @@ _IDENTITIES = {
 }
 _SEARCH_SECONDS, _SORT_SECONDS, _FFT_SECONDS, _CALL_SECONDS = 1.5e-8, 1.5e-7, 9e-8, 2e-5
 _ENTRY_BYTES = 64
+_BOXED_FACTOR = 12
 # A convolution by FFT errs by under 4e-14 of the counts' sum of squares, so it rounds to the truth.
 _MOST_SQUARES = 5e12
 _LONGEST_LIST = 2**24
@@ -44,16 +45,19 @@ class Listing(NamedTuple):
 def offer(question: Question) -> Offer[list[Probability]] | None:
     null, cuts = question.sum, question.cuts
     urn = null.urns[0]
-    if len(null.urns) > 1 or urn.picks not in _IDENTITIES or null.wide or null.most >= 2**60:
+    if len(null.urns) > 1 or urn.picks not in _IDENTITIES:
         return None
     picks = urn.picks
     kept = int(np.searchsorted(urn.values, cuts[-1], side="right"))
-    singles = urn.values[:kept], urn.counts[:kept]
+    boxed = max(picks * int(urn.values[kept - 1]), cuts[-1]) >= 2**62
+    singles = urn.values[:kept].astype(object if boxed else np.int64), urn.counts[:kept]
     seconds, entries, way = _way(singles, picks, len(cuts))
+    if boxed:
+        seconds, entries = seconds * _BOXED_FACTOR, 2 * entries
 
     def run(runner: Runner) -> list[Probability]:
         lists = {times: _listing(singles[0] * times, singles[1]) for times in range(1, picks + 1)}
-        lists[0] = _listing(np.zeros(1, np.int64), np.ones(1, np.int64))
+        lists[0] = _listing(np.zeros(1, singles[0].dtype), np.ones(1, np.int64))
         if way:
             lists[_PAIRS] = way(lists[1])
         counts = [0] * len(cuts)
@@ -82,7 +86,7 @@ def _way(
     pairs, search = size * (size + 1) / 2, _SEARCH_SECONDS * cuts * (picks == 4)
     streamed = cuts * (pairs * _SEARCH_SECONDS + size * _CALL_SECONDS) if picks == 3 else math.inf
     ways: list[tuple[float, float, Callable[[Listing], Listing] | None]] = [(streamed, 0, None)]
-    if pairs <= _LONGEST_LIST:
+    if 2 * pairs <= _LONGEST_LIST:
         ways.append((pairs * (_SORT_SECONDS + search), pairs, _pairs_by_sorting))
     if span <= _LONGEST_LIST and (counts.astype(np.float64) ** 2).sum() < _MOST_SQUARES:
         ways.append((span * (_FFT_SECONDS + search), 1.5 * span, _pairs_by_transform))

@@ -68,7 +68,7 @@ def lean(row: Row, budget: int) -> Lean:
 
 
 def coarse(urn: Urn) -> Urn:
-    """A likeness of the urn with few values, for planning; it is finest at the ends and the border."""
+    """A likeness of the urn with few values, for planning: finest at the ends and the border."""
     size = len(urn.values)
     if size <= _SKETCH_VALUES:
         return urn

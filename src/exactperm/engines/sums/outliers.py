@@ -51,7 +51,8 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
     cases = _cases(question)
     if len(cases) < 2:
         return None
-    priced, ways = [], (*engines, partial(grid.offer, engines=engines))
+    ways: Engines = (*engines, partial(grid.offer, engines=engines))
+    priced = []
     for case in cases:
         part = case.question(question)
         found = filter(None, (way(part) for way in ways)) if part.cuts else ()

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactperm.arrays import Floats, Ints, Wholes
+from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes
 from exactperm.engines.sums.question import Sum, Urn
+
+# Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
+_NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
 
 
 class Pile(NamedTuple):
@@ -90,7 +93,21 @@ class Row:
     @cached_property
     def distances(self) -> Wholes:
         """Each value less its urn's border."""
-        return np.concatenate([urn.values - _border(urn) for urn in self.sum.urns])
+        distances = np.concatenate([urn.values - _border(urn) for urn in self.sum.urns])
+        return distances if self.spare_bits else distances.astype(np.int64, copy=False)
+
+    @cached_property
+    def spare_bits(self) -> int:
+        """By how many bits the costs are too long for int64."""
+        return ((self.sum.most - self.sum.least) // (2 * SAFE_SUM)).bit_length()
+
+    @cached_property
+    def passes(self) -> float:
+        """About how many times a pile's length is written as it grows: with few picks, slowly."""
+        slowest = max(
+            len(urn.values) / (urn.picks + 1) if urn.picks else 0 for urn in self.sum.urns
+        )
+        return max(2, slowest / 4)
 
     def portions(self, start: int, stop: int) -> Iterator[Portion]:
         first = 0
@@ -109,7 +126,7 @@ class Row:
     def log_choices(self, rates: Floats, budget: int) -> Floats:
         """ln Σ e^(−rate · cost / budget) over each value's choices: one row for each rate."""
         unit = max(budget, 1)
-        steps = np.minimum(np.abs(self.distances), unit) / unit
+        steps = np.abs(self.distances) / unit
         decay = np.outer(rates, steps.astype(np.float64)) + 1e-12
         logs: Floats = np.log(np.expm1(-decay * (self.counts + 1)) / np.expm1(-decay))
         return logs
@@ -124,7 +141,12 @@ class Row:
                 places[portion.index] = place
                 target += place * portion.urn.picks
                 place *= portion.urn.size + 1
-        return [_fold(stretch, places, budget) for stretch in stretches], target
+        empty = np.zeros(1, self.distances.dtype)
+        return [_fold(empty, stretch, places, budget) for stretch in stretches], target
+
+
+def entry_cost(boxed: bool) -> tuple[float, int]:
+    return _BOXED if boxed else _NATIVE
 
 
 def branch(fewest: Ints, most: Ints) -> tuple[Ints, Ints]:
@@ -138,18 +160,19 @@ def _border(urn: Urn) -> int:
     return (int(urn.items[urn.picks - 1]) + int(urn.items[urn.picks])) // 2 if urn.picks else 0
 
 
-def _fold(stretch: list[Portion], places: dict[int, int], budget: int | None) -> Pile:
-    wide = any(portion.urn.values.dtype == object for portion in stretch)
+def _fold(
+    empty: Wholes, stretch: list[Portion], places: dict[int, int], budget: int | None
+) -> Pile:
     tied = any(portion.size > len(portion.counts) for portion in stretch)
     heavy = tied and sum(portion.log_ways for portion in stretch) > 43
     pile = Pile(
         np.zeros(1, np.int64),
-        np.zeros(1, object if wide else np.int64),
+        empty,
         np.ones(1, object if heavy else np.int64),
     )
     for portion in stretch:
         pile = _extended(pile, portion, places.get(portion.index, 0), budget)
-    return _merged(pile)
+    return merged(pile)
 
 
 def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> Pile:
@@ -157,7 +180,9 @@ def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> P
     (fewest, most), remaining = portion.takes, portion.size
     distances = portion.urn.values[portion.start : portion.stop] - _border(portion.urn)
     picked = np.zeros(len(keys), np.int64)
-    for distance, count in zip(distances.tolist(), portion.counts.tolist(), strict=True):
+    levels = zip(distances.tolist(), portion.counts.tolist(), strict=True)
+    # The dearest first, so that a budget keeps the pile short for as long as it can.
+    for distance, count in sorted(levels, key=lambda level: -abs(level[0])):
         remaining -= count
         rows, taken = branch(
             np.maximum(fewest - remaining - picked, 0), np.minimum(most - picked, count)
@@ -175,7 +200,7 @@ def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> P
     return Pile(keys + place * picked, sums, weights)
 
 
-def _merged(pile: Pile) -> Pile:
+def merged(pile: Pile) -> Pile:
     """In order, with equal entries as one."""
     order = np.argsort(pile.sums)
     # Keys are small, and NumPy sorts small integers stably in linear time.

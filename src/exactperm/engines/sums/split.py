@@ -1,5 +1,6 @@
 """Meet in the middle: true counts for any scores, at the square root of enumeration's cost."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from exactperm.arrays import Floats, Ints
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.planner import run_cheapest, seconds_from_log
 from exactperm.engines.probability import Probability
-from exactperm.engines.sums.piles import Pile, Row
+from exactperm.engines.sums.piles import Pile, Row, entry_cost
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.engines.sums.sweeping import SweepPlan, plan_sweep
 from exactperm.engines.sums.trimming import trim
@@ -18,8 +19,6 @@ from exactperm.execution.runner import Runner
 
 # Work that NumPy does in this time does not wait for the compiler.
 _AT_ONCE_SECONDS = 0.025
-# Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
-_NATIVE, _BOXED = (1.4e-7, 100), (1.2e-6, 260)
 _VALUE_SECONDS = 5e-5
 _MOST_URNS, _MOST_VALUES = 500, 2000
 _LOG_MOST_TIED_DRAWS = 700
@@ -53,7 +52,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     budgets = tuple(map(trimmed.budget, question.cuts))
     if not rest.urns:
         return Offer("split", "exact", 0.0, 0, lambda _: [trimmed.probability(1)] * len(budgets))
-    plan = _plan(rest, budgets[-1], len(budgets))
+    plan = _plan(rest, budgets)
     if plan is None:
         return None
 
@@ -73,7 +72,8 @@ def neighbours(null: Sum, cut: int, runner: Runner) -> tuple[int | None, int | N
     # Swaps of adjacent values lead from the least draw to the largest, so one lands this near.
     reach = max(int(np.diff(urn.values, prepend=0).max()) for urn in null.urns)
     budget = cut - null.least
-    plan = _plan(trim(null, cut + reach).sum, budget + reach, 1)
+    trimmed = trim(null, cut + reach)
+    plan = _plan(trimmed.sum, (trimmed.budget(cut + reach),), nearest=True)
     offers = []
     if plan is not None:
         offers = [Offer("split", "exact", plan.seconds, plan.memory, partial(_gaps, plan, budget))]
@@ -81,17 +81,22 @@ def neighbours(null: Sum, cut: int, runner: Runner) -> tuple[int | None, int | N
     return cut - under, cut + over
 
 
-def _plan(null: Sum, budget: int, cuts: int) -> WholePlan | SweepPlan | None:
-    row = Row(null)
+def _plan(
+    null: Sum, budgets: tuple[int, ...], nearest: bool = False
+) -> WholePlan | SweepPlan | None:
+    row, budget = Row(null), budgets[-1]
     values = len(row.counts)
     if values > _MOST_VALUES or (null.size > values and null.log_total > _LOG_MOST_TIED_DRAWS):
         return None
     middle = _balance(np.log1p(row.counts))
     sizes = (row.log_entries(0, middle), row.log_entries(middle, values))
-    whole = _whole_plan(row, middle, budget, sizes)
+    entries = float(np.logaddexp(*sizes))
+    whole = _whole_plan(row, middle, budget, (entries, entries + math.log(row.passes)))
     if whole.seconds <= _AT_ONCE_SECONDS:
         return whole
-    plans = (whole, _pruned_plan(row, budget), plan_sweep(row, middle, cuts))
+    # A sweep of sums that were cut short counts exactly, but cannot name the nearest draws.
+    sweep = None if nearest and row.spare_bits else plan_sweep(row, middle, budgets)
+    plans = (whole, _pruned_plan(row, budget), sweep)
     return min((plan for plan in plans if plan), key=lambda plan: plan.seconds)
 
 
@@ -101,20 +106,26 @@ def _balance(logs: Floats) -> int:
     return int(np.argmin(np.abs(running - running[-1] / 2)))
 
 
-def _whole_plan(row: Row, middle: int, budget: int, sizes: tuple[float, float]) -> WholePlan:
+def _whole_plan(row: Row, middle: int, budget: int, logs: tuple[float, float]) -> WholePlan:
+    """`logs` are those of the entries that the piles end with, and of all that are made."""
     tied = row.sum.size > len(row.counts)
-    seconds, size = _BOXED if row.sum.wide or (tied and row.sum.log_total > 80) else _NATIVE
-    entries = float(np.logaddexp(*sizes))
-    seconds = seconds_from_log(entries, seconds) + _VALUE_SECONDS * len(row.counts)
-    return WholePlan(row, middle, budget, seconds, seconds_from_log(entries, size))
+    price, size = entry_cost(boxed=row.spare_bits > 0 or (tied and row.sum.log_total > 80))
+    seconds = seconds_from_log(logs[0], 0.6 * price) + seconds_from_log(logs[1], 0.2 * price)
+    seconds += _VALUE_SECONDS * len(row.counts)
+    return WholePlan(row, middle, budget, seconds, seconds_from_log(logs[0], size))
 
 
 def _pruned_plan(row: Row, budget: int) -> WholePlan:
     """Chernoff's bound: at most e^rate Σ e^(−rate · cost / budget) entries are within budget."""
     logs = row.log_choices(_RATES, budget)
     middle = _balance(logs[np.argmin(_RATES + logs.sum(axis=1) / 2)])
-    left, right = (float((_RATES + half.sum(axis=1)).min()) for half in np.hsplit(logs, [middle]))
-    return _whole_plan(row, middle, budget, (left, right))
+    growth = [
+        (_RATES[:, None] + np.sort(half).cumsum(axis=1)).min(axis=0)
+        for half in np.hsplit(logs, [middle])
+        if half.size
+    ]
+    entries = np.logaddexp.reduce([sizes[-1] for sizes in growth])
+    return _whole_plan(row, middle, budget, (entries, np.logaddexp.reduce(np.concatenate(growth))))
 
 
 def _counts(plan: WholePlan | SweepPlan, budgets: tuple[int, ...], runner: Runner) -> list[int]:
@@ -134,8 +145,8 @@ def _gaps(plan: WholePlan | SweepPlan, budget: int, runner: Runner) -> tuple[int
     """How far the nearest draws are from the budget: at or below it, and above it."""
     if isinstance(plan, SweepPlan):
         job = plan.job((budget,))
-        gaps = [found for _, (found,) in runner.spread(job.tally, range(job.size), job.seconds)]
-        return min(under for under, _ in gaps), min(over for _, over in gaps)
+        found = runner.spread(job.nearest, range(job.size), job.seconds)
+        return min(unit.under for unit in found), min(unit.over for unit in found)
     misses = []
     for left, right in plan.classes():
         places = _places(left, right, budget)

@@ -126,7 +126,7 @@ def _expectations(
     """E[e^(rate · (T − top)); the picks are right and T ≤ top] for each top, and the mass lost."""
     sides = []
     for side in plan.sides:
-        pile = replace(NOTHING, sums=np.zeros(1, plan.row.distances.dtype))
+        pile = replace(NOTHING, sums=np.zeros(1, plan.row.sum.urns[0].values.dtype))
         for index in runner.steps(side.folded, plan.folding):
             pile = pile.times(factors[index], plan.depth)
         sides.append((pile, NOTHING if side.inner is None else factors[side.inner]))

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from exactperm.arrays import Floats, Ints, Wholes
+from exactperm.arrays import Array, Floats, Ints, Wholes
 from exactperm.engines.sums.binomials import PRECISE
 
 # Entries are merged on a dense table where it has no more than this many cells for each of them.
@@ -74,7 +74,7 @@ def product(tallies: Sequence[Tally], depth: float) -> Tally:
 
 
 def reach(variances: Floats, depth: float) -> Floats:
-    """By Bernstein's inequality, a binomial passes this far beyond its mean with chance e^−depth."""
+    """A binomial passes this far beyond its mean with chance under e^−depth (Bernstein)."""
     distances: Floats = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * variances)
     return distances
 
@@ -117,7 +117,7 @@ def _ordered(tally: Tally, depth: float) -> Tally:
     fewest, least = int(picked.min()), int(sums.min())
     rows, span = int(picked.max()) - fewest + 1, int(sums.max()) - least + 1
     if rows * span <= DENSE * len(sums) and sums.dtype != object:
-        weights = np.bincount((picked - fewest) * span + (sums - least), tally.weights)
+        weights: Array = np.bincount((picked - fewest) * span + (sums - least), tally.weights)
         cells = np.flatnonzero(weights)
         merged = Tally(cells // span + fewest, cells % span + least, weights[cells], tally.lost)
         return merged.pruned(depth)
