@@ -8,7 +8,7 @@ import resource
 import subprocess
 import sys
 
-NAMES = ("sums", "enumeration", "groups", "many", "parallel", "reading", "startup")
+NAMES = ("sums", "planner", "enumeration", "groups", "many", "parallel", "reading", "startup")
 MEMORY_CAP = 8 * 2**30
 
 

@@ -1,5 +1,6 @@
 """The commands, gathered into one Typer program."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
@@ -25,7 +26,7 @@ def run(arguments: list[str]) -> None:
     """Parse the arguments and run their command. Bad usage raises `ValueError`."""
     # Building every command's options would cost each run a tenth of a second.
     named = [name for name in arguments[:1] if name in COMMANDS]
-    program = _program(named or list(COMMANDS))
+    program = program_of(named or COMMANDS)
     try:
         parsed = program(
             one_value_a_flag(arguments) or ["--help"], prog_name="exactperm", standalone_mode=False
@@ -43,7 +44,7 @@ def run(arguments: list[str]) -> None:
         raise KeyboardInterrupt
 
 
-def _program(names: list[str]) -> typer.Typer:
+def program_of(names: Sequence[str]) -> typer.Typer:
     program = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,

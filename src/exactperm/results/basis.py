@@ -17,7 +17,6 @@ from exactperm.statistics.pool import Pool
 # An interval takes some dozens of questions.
 _SECONDS_PER_QUESTION = 2.0
 _QUICK_SECONDS = 0.1
-_QUICK_SIZE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class Basis:
 
     def quick_interval(self, level: float) -> Interval | None:
         """The interval, if there is one and a report need not wait for it."""
-        if self.estimator is None or self.pool.layout.size > _QUICK_SIZE:
+        if self.estimator is None or self.pool.layout.size > self.estimator.quick_size:
             return None
         try:
             return self.interval(level, _QUICK_SECONDS)

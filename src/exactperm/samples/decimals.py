@@ -17,6 +17,7 @@ _SHORT = 10**15
 _EXACT_POWERS = 22
 # Fixed point keeps at least this many bits of the smallest number, or goes to Python integers.
 _LEAST_BITS = 30
+_LONG_SUM = 1000
 
 
 def exact_number(number: Any) -> Any:
@@ -41,8 +42,11 @@ def is_infinite(values: Array) -> Array:
     return np.asarray((values == math.inf) | (values == -math.inf), dtype=bool)
 
 
-def to_fixed(values: Array) -> Fixed:
-    """The values in fixed point: exactly, unless they are floats that use every digit."""
+def to_fixed(values: Array, terms: int = 1) -> Fixed:
+    """The values in fixed point: exactly, unless they are floats that use every digit.
+
+    `terms` is the least number of them that will be added up.
+    """
     if values.dtype == np.int64:
         return Fixed(fitted(values))
     if is_infinite(values).any():
@@ -52,7 +56,7 @@ def to_fixed(values: Array) -> Fixed:
         )
     if values.dtype == object:
         return _from_fractions(values)
-    return _from_decimals(values) or on_lattice(values) or _from_binary(values)
+    return _from_decimals(values) or on_lattice(values) or _from_binary(values, terms)
 
 
 def round_to(values: Array, digits: int) -> Array:
@@ -101,13 +105,15 @@ def _is_whole(value: float) -> bool:
     return abs(value) < WHOLE_FLOATS and value == int(value)
 
 
-def _from_binary(values: Floats) -> Fixed:
+def _from_binary(values: Floats, terms: int) -> Fixed:
     """Floats that use every digit, each taken to be off by up to two roundings."""
     sizes = np.abs(values)
     top, bottom = math.frexp(sizes.max())[1], math.frexp(sizes[sizes > 0].min())[1]
     weight = math.frexp(np.ldexp(sizes, -top).sum())[1] + top
     power = weight + 2 - SAFE_SUM.bit_length()
-    if bottom - power >= _LEAST_BITS:
+    # A long sum carries the rounding errors of its middling terms, and they hide the smallest.
+    finest = math.frexp(np.median(sizes[sizes > 0]))[1] if terms > _LONG_SUM else bottom
+    if finest - power >= _LEAST_BITS:
         wholes = np.rint(np.ldexp(values, -power)).astype(np.int64)
     else:
         power = bottom - sys.float_info.mant_dig

@@ -39,4 +39,4 @@ class Pool:
     @cached_property
     def fixed(self) -> Fixed:
         """The values in fixed point. Raises `ValueError` for infinities."""
-        return to_fixed(self.values)
+        return to_fixed(self.values, min(self.layout.sizes))

@@ -1,18 +1,34 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Interruptible(CPUDispatcher):  # type: ignore[misc]
+    """Numba reports Ctrl-C in a kernel that returns a tuple of arrays as a SystemError."""
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **options)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and never with `fastmath`, which reorders sums."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if isinstance(compiled, CPUDispatcher):  # It is not where NUMBA_DISABLE_JIT is set.
+        compiled.__class__ = _Interruptible
+        # Raised where neither the install folder nor the user's cache folder can be written.
+        with suppress(RuntimeError):
+            compiled.enable_caching()
+    return cast(Function, compiled)

@@ -38,6 +38,9 @@ BOUNDING_ENGINES = (
 )
 
 _QUICK_SECONDS = 1e-3
+# A small question, of up to about 12+12, spends a little more sooner than wait for a compiler.
+_WITHOUT_COMPILER = (_engine("packed"), _engine("split"))
+_LOG_SMALL, _SMALL_SECONDS = 15, 3e-3
 # Above this, 1 − p would not keep the relative accuracy of p.
 _SAFE_TO_COMPLEMENT = 0.8
 
@@ -83,7 +86,7 @@ def cumulative(
 def _answer(question: Question, request: Request, runner: Runner) -> tuple[str, list[Probability]]:
     seen: list[SumOffer] = []
     bounded: list[tuple[float, str, list[Probability]]] = []
-    for offer in _offers(question, request):
+    for offer in offers(question, request):
         if offer.guarantee != "exact" and bounded and bounded[0][0] <= question.rtol:
             break
         if not planner.affordable(offer, request, runner):
@@ -104,13 +107,22 @@ def _answer(question: Question, request: Request, runner: Runner) -> tuple[str, 
     raise planner.refusal(seen, runner)
 
 
-def _offers(question: Question, request: Request) -> Iterator[SumOffer]:
+def offers(question: Question, request: Request) -> Iterator[SumOffer]:
     """Exact offers and then bounding ones, each from the cheapest."""
-    for engines in (EXACT_ENGINES, BOUNDING_ENGINES if request.method == "auto" else ()):
-        waiting = []
-        for offer in filter(None, (engine(question) for engine in engines)):
-            if offer.seconds < _QUICK_SECONDS:
-                yield offer
-            else:
-                waiting.append(offer)
-        yield from sorted(waiting, key=lambda offer: offer.seconds)
+    if question.sum.log_total < _LOG_SMALL:
+        yield from _in_order(_WITHOUT_COMPILER, question, _SMALL_SECONDS)
+    yield from _in_order(EXACT_ENGINES, question)
+    if request.method == "auto":
+        yield from _in_order(BOUNDING_ENGINES, question)
+
+
+def _in_order(
+    engines: Sequence[Engine], question: Question, most_seconds: float | None = None
+) -> Iterator[SumOffer]:
+    waiting = []
+    for offer in filter(None, (engine(question) for engine in engines)):
+        if offer.seconds < _QUICK_SECONDS:
+            yield offer
+        elif most_seconds is None or offer.seconds < most_seconds:
+            waiting.append(offer)
+    yield from sorted(waiting, key=lambda offer: offer.seconds)

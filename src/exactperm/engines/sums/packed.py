@@ -12,7 +12,7 @@ from exactperm.engines.sums.question import Question, Sum
 from exactperm.execution.runner import Runner
 
 _SECONDS_PER_STEP = 1.5e-7
-_SECONDS_PER_BYTE = 6e-10
+_SECONDS_PER_BYTE = 2.5e-10
 _MOST_BITS = 2**29  # A longer integer would hold up Ctrl-C.
 
 

@@ -13,11 +13,15 @@ from exactperm.statistics.pool import Pool
 
 @dataclass(frozen=True)
 class Estimator:
-    """`interval` takes the most that each end may miss by, α/2."""
+    """`interval` takes the most that each end may miss by, α/2.
+
+    Up to `quick_size` observations, a report shows the interval without being asked.
+    """
 
     name: str
     estimate: Callable[[Pool], float]
     interval: Callable[[Pool, Fraction, Request, Runner], Interval]
+    quick_size: int = 200_000
 
 
 ESTIMATORS = {
@@ -30,6 +34,6 @@ ESTIMATORS = {
     ("paired", "sign"): Estimator(
         "median difference", medians.PAIR_DIFFERENCES.estimate, medians.PAIR_DIFFERENCES.interval
     ),
-    ("two_sample", "mean"): Estimator("difference in means", means.estimate, means.interval),
-    ("paired", "mean"): Estimator("mean difference", means.estimate, means.interval),
+    ("two_sample", "mean"): Estimator("difference in means", means.estimate, means.interval, 1000),
+    ("paired", "mean"): Estimator("mean difference", means.estimate, means.interval, 1000),
 }

@@ -1,0 +1,1 @@
+"""Random problems put to exactperm and to its peers: `make crosscheck`."""
