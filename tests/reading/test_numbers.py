@@ -130,3 +130,21 @@ def test_limits_on_a_number(read, cell):
         read(f"x,y\n1,2\n{cell},1\n")
     with refused("--x", "limit", error=TooLargeError):
         parse_numbers(cell, "--x")
+
+
+@pytest.mark.parametrize(
+    "dress",
+    [
+        lambda text: text,
+        lambda text: "$" + text,
+        lambda text: text.replace("-", "−").replace(",", "\u00a0") + " %",
+        lambda text: text.replace(",", "'"),
+        lambda text: text.translate(str.maketrans(",.", ".,")),
+    ],
+)
+def test_thousands_of_dressed_numbers(read, dress):
+    values = np.random.default_rng(1).normal(0, 1e6, (2, 1500)).round(2).tolist()
+    text = "".join(f"{dress(f'{x:,}')};{dress(f'{y:,}')}\n" for x, y in zip(*values, strict=True))
+    assert lists(read("x;y\n" + text).values) == values
+    with refused("Row 1502", "'12,34.5'"):
+        read("x;y\n" + text + "12,34.5;\n")

@@ -25,6 +25,7 @@ _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_BEST_GZIP_RATIO = 1032
 _GLANCE = 4096
 
 
@@ -86,6 +87,9 @@ def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
 
 
 def _gunzipped(data: bytes) -> bytes:
+    stated = int.from_bytes(data[-4:], "little")
+    if stated < _BEST_GZIP_RATIO * len(data):  # else the file is cut short, and states nothing
+        _check_size(stated)
     try:
         return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except (OSError, EOFError, zlib.error):

@@ -11,7 +11,8 @@ from exactperm.arrays import Array, Bools, Ints
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import spelling
 from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.scanning import Scan, scan
+from exactperm.io.reading.dressed import scan_dressed
+from exactperm.io.reading.scanning import Scan, scan, scan_wholes
 from exactperm.io.reading.spelling import OTHER_MARK, Number
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import shown
@@ -28,6 +29,10 @@ def read_numbers(table: Table, cells: Ints) -> Array:
     """An array like `cells`, of float64, int64 or `Decimal`s; NaN or `None` for a missing one."""
     flat = cells.ravel()
     glance = table.grid.texts(_unstored(table, flat[:: max(len(flat) // _GLANCE, 1)]))
+    if not table.markers and any(map(_is_long_integer, glance)):
+        wholes = scan_wholes(table.grid, flat)
+        if wholes is not None:
+            return wholes.reshape(cells.shape)
     reading = _Reading(table, flat, table.source.mark or ("," if _proves(glance, ",") else "."))
     if table.source.mark is None and reading.mark == "." and _proves(reading.texts, ","):
         reading = _Reading(table, flat, ",")
@@ -66,6 +71,10 @@ def _unstored(table: Table, cells: Ints) -> Ints:
     return cells if stored is None else cells[np.isnan(stored[cells])]
 
 
+def _is_long_integer(text: str) -> bool:
+    return 15 < len(text) < 20 and text.isdecimal() and surplus(Decimal(text)) != 0
+
+
 def _proves(texts: list[str], mark: str) -> bool:
     return any(spelling.marks(text) == mark for text in texts if "," in text or "." in text)
 
@@ -80,7 +89,17 @@ class _Reading:
             stored = table.grid.stored[cells]
             np.copyto(self.scan.values, stored, where=~np.isnan(stored))
         unread = np.flatnonzero(np.isnan(self.scan.values))
-        self.odd = unread[~table.grid.blank(cells[unread])]
+        self.has_bare = len(unread) < len(cells)
+        self._set_odd(unread[~table.grid.blank(cells[unread])])
+        if len(self.texts) > _GLANCE:
+            dressed = scan_dressed(self.texts, mark)
+            self.scan.values[self.odd] = dressed.values[self.codes]
+            self.scan.places[self.odd] = dressed.places[self.codes]
+            self._set_odd(self.odd[np.isnan(dressed.values)[self.codes]])
+
+    def _set_odd(self, odd: Ints) -> None:
+        """Keep each distinct text among the odd cells once, with a cell that has it."""
+        table, cells, self.odd = self.table, self.cells, odd
         self.codes, firsts = distinct(table.grid, cells[self.odd])
         self.examples = cells[self.odd[firsts]]
         self.texts = table.grid.texts(self.examples)
@@ -199,8 +218,7 @@ class _Reading:
         if first is None:
             return
         units = {number.unit for number in numbers if number}
-        plain = np.delete(self.scan.values, self.odd)
-        if len(units) > 1 or not np.isnan(plain).all():
+        if len(units) > 1 or self.has_bare:
             raise ValueError(
                 f"{self.table.cite(self.examples[first])} has a unit that other numbers lack. "
                 "Give them all the same unit, or none."

@@ -16,6 +16,8 @@ from exactperm.io.reading.table import Table
 from exactperm.io.reading.text_files import read_text
 from exactperm.io.reading.wording import counted, shown
 
+_MOST_COLUMNS = 1_000_000
+
 
 def open_table(source: Source, wanted: Sequence[str] = ()) -> Table:
     """The format is told from the content, since names mislead and standard input has none."""
@@ -34,6 +36,11 @@ def open_table(source: Source, wanted: Sequence[str] = ()) -> Table:
 
 def _laid_out(grid: Grid, source: Source, wanted: Sequence[str], notes: list[str]) -> Table:
     rows = _without_ends(grid, grid.filled_rows(), source, notes)
+    if (widest := int(grid.widths.take(rows).max())) > _MOST_COLUMNS:
+        raise TooLargeError(
+            f"A row has {widest:,} cells, which is more than the limit of {_MOST_COLUMNS:,} "
+            "columns. Samples must run down the file, not across it."
+        )
     header = find_header(grid, rows, source, wanted)
     if header.start == len(rows):
         raise ValueError(
@@ -57,7 +64,7 @@ def _laid_out(grid: Grid, source: Source, wanted: Sequence[str], notes: list[str
     if width > len(names):
         _refuse_overflow(table, len(names))
     if grid.delimiter == SPACE:
-        _refuse_holes(table, widths)
+        _refuse_holes(table)
     return table
 
 
@@ -90,8 +97,9 @@ def _refuse_overflow(table: Table, width: int) -> None:
         )
 
 
-def _refuse_holes(table: Table, widths: Ints) -> None:
+def _refuse_holes(table: Table) -> None:
     """Spaces cannot show which cell of a short row is empty, unless its column has ended."""
+    widths = table.grid.widths[table.rows]
     rises = np.flatnonzero(np.diff(widths) > 0)
     short = table.rows[widths < len(table.names)]
     starts = table.grid.starts[table.grid.firsts[short]]

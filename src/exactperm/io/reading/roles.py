@@ -11,6 +11,8 @@ from exactperm.io.reading.spelling import folded
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import counted, quoted
 
+_MOST_TO_CHOOSE_FROM = 10_000
+
 
 class Design(Enum):
     """The fewest and the most samples, and the option that names the matching column."""
@@ -124,6 +126,8 @@ class _Chooser:
 
     def __init__(self, table: Table, selection: Selection, design: Design, roles: Roles) -> None:
         self.table, self.selection, self.design, self.roles = table, selection, design, roles
+        if len(table.names) > _MOST_TO_CHOOSE_FROM and not selection.all_values:
+            raise self._either_layout(f"The file has {len(table.names):,} columns.")
         taken = set(roles.taken)
         self.free = [profiles.profile(table, c) for c in range(len(table.names)) if c not in taken]
         self.numbers = self._holding(Content.NUMBERS)

@@ -20,6 +20,7 @@ _TENS = 10.0 ** np.arange(_EXACT_POWER + 1)
 _WHOLE_TENS = 10 ** np.arange(20, dtype=np.uint64)
 _EACH_BYTE = 0x0101010101010101
 _WORDS = 3
+_NO_MARK = "0"  # a digit is never taken for a mark
 _MARGIN = 1e-9
 
 
@@ -41,8 +42,7 @@ def scan(grid: Grid, cells: Ints, mark: str) -> Scan:
     found = Scan(np.empty(count), np.zeros(count, np.int8), np.empty(count, np.uint8))
     for start in range(0, count, BATCH):
         part = slice(start, start + BATCH)
-        starts = grid.starts.take(cells[part]).astype(np.int64)
-        ends = grid.ends.take(cells[part]).astype(np.int64)
+        starts, ends = _edges(grid, cells[part])
         negative = _pass_sign(grid, starts)
         digits, powers, found.places[part], good = _decimals(grid, starts, ends, mark)
         found.values[part] = _nearest(digits, powers, found.surplus[part])
@@ -51,6 +51,23 @@ def scan(grid: Grid, cells: Ints, mark: str) -> Scan:
         if not good.all():
             found.values[part][~good], found.surplus[part][~good] = np.nan, 0
     return found
+
+
+def scan_wholes(grid: Grid, cells: Ints) -> Ints | None:
+    """The cells as int64, if every one is a plain integer that fits."""
+    parts = []
+    for start in range(0, len(cells), BATCH):
+        starts, ends = _edges(grid, cells[start : start + BATCH])
+        negative = _pass_sign(grid, starts)
+        digits, _, good = _digits(grid, starts, ends, _NO_MARK)
+        if not good.all() or digits.max() >= 2**63:
+            return None
+        parts.append(digits.view(np.int64) * (1 - 2 * negative))
+    return np.concatenate(parts)
+
+
+def _edges(grid: Grid, cells: Ints) -> tuple[Ints, Ints]:
+    return grid.starts.take(cells).astype(np.int64), grid.ends.take(cells).astype(np.int64)
 
 
 def _decimals(grid: Grid, starts: Ints, ends: Ints, mark: str) -> tuple[Array, Ints, Array, Bools]:
@@ -127,8 +144,7 @@ def _exponents(grid: Grid, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     cuts = ends - 8 + (np.bitwise_count(is_e - 1) >> 3)
     after = np.minimum(cuts + 1, ends)
     negative = _pass_sign(grid, after)
-    # With "0" for a mark, no mark is allowed.
-    size, _, good = _digits(grid, after, ends, "0")
+    size, _, good = _digits(grid, after, ends, _NO_MARK)
     good &= size <= _MOST_POWER
     return np.where(good, cuts, ends), size.view(np.int64) * (1 - 2 * negative) * good
 

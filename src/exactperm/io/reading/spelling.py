@@ -22,6 +22,7 @@ _PLAIN_FORMS = str.maketrans(
     | {"＋": "+", "．": ".", "，": ",", "％": "%"}
 )
 _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\ufeff\0"))
+_FOREIGN_DIGIT = re.compile(r"[^\D0-9]")
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _WHOLE_WITH_ZEROS = re.compile(r"-?\d+\.0+")
 
@@ -55,7 +56,7 @@ class Number(NamedTuple):
 
 def number(text: str, mark: str) -> Number | None:
     """The number that `text` spells with this decimal mark, if it spells one."""
-    text = _plain(text)
+    text = plain(text)
     match = _GRAMMARS[mark].fullmatch(text)
     if not match:
         infinite = _INFINITY.fullmatch(text)
@@ -73,14 +74,14 @@ def number(text: str, mark: str) -> Number | None:
 
 def marks(text: str) -> str:
     """The decimal marks with which `text` is a number: both, one or none."""
-    text = _plain(text)
+    text = plain(text)
     return "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text))
 
 
 def kind(text: str) -> Kind:
     if not text:
         return Kind.BLANK
-    text = _plain(text)
+    text = plain(text)
     if _GRAMMARS["."].fullmatch(text) or _GRAMMARS[","].fullmatch(text):
         return Kind.NUMBER
     if _INFINITY.fullmatch(text):
@@ -102,9 +103,11 @@ def folded(text: str) -> str:
     return tidied(text).casefold()
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """With ASCII for the digits, signs and separators of a number."""
+    text = text[: 2 * limits.NUMBER_LENGTH]  # enough to show that it is too long
     if text.isascii():
         return text.replace("'", " ") if text[-1:] != "'" else text
     # Not NFKC, which would turn 10² into 102.
     text = text.translate(_PLAIN_FORMS).strip()
-    return "".join(str(int(letter)) if letter.isdecimal() else letter for letter in text)
+    return _FOREIGN_DIGIT.sub(lambda digit: str(int(digit[0])), text)

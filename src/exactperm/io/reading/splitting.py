@@ -8,11 +8,12 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools
 from exactperm.errors import TooLargeError
 from exactperm.io.reading.delimiters import SPACE
-from exactperm.io.reading.grid import Grid
+from exactperm.io.reading.grid import BATCH, Grid
 
 _LINE_END, _QUOTE, _BLANK, _TAB = b'\n" \t'
 _STRETCH = 2**18
-_PADDING = np.isin(np.arange(256), list(b" \t\0"))
+_PADDING = b" \t\0"
+_USUAL_PADDING = 40
 
 
 def split(data: bytes, delimiter: str, first_row: int) -> Grid:
@@ -27,7 +28,7 @@ def split(data: bytes, delimiter: str, first_row: int) -> Grid:
     starts = np.zeros_like(ends)
     np.add(ends[:-2], 1, out=starts[1:-1])
     grid = Grid(data, starts, ends, _firsts(last), None, delimiter, first_row)
-    if any(pad in data for pad in b" \t\0" if pad not in cutters):
+    if delimiter == SPACE or any(pad in data for pad in _PADDING if pad not in cutters):
         _trim(grid)
     if has_quotes:
         enclosed = (octets.take(starts) == _QUOTE) & (octets.take(ends - 1) == _QUOTE)
@@ -88,7 +89,9 @@ def _quotes_pair_up(octets: Array, cutters: bytes) -> bool:
     for start in range(0, len(octets), _STRETCH):
         quotes = np.flatnonzero(octets[start : start + _STRETCH] == _QUOTE) + start
         opening, closing = quotes[seen % 2 :: 2], quotes[1 - seen % 2 :: 2]
-        neighbours = np.concatenate([octets.take(opening - 1), octets.take(closing + 1)])
+        before = octets.take(opening - 1)
+        before = np.where(before == _BLANK, octets.take(opening - 2, mode="wrap"), before)
+        neighbours = np.concatenate([before, octets.take(closing + 1)])
         if not _among(neighbours, cutters + b'"').all():
             return False
         seen += len(quotes)
@@ -111,14 +114,15 @@ def _without_stray_quotes(data: bytes, cutters: bytes, first_row: int) -> Array:
 
 
 def _trim(grid: Grid) -> None:
-    for edges, step, look in ((grid.starts, 1, 0), (grid.ends, -1, -1)):
-        padded = np.flatnonzero(_PADDING.take(grid.octets.take(edges + look)))
-        while len(padded := padded[grid.starts[padded] < grid.ends[padded]]):
-            if len(padded) < 64:  # a few cells, perhaps with very long padding
-                for cell in padded:
-                    text = grid.data[grid.starts[cell] : grid.ends[cell]]
-                    kept = text.lstrip(b" \t\0") if step > 0 else text.rstrip(b" \t\0")
-                    edges[cell] += step * (len(text) - len(kept))
-                break
-            edges[padded] += step
-            padded = padded[_PADDING.take(grid.octets.take(edges[padded] + look))]
+    for first in range(0, len(grid.starts), BATCH):
+        starts, ends = grid.starts[first : first + BATCH], grid.ends[first : first + BATCH]
+        for edges, step, look in ((starts, np.add, 0), (ends, np.subtract, -1)):
+            for _ in range(_USUAL_PADDING):
+                padded = _among(grid.octets.take(edges + look), _PADDING) & (starts < ends)
+                if not padded.any():
+                    break
+                step(edges, padded, out=edges)
+            for cell in np.flatnonzero(padded):
+                text = grid.data[starts[cell] : ends[cell]]
+                starts[cell] += len(text) - len(text.lstrip(_PADDING))
+                ends[cell] = starts[cell] + len(text.strip(_PADDING))

@@ -7,6 +7,7 @@ import numpy as np
 from exactperm.io.reading import aligned, content, delimiters
 from exactperm.io.reading.grid import Grid
 from exactperm.io.reading.request import Source
+from exactperm.io.reading.spelling import Kind, kind
 from exactperm.io.reading.splitting import split
 
 _EXCEL_HINT = re.compile(rb'"?sep=([ -!#-~\t])"?[,;\t ]*\n', re.IGNORECASE)
@@ -36,7 +37,14 @@ def read_text(data: bytes, source: Source, notes: list[str]) -> Grid:
     if b" \n" in data or b"\t\n" in data:
         data = b"\n".join(line.rstrip(b" \t") for line in data.split(b"\n"))
     grid = split(data, delimiter, skipped + 1)
-    widths = grid.widths[grid.filled_rows()]
-    if np.any(widths != widths[:1]) and (tabbed := aligned.with_tabs(data)):
+    if _is_ragged(grid) and (tabbed := aligned.with_tabs(data)):
         return split(tabbed, "\t", skipped + 1)
     return grid
+
+
+def _is_ragged(grid: Grid) -> bool:
+    """Whether the rows differ in length, other than in titles above a row of names."""
+    rows = grid.filled_rows()
+    widths = grid.widths[rows]
+    unlike = np.flatnonzero(widths != widths[-1:])
+    return bool(len(unlike)) and Kind.NUMBER in map(kind, grid.row(rows[unlike[-1] + 1]))
