@@ -54,12 +54,13 @@ def test_the_ledger_takes_chunks_in_any_order():
 @pytest.mark.parametrize("estimate", [1e-3, 100.0, 400.0])
 def test_chunks_settle_at_the_wanted_time_whatever_the_estimate(estimate):
     cutter, unit_seconds, times = Cutter([(0, 10**6)], 10**6, estimate), 1e-4, []
-    for _ in range(5):
+    for _ in range(6):
         start, stop = cutter.cut(0.1, workers=2)
         times.append((stop - start) * unit_seconds)
         cutter.learn(Chunk(start, stop, [], times[-1]))
     assert times[0] == unit_seconds
-    assert times[1:] == pytest.approx([0.1] * 4, rel=0.01)
+    assert times[1] <= 0.11
+    assert times[2:] == pytest.approx([0.1] * 4, rel=0.01)
 
 
 def test_a_stretch_of_free_units_does_not_lead_to_a_huge_chunk():
@@ -67,7 +68,7 @@ def test_a_stretch_of_free_units_does_not_lead_to_a_huge_chunk():
     for _ in range(20):
         start, stop = cutter.cut(0.1, workers=1)
         cutter.learn(Chunk(start, stop, [], 0.0))
-        assert stop - start <= 1000
+        assert stop - start <= 100
 
 
 def test_a_brief_job_is_one_call_and_loads_nothing_heavy():

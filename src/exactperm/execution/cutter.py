@@ -10,10 +10,12 @@ from fractions import Fraction
 from exactperm.execution.job import Chunk
 
 # Units may differ in cost, so a stretch of cheap ones must not lead to one enormous chunk.
-_MOST_OVER_ESTIMATE = 8
+_MOST_OVER_ESTIMATE = 16
+# A chunk quicker than this says little about the next, and does not overrule the estimate.
+_TELLING_SECONDS = 0.002
 _MOST_GROWTH = 1024
 # Chunks shrink towards the end, so that the workers finish together, but by no more than this.
-_MOST_TAPER = 8
+_MOST_TAPER = 16
 
 
 class Cutter:
@@ -34,14 +36,15 @@ class Cutter:
         units = chunk.stop - chunk.start
         self._pace = units / Fraction(max(chunk.seconds, 1e-6))
         if self._fastest:
-            self._pace = min(self._pace, self._fastest * _MOST_OVER_ESTIMATE)
+            trust = _MOST_OVER_ESTIMATE if chunk.seconds >= _TELLING_SECONDS else 1
+            self._pace = min(self._pace, self._fastest * trust)
         self._longest = max(self._longest, units)
 
     def cut(self, seconds: float, workers: int) -> tuple[int, int]:
         """The next range, which should take one of so many workers about `seconds`."""
         units = int(self._pace * Fraction(seconds))
         if workers > 1:
-            tapered = max(self.left // (2 * workers), units // _MOST_TAPER)
+            tapered = max(self.left // (3 * workers), units // _MOST_TAPER)
             units = min(units, tapered, self._size // workers)
         units = max(1, min(units, self._longest * _MOST_GROWTH))
         start, end = self._gaps.popleft()

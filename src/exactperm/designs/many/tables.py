@@ -123,7 +123,12 @@ def _columns(data: Any, axis: int) -> Any:
         if len(kinds) > 1 or not isinstance(kinds.pop(), np.dtype):
             return [sample for _, sample in (data.iterrows() if axis else data.items())]
     elif hasattr(data, "get_columns"):
-        return data.rows() if axis else data.get_columns()
+        kinds = set(map(str, data.dtypes))
+        # A null would turn whole numbers into floats.
+        is_whole = kinds <= {"Int32", "Int64"} and not any(data.null_count().row(0))
+        if len(kinds) > 1 or not (is_whole or kinds <= {"Float32", "Float64"}):
+            return data.rows() if axis else data.get_columns()
+        data = data.to_numpy()
     elif hasattr(data, "toarray"):
         data = data.toarray()
     array = data if np.ma.isMaskedArray(data) else np.asarray(data)
