@@ -65,7 +65,9 @@ def test_the_table_in_each_form():
     found = json.loads(json.dumps(table.to_dict(), allow_nan=False))
     assert (found["test"], found["rule"]) == ("wilcoxon", "conservative")
     assert found["rows"][1] == {
-        **{"m": 3, "n": 3, "alpha": 0.05},
+        "m": 3,
+        "n": 3,
+        "alpha": 0.05,
         "lower": {"value": 6, "level": 0.05, "gamma": 0, "guarantee": "exact"},
         "upper": {"value": 15, "level": 0.05, "gamma": 0, "guarantee": "exact"},
     }

@@ -68,6 +68,12 @@ def test_an_omnibus_test_shades_its_upper_tail_under_the_chi_square_curve():
     assert "chi-square curve, 2 df" in legend(ax)
 
 
+@pytest.mark.parametrize(("statistic", "rate"), [("lepage", 0.5), ("cucconi", 1)])
+def test_the_chi_square_curve_is_on_the_statistics_scale(statistic, rate):
+    places, heights = drawn(ep.null_distribution(statistic, 7, 7)).lines[0].get_data()
+    assert heights == pytest.approx(rate * np.exp(-rate * places))
+
+
 @pytest.mark.parametrize(
     ("statistic", "size", "options", "label"),
     [

@@ -1,7 +1,7 @@
 """The search for attainable values, and the lists, against counting in exact arithmetic."""
 
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pytest
@@ -86,6 +86,17 @@ def test_tails_with_rounding_errors_give_the_same_values(monkeypatch, spread):
             below, _, (above, *_) = expected(steps(counts), alpha)
             found = quantiles.crossing(null, alpha, Request(), Runner())
             assert (found.below, found.above, found.guarantee) == (below, above, "exact")
+
+
+def test_a_value_too_rare_to_show_in_rounded_tails_is_found(monkeypatch):
+    null = picking(np.repeat([0, 100, 103], 50), 70)
+    runs = steps(counts := sum_counts(null))
+    rare = [b for a, b in pairwise(runs) if b[2] < 0.5 and b[2] - a[2] < b[2] / 10**12]
+    likely = {a: b for a, b in pairwise(runs) if b[2] - a[2] > b[2] / 10**6}
+    run = next(run for run in rare if run in likely)
+    answering(monkeypatch, counts, Probability.exact)
+    found = quantiles.crossing(null, (run[2] + likely[run][2]) / 2, Request(), Runner())
+    assert (found.below, found.above) == (run[0], likely[run][0])
 
 
 def test_bounded_tails_give_a_safe_value_that_says_so(monkeypatch):

@@ -90,9 +90,10 @@ def _curve(evaluated: Evaluated, bars: Bars) -> Curve | None:
         spread = math.sqrt(variance)
         density = np.exp(-(((places - mean) / spread) ** 2) / 2) / (spread * math.sqrt(math.tau))
         return Curve(places, density * _bar_width(bars), "normal curve")
-    if law == "chi-square" and evaluated.moments:
-        degrees, places = round(mean), places[places > 0]
-        density = _chi_square(places, degrees)
+    if approximation and (degrees := approximation.degrees):
+        # Cucconi's statistic is half of one with this law, as its mean shows.
+        scale, places = max(round(2 * mean / degrees), 1) / 2, places[places > 0]
+        density = _chi_square(places / scale, degrees) / scale
         return Curve(places, density * _bar_width(bars), f"chi-square curve, {degrees} df")
     return None
 

@@ -101,10 +101,14 @@ class _Search:
         """The largest attainable value that is at most `cut`; `None` if errors hide it."""
         level = self.known[cut]
         start = min(at for at, chance in self.known.items() if alike(chance, level))
-        if start in self.attained or start - 1 in self.known:
-            return start
-        if self._is_sparse(cut, cut) and self._step_from(cut) is not None:
+        is_found = start in self.attained or start - 1 in self.known
+        # Rounded tails do not show a very rare value, so a gap in them is looked into if possible.
+        is_doubted = not level.counted and not (is_found and start == cut)
+        may_step = is_doubted or (not is_found and self._is_sparse(cut, cut))
+        if may_step and self._step_from(cut) is not None:
             return max(value for value in self.attained if value <= cut)
+        if is_found:
+            return start
         less = 3 * rounding(level) or Fraction(1, 2 * self.null.total)
         low, high = self._narrow(level.value - less)
         return high if self._is_step(low, high, 0) else None
