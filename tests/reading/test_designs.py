@@ -202,3 +202,35 @@ def test_thousands_of_shuffled_pairs(read, stem):
 
 def test_notes_escape_control_characters(read):
     assert report(read("g,v\n\x1b[31mA,1\nB\u202e,2\n\x1b[31ma,3\n")).isprintable()
+
+
+@pytest.mark.parametrize(
+    "text", ["id,g,v\n1,,5\n1,,6\n2,,7\n", "pre,post\n1,NA\n2,NA\n", "pre,post\n1,<1\n2,<2\n"]
+)
+def test_broken_pairs_do_not_pass_for_one_sample(read, text):
+    with refused("may not be one sample", "--columns"):
+        read(text, read_pairs)
+
+
+def test_a_column_that_is_mostly_below_a_limit_is_not_passed_over(read):
+    with refused("Row 3, column 'c'", "'<0.5'"):
+        read("a,b,c\n7,2,3\n" + "".join(f"{i},{i}.5,<0.5\n" for i in range(9)), read_k_samples)
+
+
+def test_columns_with_one_name_get_distinct_labels(read):
+    assert read("x,x,y\n1,2,3\n", read_k_samples).labels == ("x (column 1)", "x (column 2)", "y")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "labels"),
+    [
+        ("case,control", "1,5\n2,7\n3,9\n", ("case", "control")),
+        ("patient,control", "10,5\n20,7\n", ("patient", "control")),
+        ("id,case,control", "1,4,5\n2,2,7\n", ("case", "control")),
+        ("patient,control,drug", "1,4,5\n2,2,7\n", ("control", "drug")),
+        ("patient,before,after", "104,4,5\n87,2,7\n", ("before", "after")),
+        ("patient,change", "1,4\n2,2\n", ("change",)),
+    ],
+)
+def test_cases_and_patients_can_be_samples_or_row_names(read, header, rows, labels):
+    assert read(f"{header}\n{rows}", read_pairs).labels == labels

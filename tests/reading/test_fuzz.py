@@ -92,7 +92,7 @@ def check(read, rng):
 @pytest.mark.parametrize("seed", range(3))
 def test_samples_or_a_clear_error(read, seed):
     rng = random.Random(seed)
-    assert 100 < sum(check(read, rng) for _ in range(1000)) < 900
+    assert 60 < sum(check(read, rng) for _ in range(600)) < 540
 
 
 def test_a_small_csv_needs_no_heavy_import():

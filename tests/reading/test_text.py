@@ -60,6 +60,7 @@ SAME = {
     "title over spaces": "Heat of coal in 2005\n" + CLEAN.replace(",", " "),
     "short title over spaces": "Experiment 3\n" + CLEAN.replace(",", " "),
     "comments": "# made 2024-01-01, 12:00\n# by: lab\n" + CLEAN,
+    "title of two cells": "Trial,run two\n\n" + CLEAN,
     "numpy header": "# " + CLEAN.replace(",", " "),
     "numpy header, commas": "# " + CLEAN,
     "units": CLEAN.replace("y\n", "y\nmg/dL,(kg)\n"),

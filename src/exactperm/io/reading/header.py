@@ -10,13 +10,13 @@ from exactperm.arrays import Ints
 from exactperm.io.reading import vocabulary
 from exactperm.io.reading.grid import Grid
 from exactperm.io.reading.request import Source
-from exactperm.io.reading.spelling import Kind, folded, kind
+from exactperm.io.reading.spelling import Kind, folded, is_spoilt, kind
 from exactperm.io.reading.wording import counted, shown
 
 _HEAD_ROWS = 200
+_HEAD_COLUMNS = 2000
 _HEAD_CELLS = 50_000
 _COMMENT = re.compile(r"#(?:[ #!]|[^\W\d]{2})")
-_SPOILT_NUMBER = re.compile(r"[<>≤≥~]=? ?-?[.,]?\d|-?\d+[.,]\d+\S{1,2}$|\d+[+*?]$|#[A-Z/0]+[!?]$")
 _RULE = re.compile(r"[-=_+: ]{3,}")
 _YEARS = range(1900, 2101)
 _EITHER_WAY = "Use --header if it names the columns, or --no-header if it is data."
@@ -65,7 +65,7 @@ class _Head:
         self.kinds = [
             {
                 c: Kind.MISSING if text in markers else kind(text)
-                for c, text in enumerate(row)
+                for c, text in enumerate(row[:_HEAD_COLUMNS])
                 if text
             }
             for row in self.texts
@@ -100,7 +100,7 @@ class _Head:
     def is_comment(self, i: int) -> bool:
         first = self.texts[i][0]
         spaced = first == "#" and self.grid.delimiter == " "
-        return spaced or bool(_COMMENT.match(first) and not _SPOILT_NUMBER.match(first))
+        return spaced or bool(_COMMENT.match(first) and not is_spoilt(first))
 
     def is_data(self, i: int) -> bool:
         if self.is_comment(i) or self.count(i, Kind.TEXT):
@@ -113,15 +113,15 @@ class _Head:
         later = [row for row in self.texts[i + 1 :] if row != self.texts[i]]
         return any(text and row[c : c + 1] == [text] for c, text in labels[:20] for row in later)
 
-    def is_spoilt(self, i: int) -> bool:
+    def is_spoilt_data(self, i: int) -> bool:
         """Whether this could be a row of data with cells such as "<0.5"."""
         cells = [text for c, text in enumerate(self.texts[i]) if text and c in self.numeric]
-        return bool(cells) and all(_SPOILT_NUMBER.match(text) for text in cells)
+        return bool(cells) and all(is_spoilt(text) for text in cells)
 
     def is_title(self, i: int) -> bool:
         if self.is_comment(i):
             return True
-        if self.is_data(i) or self.is_spoilt(i) or not self.kinds[i]:
+        if self.is_data(i) or self.is_spoilt_data(i) or not self.kinds[i]:
             return not self.kinds[i]
         column, *others = self.kinds[i]
         if self.grid.delimiter == " " and len(others) >= self.span:
@@ -130,7 +130,7 @@ class _Head:
         return self.span > 1 and not others and column == leftmost
 
     def is_names(self, i: int) -> bool:
-        if i >= len(self.texts) or self.is_comment(i) or self.is_spoilt(i):
+        if i >= len(self.texts) or self.is_comment(i) or self.is_spoilt_data(i):
             return False
         words, numbers = self.count(i, Kind.TEXT), self.count(i, Kind.NUMBER)
         return not numbers and (words > 0 or not self.numeric)
@@ -190,6 +190,8 @@ class _Head:
         return ["", *names] if self._has_row_names(i) else names
 
     def _is_below_header(self, i: int) -> bool:
+        if self.rows[i] > self.rows[i - 1] + 1:
+            return False
         return self.is_units(i) or (self.recurs(i) and not any(map(_is_usual_name, self.texts[i])))
 
     def _has_row_names(self, i: int) -> bool:

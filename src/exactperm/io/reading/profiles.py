@@ -6,7 +6,7 @@ from enum import Enum
 
 from exactperm.io.reading import vocabulary
 from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.spelling import MISSING_LABELS, Kind, folded, kind, tidied
+from exactperm.io.reading.spelling import MISSING_LABELS, Kind, folded, is_spoilt, kind, tidied
 from exactperm.io.reading.table import Table
 
 
@@ -39,7 +39,8 @@ def profile(table: Table, column: int) -> Profile:
     numbers = [text for text, found in zip(texts, kinds, strict=True) if found is Kind.NUMBER]
     book = table.codebook.get(column, {})
     is_coded = all(text in book for text in numbers)
-    if numbers and not is_coded and 3 * len(numbers) >= kinds.count(Kind.TEXT):
+    words = sum(k is Kind.TEXT and not is_spoilt(t) for t, k in zip(texts, kinds, strict=True))
+    if numbers and not is_coded and 3 * len(numbers) >= words:
         content = Content.IDENTIFIERS if _identifies(table, column, numbers) else Content.NUMBERS
         return Profile(column, name, content, numbers)
     labels = [key for key in map(folded, texts) if key not in MISSING_LABELS]
@@ -76,12 +77,21 @@ def looks_like_codes(suspect: Profile, others: list[Profile]) -> bool:
 
 
 def looks_like_row_numbers(suspect: Profile, neighbour: Profile) -> bool:
-    """Whether a column counts 1, 2, 3, ... under a name unlike that of the next."""
+    """Whether a column is named like one, or counts 1, 2, 3, ... under a name unlike the next."""
     wholes = suspect.wholes or []
+    if wholes and suspect.name and vocabulary.names_an_identifier(suspect.name):
+        return True
     start = wholes[:100]
     counts = len(start) > 3 and start[0] in (0, 1) and start == [*range(start[0], start[-1] + 1)]
     ours, theirs = suspect.name.casefold(), neighbour.name.casefold()
     return counts and not (ours and ours[:-1] == theirs[:-1])
+
+
+def may_accompany_one_sample(other: Profile) -> bool:
+    """Not if it may be the other half of each pair, or shows that rows come in pairs."""
+    if other.content is Content.IDENTIFIERS:
+        return len(set(other.texts)) == len(other.texts) and not any(map(is_spoilt, other.texts))
+    return not other.name and not other.texts
 
 
 def _wholes(texts: list[str]) -> list[int] | None:
@@ -99,9 +109,18 @@ def _identifies(table: Table, column: int, numbers: list[str]) -> bool:
     if not vocabulary.names_an_identifier(name) or (wholes := _wholes(numbers)) is None:
         return False
     if name:
-        # Beside "control" or "yes", a column "sample" or "no" of any old numbers is a sample.
-        is_sure = vocabulary.words(name)[-1:] in (["id"], ["unnamed"], ["index"], [])
-        return is_sure or len(table.names) > 2 or wholes == sorted(set(wholes))
+        parts = vocabulary.words(name)
+        if parts[-1:] in (["id"], ["unnamed"], ["index"], []):
+            return True
+        # Beside "control" or "yes", a column called "case" or "no" is a sample.
+        is_opposed = parts[0] in vocabulary.SAMPLE_NAMES and any(
+            vocabulary.COUNTERPARTS.intersection(vocabulary.words(other))
+            for other in table.names[:20]
+        )
+        counts = wholes[:100] == [*range(1, len(wholes[:100]) + 1)]
+        if len(table.names) == 2:
+            return counts and not is_opposed
+        return counts or not is_opposed
     is_first = not any(table.names[:column]) and any(table.names)
     return is_first and len(set(wholes)) == len(wholes)
 

@@ -170,7 +170,7 @@ class _Chooser:
         return ValueError(
             f"Found no column of numbers to test: row {table.rows[0] + table.grid.first_row} has "
             f"{quoted(first)}. Name the columns with --columns or --value; if the cells are cut "
-            "wrongly, use --delimiter."
+            "wrongly, use --delimiter; and keep units in the header, not in the cells."
         )
 
     def _wide_columns(self) -> list[int]:
@@ -185,6 +185,12 @@ class _Chooser:
                 f"There are numbers in {self._titles(numbers)}, and what may be groups in "
                 f"{self._titles(self.groups)}."
             )
+        others = [p for p in self.free if p is not numbers[0]] if len(numbers) == 1 else []
+        if doubtful := [p for p in others if not profiles.may_accompany_one_sample(p)]:
+            raise self._either_layout(
+                f"There are numbers only in {self._titles(numbers)}, but with "
+                f"{self._titles(doubtful)} beside it the file may not be one sample."
+            )
         for suspect in numbers[:3] + numbers[3:][-2:]:
             if profiles.looks_like_codes(suspect, [p for p in numbers[:20] if p is not suspect]):
                 codes = quoted(sorted(set(suspect.texts)))
@@ -192,7 +198,9 @@ class _Chooser:
                     f"The values of {table.title(suspect.column)} ({codes}) look like group codes."
                 )
         if len(numbers) > 2 and profiles.looks_like_row_numbers(*numbers[:2]):
-            raise self._either_layout(f"The values of {self._titles(numbers[:1])} count the rows.")
+            raise self._either_layout(
+                f"The values of {self._titles(numbers[:1])} may number the rows."
+            )
         is_labelled = not any(table.names) and self._holding(Content.IDENTIFIERS)
         if is_labelled and len(numbers) > len(table.rows) and not self.design.matching:
             raise self._either_layout(

@@ -24,6 +24,7 @@ _PLAIN_FORMS = str.maketrans(
 _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\ufeff\0"))
 _FOREIGN_DIGIT = re.compile(r"[^\D0-9]")
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_SPOILT = re.compile(r"[<>≤≥~]=? ?-?[.,]?\d|-?\d+[.,]\d+\S{1,2}$|\d+[+*?]$|#[A-Z/0]+[!?]$")
 _WHOLE_WITH_ZEROS = re.compile(r"-?\d+\.0+")
 
 
@@ -87,6 +88,11 @@ def kind(text: str) -> Kind:
     if _INFINITY.fullmatch(text):
         return Kind.NUMBER
     return Kind.MISSING if text.casefold() in MISSING_NUMBERS else Kind.TEXT
+
+
+def is_spoilt(text: str) -> bool:
+    """Whether text that is no number stands where one would: <0.5, 8.3B, 12+ or #DIV/0!."""
+    return bool(_SPOILT.match(text))
 
 
 def tidied(text: str) -> str:

@@ -66,7 +66,11 @@ class Table:
         )
 
     def label(self, column: int) -> str:
-        return self.names[column] or f"column {column + 1}"
+        """A name that no other column has."""
+        name, position = self.names[column], f"column {column + 1}"
+        if name and len(self._by_name[name]) > 1:
+            return f"{name} ({position})"
+        return name or position
 
     def title(self, column: int) -> str:
         return f"column {self._mention(column)}"

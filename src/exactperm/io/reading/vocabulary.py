@@ -13,6 +13,8 @@ IDENTIFIERS = _words(
     "id no nr num index idx row rowid rownames obs observation case subject subj patient "
     "participant person animal sample pair block judge rater rep replicate unnamed"
 )
+SAMPLE_NAMES = _words("case patient sample no")
+COUNTERPARTS = _words("control controls healthy normal reference blank standard yes")
 GROUPINGS = _words("group grp arm condition sex gender class category cohort code gruppe groupe")
 SUMMARIES = _words(
     "total totals subtotal sum mean means average averages avg median stdev stddev deviation "
