@@ -183,3 +183,19 @@ def test_work_stops_when_its_forecast_proves_too_low(seconds, memory, cause, mon
     squares = Quadratic.of(Fixed(scores, Fraction(1, 2)), Layout((7,) * 3)).question(None)
     with pytest.raises(ep.TooLargeError, match=cause):
         halves.offer(squares, sample_course(squares), EXACT).run(Runner())
+
+
+@pytest.mark.parametrize("treatments", [2, 3])
+@pytest.mark.parametrize(
+    ("test", "name"),
+    [
+        (ep.k_sample, "median"),
+        (ep.k_sample, "jonckheere"),
+        (ep.blocks, "friedman"),
+        (ep.blocks, "page"),
+    ],
+)
+def test_values_far_outside_the_support(test, name, treatments):
+    columns = dict(enumerate(shifted((30,) * treatments, 0)))
+    null = test(columns, name).distribution
+    assert [null.cdf(value) for value in (-1e300, -1e12, 1e12, 1e300)] == [0, 0, 1, 1]

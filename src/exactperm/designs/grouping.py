@@ -13,6 +13,8 @@ from exactperm.engines.layout import Layout
 from exactperm.samples.intake import Sample, as_sample
 from exactperm.statistics.pool import Pool
 
+_NO_BLOCKS = "table has no blocks; give one row for each."
+
 
 def group_samples(samples: Any) -> list[Sample]:
     found = _named_columns(samples, "samples")
@@ -39,7 +41,7 @@ def treatment_samples(table: Any) -> list[Sample]:
                 f"{sample.name} has {len(sample):,}. Give each treatment one value in each block."
             )
     if not len(found[0]):
-        raise ValueError("table has no blocks; give one row for each.")
+        raise ValueError(_NO_BLOCKS)
     return found
 
 
@@ -95,7 +97,7 @@ def _columns(table: Any) -> Iterable[Any]:
 
 def _check_rectangular(rows: Sequence[Sized]) -> None:
     if not rows:
-        raise ValueError("table has no blocks; give one row for each.")
+        raise ValueError(_NO_BLOCKS)
     for at, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise ValueError(

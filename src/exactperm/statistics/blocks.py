@@ -1,11 +1,12 @@
-"""Tests on the ranks within blocks."""
+"""Tests on the ranks within blocks.
+
+The engines are imported on use, so that listing the catalogue stays quick.
+"""
 
 from fractions import Fraction
 
 import numpy as np
 
-from exactperm.engines.groups.omnibus import quadratic_problem
-from exactperm.engines.groups.trend import Trend
 from exactperm.samples.fixed import Fixed
 from exactperm.samples.ranking import Ranking, warn_of_noise
 from exactperm.statistics.approximation import chi_square, normal
@@ -31,6 +32,8 @@ def _block_ranks(pool: Pool) -> Fixed:
 
 
 def _friedman(pool: Pool) -> Evaluated:
+    from exactperm.engines.groups.omnibus import quadratic_problem
+
     ranks, degrees = _block_ranks(pool), len(pool.layout.sizes) - 1
     form, problem = quadratic_problem(ranks, pool.layout)
     moments = 0.0, 0.0
@@ -41,6 +44,8 @@ def _friedman(pool: Pool) -> Evaluated:
 
 
 def _page(pool: Pool) -> Evaluated:
+    from exactperm.engines.groups.trend import Trend
+
     ranks = _block_ranks(pool)
     trend = Trend(ranks.values, pool.layout, ranks.unit)
     value, mean = float(trend.observed * trend.unit), float(trend.centre * trend.unit)

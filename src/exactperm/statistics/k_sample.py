@@ -1,31 +1,37 @@
-"""Tests on k independent samples: each score's quadratic form, and Jonckheere-Terpstra."""
+"""Tests on k independent samples: each score's quadratic form, and Jonckheere-Terpstra.
+
+The engines are imported on use, so that listing the catalogue stays quick.
+"""
 
 from fractions import Fraction
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from exactperm.arrays import Ints
-from exactperm.engines.groups.omnibus import quadratic_problem
-from exactperm.engines.groups.ordered import RisingPairs
-from exactperm.engines.groups.quadratic import Quadratic
 from exactperm.statistics.approximation import chi_square, normal
 from exactperm.statistics.entry import TREND, Entry, Evaluated
 from exactperm.statistics.pool import Pool
 from exactperm.statistics.scores import SCORES, Score
+
+if TYPE_CHECKING:
+    from exactperm.engines.groups.quadratic import Quadratic
 
 # Where the test for k samples goes by a name of its own: its title, and further aliases.
 _NAMED = {"wilcoxon": ("Kruskal-Wallis test", ("kruskal-wallis",))}
 
 
 def _omnibus(score: Score, pool: Pool) -> Evaluated:
+    from exactperm.engines.groups.omnibus import quadratic_problem
+
     form, problem = quadratic_problem(score.function(pool), pool.layout)
     degrees = len(pool.layout.sizes) - 1
     moments = (float(degrees), _form_variance(form)) if form.scale else (0.0, 0.0)
     return Evaluated(form.value, problem, chi_square(form.value, degrees), moments)
 
 
-def _form_variance(form: Quadratic) -> float:
+def _form_variance(form: "Quadratic") -> float:
     """The permutation variance, which depends on the scores only through their kurtosis."""
     sizes, size = form.layout.sizes, form.layout.size
     groups = len(sizes)
@@ -45,6 +51,8 @@ def _form_variance(form: Quadratic) -> float:
 
 
 def _jonckheere(pool: Pool) -> Evaluated:
+    from exactperm.engines.groups.ordered import RisingPairs
+
     pairs = RisingPairs(pool.ranking, pool.layout)
     value, mean = pairs.observed / 2, float(pairs.centre / 2)
     variance = float(_kendall_variance(np.array(pool.layout.sizes), pool.ranking.counts) / 4)

@@ -37,7 +37,7 @@ class Term:
         return self.low + len(self.cells) - 1
 
 
-# Each distinct term, with the number of times that it is added.
+# Each distinct term, whose weights are counts, with the number of times that it is added.
 Terms = Sequence[tuple[Term, int]]
 
 
@@ -54,9 +54,13 @@ def weigh(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> Masses:
     beyond it keeps its relative accuracy however small it is. The side that holds the mean is what
     is left of the total, and is not small.
     """
-    total = math.prod(Fraction(math.fsum(term.cells)) ** times for term, times in terms)
-    mean = _tilted_mean(terms, 0.0)
-    tilt = 0.0 if total < COUNTABLE else _tilt_to(terms, float(cut))
+    total = Fraction(math.prod(int(math.fsum(term.cells)) ** times for term, times in terms))
+    least = sum(times * term.low for term, times in terms)
+    most = sum(times * term.high for term, times in terms)
+    if not least <= cut <= most:
+        return Masses(below=total) if cut > most else Masses(above=total)
+    mean, target = _tilted_mean(terms, 0.0), min(max(float(cut), least + 0.5), most - 0.5)
+    tilt = 0.0 if total < COUNTABLE else _tilt_to(terms, target)
     tilted, centre = [], 0
     for term, times in terms:
         offsets = np.arange(len(term.cells))
@@ -95,11 +99,8 @@ def _tilted_mean(terms: Terms, tilt: float) -> float:
     return mean
 
 
-def _tilt_to(terms: Terms, cut: float) -> float:
-    """A tilt that puts the mean near the cut. It has few bits, so that its multiples are exact."""
-    least = sum(times * term.low for term, times in terms)
-    most = sum(times * term.high for term, times in terms)
-    target = min(max(cut, least + 0.5), most - 0.5)
+def _tilt_to(terms: Terms, target: float) -> float:
+    """A tilt that puts the mean near the target. It has few bits, so its multiples are exact."""
     sign = 1 if target > _tilted_mean(terms, 0.0) else -1
     low, high = -30.0, 6.0
     for _ in range(16):

@@ -46,9 +46,10 @@ def composition_counts(caps: Sequence[int]) -> Floats:
 def multinomials(rows: Ints) -> Floats:
     """The ways to deal distinct items as each row says: exact under 2⁵³, else rounded k times."""
     stride = int(rows.max()) + 1
-    pairs, places = np.unique((rows.cumsum(axis=1) * stride + rows).ravel(), return_inverse=True)
+    codes = rows.cumsum(axis=1) * stride + rows
+    pairs = np.unique(codes)
     binomials = np.array([float(math.comb(*divmod(pair, stride))) for pair in pairs.tolist()])
-    ways: Floats = binomials[places].reshape(rows.shape).prod(axis=1)
+    ways: Floats = binomials[pairs.searchsorted(codes)].prod(axis=1)
     return ways
 
 

@@ -106,12 +106,13 @@ def _plan(squares: Squares, whole: bool) -> _Tables:
 
 
 def _ascending_counts(sizes: tuple[int, ...]) -> Ints:
-    counts = np.arange(sizes[0] + 1)[:, None]
+    counts: Ints = np.arange(sizes[0] + 1)[:, None]
     for group, size in enumerate(sizes[1:]):
         least = counts[:, -1] * (size == sizes[group])
         owners, taken = ragged_ranges(least, np.full(len(counts), size + 1))
         counts = np.column_stack([counts[owners], taken])
-    return counts.take(counts.sum(axis=1).argsort(kind="stable"), axis=0)
+    order: Ints = counts.sum(axis=1).argsort(kind="stable")
+    return counts[order]
 
 
 def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:

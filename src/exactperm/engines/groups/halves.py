@@ -27,7 +27,9 @@ ENGINE = "group-halves"
 MOST_STAGES = 2000
 _VISIT_SECONDS = 2e-9
 _SORT_SECONDS = 2e-7
+_LIST_SECONDS = 2e-7
 _STAGE_SECONDS = 2e-4
+_STRIPS = 1024
 _SPLIT_ROWS = 2**21
 
 
@@ -48,7 +50,9 @@ class Forecast:
     def seconds(self, groups: int) -> Floats:
         """The cost of the first 0, 1, 2, … stages."""
         before = np.concatenate([[1], self.states[:-1]])
-        each = self.moves * (before * move_seconds(groups) + _SORT_SECONDS) + _STAGE_SECONDS
+        each = (
+            self.moves * (before * move_seconds(groups) + groups * _LIST_SECONDS) + _STAGE_SECONDS
+        )
         return np.concatenate([[0], each.cumsum()])
 
 
@@ -83,7 +87,7 @@ def offer(squares: Squares, course: Course | None, request: Request) -> Offer[Ta
     if ways.min() > LOG_CAPACITY:
         return None
     best = int(np.where(ways > LOG_CAPACITY, np.inf, seconds).argmin())
-    states = course.left.states[: best + 1].max() + right[best:].max()
+    states = course.left.states[: best + 1].max() + right[best:].max() + course.left.moves.max()
 
     def run(runner: Runner) -> Tails:
         budget = Budget(request.allowance(runner), runner.max_memory)
@@ -108,7 +112,9 @@ def _is_decidable(squares: Squares) -> bool:
 
 
 def _query_seconds(points: Floats, groups: int) -> Floats:
-    visits: Floats = np.minimum(points, 4 * points ** (1 - 1 / (groups - 1)))
+    # The factor is fitted to measurements.
+    factor = 4 + 6 / (groups - 2) ** 2
+    visits: Floats = np.minimum(points, factor * points ** (1 - 1 / (groups - 1)))
     return visits * groups * _VISIT_SECONDS
 
 
@@ -119,8 +125,9 @@ def _matched(left: Weighted, right: Weighted, course: Course) -> tuple[Weighted,
     keys = (right[0] // course.span) @ places
     kept = np.flatnonzero(np.isin(keys, wanted))
     kept = kept[keys[kept].argsort(kind="stable")]
-    # Queries of one tree come together, which keeps it in the cache.
-    order = wanted.argsort(kind="stable")
+    # Neighbouring queries take much the same path through their tree, which caches foresee.
+    strips = left[0][:, 0] // (course.span // _STRIPS + 1)
+    order = np.lexsort((left[0][:, 1], strips, wanted))
     ends = [np.searchsorted(keys[kept], wanted[order], side) for side in ("left", "right")]
     queries = left[0][order] % course.span, left[1][order]
     return queries, np.column_stack(ends), (right[0][kept] % course.span, right[1][kept])

@@ -35,6 +35,7 @@ ENGINE = "block-convolution"
 # Up to this many treatments, listing a block's orders is quicker than loading a compiler.
 _LISTED = 7
 _LISTING_SECONDS = 1e-3
+_PRICED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +118,9 @@ class _Blocks:
         step = int(np.gcd.reduce(rows, axis=None))
         rows //= step
         patterns = Counter(map(tuple, rows.tolist()))
-        tabling, memory = 0.0, 0.0
-        for pattern in patterns:
-            cost = _block_cost(pattern)
-            tabling, memory = tabling + cost[0], max(memory, cost[1])
-            if tabling > 1e6:
-                return None
+        tabling, memory = _tabling_cost(list(patterns))
+        if tabling == math.inf:
+            return None
         cut = trend.observed if at is None else Fraction(within_reach(at)) / trend.unit
         cuts = [Fraction(value - offset, step) for value in cuts_for(cut, trend.centre, request)]
         width = float(((rows - rows[:, ::-1]) @ np.arange(treatments)).sum())
@@ -135,6 +133,13 @@ class _Blocks:
             return tails_at(ENGINE, cuts, masses)
 
         return Offer(ENGINE, "exact", tabling + adding * len(cuts), memory + 32 * width, run)
+
+
+def _tabling_cost(patterns: list[tuple[int, ...]]) -> tuple[float, float]:
+    """The seconds and bytes of all the patterns, judged by an even spread of them."""
+    patterns.sort(key=lambda pattern: -len(set(pattern)))
+    seconds, memory = zip(*map(_block_cost, patterns[:: len(patterns) // _PRICED + 1]), strict=True)
+    return sum(seconds) * len(patterns) / len(seconds), max(memory)
 
 
 def _block_cost(scores: tuple[int, ...]) -> tuple[float, float]:

@@ -17,6 +17,7 @@ Boxes: TypeAlias = tuple[Ints, Ints, Floats]
 LEAF = 8
 NODE_GAP = LEAF // 2
 _DEPTH = 128
+_LANES = 128
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -41,27 +42,36 @@ def add_moves(
     limits, starts = rules
     merged, merged_weights = out
     groups, mask = rows.shape[1], len(slots) - 1
-    row = np.zeros(groups, np.int64)
-    for state in range(len(rows)):
-        for move in range(len(steps)):
+    # A few sums at a time, one in each column, so that sorting and hashing vectorise.
+    sums = np.zeros((groups, _LANES), np.int64)
+    products, codes = np.zeros(_LANES), np.zeros(_LANES, np.uint64)
+    state = move = 0
+    while state < len(rows):
+        lanes = 0
+        while lanes < _LANES and state < len(rows):
             fits = True
             for group in range(groups):
-                row[group] = rows[state, group] + steps[move, group]
-                fits &= row[group] < limits[group]
-            if not fits:
-                continue
-            for group in range(1, groups):
-                for at in range(group, starts[group], -1):
-                    row[at - 1], row[at] = min(row[at - 1], row[at]), max(row[at - 1], row[at])
-            code = np.uint64(0)
-            for group in range(groups):
-                code = (code + np.uint64(row[group])) * _MIX
-                code ^= code >> np.uint64(32)
-            slot = np.int64(code) & mask
+                total = rows[state, group] + steps[move, group]
+                sums[group, lanes] = total
+                fits &= total < limits[group]
+            products[lanes], codes[lanes] = weights[state] * ways[move], 0
+            lanes += int(fits)
+            state, move = (state, move + 1) if move + 1 < len(steps) else (state + 1, 0)
+        for group in range(1, groups):
+            for at in range(group, starts[group], -1):
+                for lane in range(lanes):
+                    first, second = sums[at - 1, lane], sums[at, lane]
+                    sums[at - 1, lane], sums[at, lane] = min(first, second), max(first, second)
+        for group in range(groups):
+            for lane in range(lanes):
+                code = (codes[lane] + np.uint64(sums[group, lane])) * _MIX
+                codes[lane] = code ^ (code >> np.uint64(32))
+        for lane in range(lanes):
+            slot = np.int64(codes[lane]) & mask
             while slots[slot] >= 0:
-                same = True
+                found, same = np.uint64(slots[slot]), True
                 for group in range(groups):
-                    same &= merged[slots[slot], group] == row[group]
+                    same &= merged[found, group] == sums[group, lane]
                 if same:
                     break
                 slot = (slot + 1) & mask
@@ -69,9 +79,9 @@ def add_moves(
                 slots[slot] = size
                 merged_weights[size] = 0.0
                 for group in range(groups):
-                    merged[size, group] = row[group]
+                    merged[size, group] = sums[group, lane]
                 size += 1
-            merged_weights[slots[slot]] += weights[state] * ways[move]
+            merged_weights[slots[slot]] += products[lane]
     return size
 
 
