@@ -216,3 +216,13 @@ def test_bad_questions():
             null.cdf(given)
     with pytest.raises(ValueError, match="q must be from 0 to 1"):
         null.ppf([0.5, 95])
+
+
+@pytest.mark.parametrize("statistic", ["welch", "median-difference", "mean"])
+@pytest.mark.parametrize("outlier", [1e9, 1e13, 1e15])
+@pytest.mark.parametrize("digits", [2, 17])
+def test_the_distribution_agrees_with_the_test_beside_an_outlier(statistic, outlier, digits):
+    x, y = np.random.default_rng(3).normal(size=(2, 5)).round(digits)
+    x[0] = outlier
+    result = ep.two_sample(x, y, statistic)
+    assert result.distribution.cdf(result.statistic) == result.pvalue_less

@@ -5,9 +5,9 @@ from exactperm.engines.planner import seconds_from_log
 from exactperm.engines.probability import Probability, Tail, Tails
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging import stages
-from exactperm.engines.rearranging.bands import Band, Reported
+from exactperm.engines.rearranging.bands import Band
 from exactperm.engines.rearranging.exchanges import Exchanges
-from exactperm.engines.rearranging.sweep import Sweep, observed_value
+from exactperm.engines.rearranging.sweep import Sweep, mark_at, observed_value
 from exactperm.engines.rearranging.tally import Counts, Tally, centre_of, mirror, outside, sides
 from exactperm.execution.runner import Runner
 
@@ -28,7 +28,7 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
 
     def count(runner: Runner) -> list[int]:
         if at is not None:
-            return runner.add_up(Tally(sweep.source, measure, (Reported(measure, at),)))
+            return runner.add_up(Tally(sweep.source, measure, (mark_at(problem, at),)))
         observed = observed_value(problem)
         bands = [Band.around(observed, measure.tolerance)]
         if distance:

@@ -15,7 +15,7 @@ from exactperm.engines.rearranging import sampling
 from exactperm.engines.rearranging.bands import own_error
 from exactperm.engines.rearranging.exchanges import Exchanges
 from exactperm.engines.rearranging.source import Source
-from exactperm.engines.rearranging.sweep import Sweep
+from exactperm.engines.rearranging.sweep import Sweep, mark_at
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -72,16 +72,25 @@ def values(problem: Problem, request: Request, runner: Runner) -> Listing:
         found += runner.spread(distinct_in, units, sweep.seconds * len(units) / sweep.size)
         points, counts = (np.concatenate(part) for part in zip(*found, strict=True))
         order = points.argsort(kind="stable")
-        found = [_merged(points[order], counts[order], 0)]
+        found = [_merged(points[order], counts[order])]
         if len(found[0][0]) > most:
             raise TooLargeError(f"The statistic takes more than {most:,} values: too many to list.")
     points, counts = found[0]
-    points, counts = _merged(points, counts, own_error(points[:-1], measure))
-    support, counts = _merged(measure.reported(points), counts, 0)
+    # The observed value's equals are one point, and no other joins it: the test told them apart.
+    is_new = np.concatenate([[True], points[1:] > points[:-1] + own_error(points[:-1], measure)])
+    first, after = mark_at(problem, None).count(points)
+    is_new[first:after] = False
+    is_new[first : first + 1] = is_new[after : after + 1] = True
+    points, counts = _joined(points, counts, is_new)
+    support, counts = _merged(measure.reported(points), counts)
     return Listing(support, counts, chosen.size, not isinstance(chosen, Exchanges))
 
 
-def _merged(points: Array, counts: Ints, slack: Any) -> tuple[Array, Ints]:
-    """Join each ascending point to the one before it, if that is within `slack`."""
-    starts = np.flatnonzero(np.concatenate([[True], points[1:] > points[:-1] + slack]))
+def _merged(points: Array, counts: Ints) -> tuple[Array, Ints]:
+    """Ascending points, with the equal ones joined."""
+    return _joined(points, counts, np.concatenate([[True], points[1:] > points[:-1]]))
+
+
+def _joined(points: Array, counts: Ints, is_new: Array) -> tuple[Array, Ints]:
+    starts = np.flatnonzero(is_new)
     return points[starts], np.add.reduceat(counts, starts)

@@ -11,9 +11,9 @@ from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import COUNTABLE, Probability, Tail, Tails
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging import enumeration
-from exactperm.engines.rearranging.bands import Band, Mark, Reported
+from exactperm.engines.rearranging.bands import Mark
 from exactperm.engines.rearranging.draws import Draws
-from exactperm.engines.rearranging.sweep import Sweep, observed_value
+from exactperm.engines.rearranging.sweep import Sweep, mark_at, observed_value
 from exactperm.engines.rearranging.tally import Counts, Tally, centre_of, mirror, outside, sides
 from exactperm.execution.runner import Runner
 
@@ -52,9 +52,7 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
         sample = draw(layout, request, runner)
         sweep = Sweep(sample, measure)
         observed = observed_value(problem)
-        marks: list[Mark] = [
-            Band.around(observed, measure.tolerance) if at is None else Reported(measure, at)
-        ]
+        marks: list[Mark] = [mark_at(problem, at)]
         if distance:
             centre = centre_of(sweep, observed, runner)
             doubt = _CENTRE_ERRORS * centre.standard_error

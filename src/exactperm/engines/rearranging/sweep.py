@@ -9,6 +9,7 @@ import numpy as np
 
 from exactperm.arrays import Array
 from exactperm.engines.problem import Measure, Problem
+from exactperm.engines.rearranging.bands import Band, Mark, Reported
 from exactperm.engines.rearranging.source import Source
 
 _UNIT_SECONDS = 0.01
@@ -27,6 +28,14 @@ class OfValues(ABC):
 def observed_value(problem: Problem) -> Any:
     """The measure on the observed arrangement, as a Python number."""
     return problem.measure(np.arange(problem.layout.size)[None]).tolist()[0]
+
+
+def mark_at(problem: Problem, at: float | None) -> Mark:
+    """The values equal to the reported value `at`; to the observed one, as the test has them."""
+    measure, observed = problem.measure, problem.measure(np.arange(problem.layout.size)[None])
+    if at is None or at == measure.reported(observed)[0]:
+        return Band.around(observed.tolist()[0], measure.tolerance)
+    return Reported(measure, at)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,14 @@ class ScoreSum:
 
     @cached_property
     def tolerance(self) -> int:
-        """The most that rounding errors can add to the difference between two totals."""
+        """The most that rounding errors can add to the difference between two totals.
+
+        An outlier's error is left out: it cancels between any two totals that lie close together.
+        """
         if self.errors is None:
             return 0
-        exchanged = 2 * min(self.layout.sizes)
-        return int(np.sort(self.errors)[len(self.errors) - exchanged :].sum())
+        largest_first = np.sort(uneven.ordinary(self.errors))[::-1]
+        return int(largest_first[: 2 * min(self.layout.sizes)].sum())
 
     def reported(self, total: int | Fraction) -> float:
         return to_float(self.origin + self.unit * total)

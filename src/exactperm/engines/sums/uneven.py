@@ -32,6 +32,14 @@ def matters(errors: Wholes | None) -> bool:
     return int(errors.max()) > _UNEVEN * int(errors[errors > 0].min())
 
 
+def ordinary(errors: Wholes) -> Wholes:
+    """The errors that are not far above the middling one."""
+    if not matters(errors):
+        return errors
+    middling = int(np.sort(errors[errors > 0])[(np.count_nonzero(errors) - 1) // 2])
+    return errors[errors // _UNEVEN <= middling]
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     """An arrangement's total equals `total` if within `base` plus the picked `weights` of it."""
