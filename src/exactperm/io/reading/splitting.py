@@ -11,6 +11,7 @@ from exactperm.io.reading.delimiters import SPACE
 from exactperm.io.reading.grid import BATCH, Grid
 
 _LINE_END, _QUOTE, _BLANK, _TAB = b'\n" \t'
+_UNCLOSED = re.compile(rb'"[^"\n]*+\n')
 _STRETCH = 2**18
 _PADDING = b" \t\0"
 _USUAL_PADDING = 40
@@ -107,7 +108,7 @@ def _without_stray_quotes(data: bytes, cutters: bytes, first_row: int) -> Array:
         opening = match.start(1)
         if match[2]:
             octets[opening] = octets[match.start(2)] = _QUOTE
-        elif b'"' not in data[opening + 1 : data.index(b"\n", opening)]:
+        elif _UNCLOSED.match(data, opening):
             row = first_row + data.count(b"\n", 0, opening)
             raise ValueError(f'Row {row} opens a quote (") that is not closed. Close or remove it.')
     return octets
