@@ -50,6 +50,21 @@ def test_few_wide_picks_match_naive_counting(picks, scale):
     assert [answer.value for answer in answers(few, null, cuts)] == lower_tails(null, cuts)
 
 
+def test_few_picks_below_one_enormous_score():
+    null = picking(np.array([*range(11), 10**30], object), 4)
+    assert answers(few, null, [10**29])[0].value == Fraction(2, 3)
+
+
+def test_cycles_price_an_atom_that_keeps_every_frequency_alive():
+    scores = np.random.default_rng(0).integers(1, 10**6, 5000)
+
+    def price(values):
+        null = picking(values, 20)
+        return cycles.offer(Question(null, (int(null.mean),)), 1e-4).seconds
+
+    assert price(np.where(np.arange(5000) < 4850, 500_000, scores)) > price(scores)
+
+
 def test_four_picks_are_counted_past_int64():
     null = picking(np.arange(200_000), 4)
     (answer,) = answers(few, null, [390_000])

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import log_fraction
 from exactperm.engines.sums import doubts, halves, split, sweeping
@@ -81,6 +82,15 @@ def test_a_sweep_is_small_and_its_ranges_add_up():
     copy = pickle.loads(pickle.dumps(job))
     assert len(pickle.dumps(job)) < 1000
     assert job(0, 7)[0] + copy(7, job.size)[0] == tails(null, cut)[0] * null.total
+
+
+def test_threads_and_a_checkpoint_give_the_same_count(tmp_path):
+    x, y = np.random.default_rng(0).normal(size=(2, 20))
+    alone = ep.two_sample(x, y, "savage", execution=ep.Execution(workers=1))
+    saved = ep.Execution(workers=2, checkpoint=tmp_path / "run.json")
+    counts = [ep.two_sample(x, y, "savage", execution=saved).count for _ in range(2)]
+    assert alone.engine == "split"
+    assert counts == [alone.count] * 2
 
 
 def test_crowded_sums_are_sorted_and_counted():

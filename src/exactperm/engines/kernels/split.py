@@ -105,7 +105,7 @@ def _behind(half: Any, cursors: Ints) -> tuple[int, int]:
 def _skip(
     half: Any, cursors: Ints, high: int, cut: int, around: tuple[int, int], gaps: Array
 ) -> int:
-    """The weight of a cut's probes up to `high`, which all lie between the same two of the stock."""
+    """The weight of a cut's probes up to `high`, which all lie in one gap of the stock."""
     weight = 0
     for run, stop in enumerate(first_from(half, high - cut)):
         start, offset = cursors[run], half.offsets[run] + cut

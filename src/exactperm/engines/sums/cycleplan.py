@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -150,17 +150,17 @@ def plan_cycles(null: Sum, cuts: Sequence[int], error: float) -> CyclePlan | Non
     combs = -(-period // teeth)
     if combs * teeth > _LONGEST_PERIOD:
         return None
-    seconds = _seconds(urn, powers, (combs, teeth, longest), allowance)
-    return CyclePlan(urn, picks, rate, start, (down, up), combs, teeth, longest, allowance, seconds)
+    plan = CyclePlan(urn, picks, rate, start, (down, up), combs, teeth, longest, allowance, 0.0)
+    return replace(plan, seconds=_seconds(plan, powers))
 
 
-def _seconds(urn: Urn, powers: list[float], shape: tuple[int, int, int], allowance: float) -> float:
-    combs, teeth, longest = shape
-    picks, values = len(powers), len(urn.values)
-    least = Majorant.from_powers(powers, longest).level_under(allowance / 30)
-    # Away from its peak, p₁ is about a sum of random turns of the distinct values' weights.
-    noise = powers[1] * urn.size / values
-    kept = math.exp(-(max(least, 0) ** 2) / noise)
+def _seconds(plan: CyclePlan, powers: list[float]) -> float:
+    urn, combs, teeth, longest = plan.urn, plan.combs, plan.teeth, plan.longest
+    picks, values = plan.picks, len(urn.values)
+    least = Majorant.from_powers(powers, longest).level_under(plan.allowance / 30)
+    # By Parseval and Markov, at most this share of the frequencies has |p₁| over the level.
+    energy = float(((urn.counts * weights(urn.values, urn.counts, plan.rate)[0]) ** 2).sum())
+    kept = min(energy / least**2, 1.0) if least > 0 else 1.0
     each = _FREQUENCY_SECONDS + _NEWTON_SECONDS * picks * longest
     transforms = longest if combs < 60 or kept * teeth > 1 else 1 + 60 * (longest - 1) / combs
     comb = values * _TURN_SECONDS + transforms * (values * _TERM_SECONDS + teeth * _TOOTH_SECONDS)

@@ -24,7 +24,7 @@ from exactperm.execution.runner import Runner
 
 
 def offer(question: Question, error: float = EXACT_ERROR) -> Offer[list[Probability]] | None:
-    """Tails to within the relative `error`; "bounded" if that is loose, or a true count is due."""
+    """Tails to within the relative `error`; a true count, where one is due, if only one fits."""
     null = question.sum
     plan = plan_cycles(null, question.cuts, error)
     if plan is None:
@@ -40,7 +40,7 @@ def offer(question: Question, error: float = EXACT_ERROR) -> Offer[list[Probabil
             for cut, mean in zip(question.cuts, means, strict=True)
         ]
 
-    exact = error <= EXACT_ERROR and not null.countable
+    exact = error <= EXACT_ERROR
     return Offer("cycles", "exact" if exact else "bounded", plan.seconds, plan.memory, run)
 
 

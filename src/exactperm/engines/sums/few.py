@@ -88,7 +88,8 @@ def _way(
     ways: list[tuple[float, float, Callable[[Listing], Listing] | None]] = [(streamed, 0, None)]
     if 2 * pairs <= _LONGEST_LIST:
         ways.append((pairs * (_SORT_SECONDS + search), pairs, _pairs_by_sorting))
-    if span <= _LONGEST_LIST and (counts.astype(np.float64) ** 2).sum() < _MOST_SQUARES:
+    on_grid = span <= _LONGEST_LIST and values.dtype != object
+    if on_grid and (counts.astype(np.float64) ** 2).sum() < _MOST_SQUARES:
         ways.append((span * (_FFT_SECONDS + search), 1.5 * span, _pairs_by_transform))
     seconds, entries, way = min(ways, key=lambda priced: priced[0])
     return base + seconds, 3 * size + entries, way

@@ -25,8 +25,9 @@ Engines: TypeAlias = Sequence[Callable[[Question], SumOffer | None]]
 
 # The share of the width that a grid is chosen to take, and that its two tails may add.
 _GRID_SHARE, _TAIL_SHARE = 0.75, 0.1
-_MOST_GRIDS = 12
-_ITEM_SECONDS = 1e-7
+_MOST_GRIDS, _MOST_STALLS = 12, 2
+# For rounding an item, and for the other engines' offers on the grid.
+_ITEM_SECONDS, _ITEM_BYTES = 4e-7, 240
 # Rounding more items than this is left until the offer is taken up.
 _PRICED_ITEMS = 50_000
 
@@ -40,9 +41,9 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
     size = trimmed.sum.size
     seconds = limits.AUTO_SECONDS
     if size <= _PRICED_ITEMS or max(urn.picks or size for urn in trimmed.sum.urns) < 100:
-        attempts = search.first
+        attempts = search.first()
         seconds = min([seconds, *(attempt.offer.seconds for attempt in attempts)])
-    return Offer("grid", "bounded", seconds, 80 * size, search.run)
+    return Offer("grid", "bounded", seconds, _ITEM_BYTES * size, search.run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,6 @@ class _Search:
     rtol: float
     engines: Engines
 
-    @cached_property
     def first(self) -> list[_Attempt]:
         attempts = self._attempts(self.step, _TAIL_SHARE)
         null = self.trimmed.sum
@@ -90,14 +90,16 @@ class _Search:
 
     def run(self, runner: Runner) -> list[Probability]:
         best: list[Probability] = []
-        step, attempts, seconds = self.step, self.first, limits.AUTO_SECONDS
-        too_fine, too_coarse = 0, math.inf
+        step, attempts, seconds = self.step, self.first(), limits.AUTO_SECONDS
+        too_fine, too_coarse, stalls = 0, math.inf, 0
         for _ in range(_MOST_GRIDS):
             answers, spent = self._cheapest(attempts, seconds, runner)
             seconds -= spent + _ITEM_SECONDS * self.trimmed.sum.size
             if answers:
+                # A width that finer grids do not shrink is a cluster of sums at the cut.
+                stalls += bool(best) and widest(answers) > 0.9 * widest(best)
                 best = min(best or answers, answers, key=widest)
-                if widest(best) <= self.rtol:
+                if widest(best) <= self.rtol or stalls > _MOST_STALLS:
                     break
                 too_coarse = step
                 factor = max(_GRID_SHARE * self.rtol / widest(answers), 1e-3)
@@ -107,6 +109,7 @@ class _Search:
             step = max(math.ceil(step * Fraction(factor)), too_fine * 5 // 4 + 1)
             if 3 * step > 2 * too_coarse or seconds <= 0:
                 break
+            attempts.clear()  # An offer can hold arrays as long as the data.
             attempts = self._attempts(step, _TAIL_SHARE)
         if not best:
             raise TooLargeError("No grid that bounds the answer is within reach.")
@@ -130,11 +133,11 @@ class _Search:
         for attempt in sorted(attempts, key=lambda attempt: attempt.offer.seconds):
             if attempt.offer.seconds > seconds - spent or attempt.offer.memory > runner.max_memory:
                 continue
+            spent += attempt.offer.seconds
             try:
                 tails = attempt.offer.run(runner)
             except TooLargeError:
                 continue
-            spent += attempt.offer.seconds
             found = dict(zip(attempt.cuts, tails, strict=True))
             answers = [self._bounds(*attempt.grid.tails(budget, found)) for budget in self.budgets]
             best = min(best or answers, answers, key=widest)
