@@ -63,7 +63,7 @@ def resultants(coins: Coins, urns: Ints, frequencies: Array) -> Array:
     work = np.empty((2, _TILE))
     found = np.empty((len(urns), len(frequencies)), np.complex128)
     for row in range(len(urns)):
-        span = coins.starts[urns[row]], coins.starts[urns[row] + 1]
+        span = coins.firsts[urns[row]], coins.stops[urns[row]]
         for column in range(len(frequencies)):
             lack = _resultant(coins.scores, coins.weights, span, frequencies[column], work)
             found[row, column] = coins.spreads[urns[row]] + lack
@@ -72,7 +72,7 @@ def resultants(coins: Coins, urns: Ints, frequencies: Array) -> Array:
 
 @kernel
 def _expand(work: Floats, length: int, powers: int, sums: Array) -> None:
-    """Adds Σ c·log(1 + d) to column 0 of `sums` and Σ c·gᵏ to column k, g = (p + d)/(1 + d).
+    """Adds Σ c·log(1 + d) to column 0 of `sums` and Σ c·qᵏ to column k, q = (p + d)/(1 + d).
 
     Needs |d| ≤ 1/4. Row 0 of `sums` holds the totals, and row 1 what Kahan's summation has lost.
     """
@@ -84,9 +84,9 @@ def _expand(work: Floats, length: int, powers: int, sums: Array) -> None:
         for k in range(len(_ATANH)):
             series = series * square + _ATANH[k]
         series *= z
-        g = (work[_CHANCE, j] + d) * (1 + d.conjugate()) * (1 / ((1 + d.real) ** 2 + d.imag**2))
+        q = (work[_CHANCE, j] + d) * (1 + d.conjugate()) * (1 / ((1 + d.real) ** 2 + d.imag**2))
         work[_TERM, j], work[_TERM + 1, j] = 2 * count * series.real, 2 * count * series.imag
-        work[_CHANGE, j], work[_CHANGE + 1, j] = g.real, g.imag
+        work[_CHANGE, j], work[_CHANGE + 1, j] = q.real, q.imag
         work[_POWER, j], work[_POWER + 1, j] = count, 0.0
     for power in range(powers + 1):
         for j in range(length if power else 0):
@@ -155,7 +155,7 @@ def _side(
                 heavy += work[_COUNT, j]
                 work[_CHANGE, j] = work[_CHANGE + 1, j] = work[_CHANCE, j] = work[_COUNT, j] = 0.0
         if light:
-            # The chances are monotone along a side, and |gε| ≤ ratio ≤ 1/3.
+            # The chances are monotone along a side, and |qε| ≤ ratio ≤ 1/3.
             ratio = min(max(chances[start], chances[start + length - 1]) * widest, _LIGHT)
             needed = math.ceil(37.5 / -math.log(ratio / (1 - _LIGHT))) if ratio else 0
             for power in range(powers + 1, needed + 1):
@@ -183,9 +183,10 @@ def means(
     """E[e^(ivT); size = picks] for each urn and frequency, and bounds on the rounding errors.
 
     `sums` holds S. `grid` gives each urn an odd number of angles u over which to average, and a
-    level: an u at which the envelope e^(−W + |S| cos u) is below that is left out. An item with
-    p > 1/2 is counted by its absence, so the values lack the turn v · (the score of all such items),
-    and a further turn that is returned, summed over the urns. About 15 ns a score and frequency.
+    level: a u at which the envelope e^(−W + |S| cos u) is below that is left out. An item with
+    p > 1/2 is counted by its absence, so the values lack the turn v · (the score of all such
+    items), and a further turn that is returned, summed over the urns. About 15 ns a score and
+    frequency; items too heavy for the series cost more, but few are heavy where φ is not small.
     """
     points, neglect = grid
     values = np.zeros((len(urns), len(frequencies)), np.complex128)
@@ -196,8 +197,10 @@ def means(
     for row in range(len(urns)):
         urn, count = urns[row], points[row]
         surplus, angle = coins.surplus[urn], 2 * math.pi / count
-        first, turn, stop = coins.starts[urn], coins.turns[urn], coins.starts[urn + 1]
-        ends = (first, turn, turn, stop) if coins.likely[first] else (turn, stop, first, turn)
+        first, stop = coins.firsts[urn], coins.stops[urn]
+        turn = min(max(coins.turns[urn], first), stop)
+        is_falling = coins.likely[coins.starts[urn]]
+        ends = (first, turn, turn, stop) if is_falling else (turn, stop, first, turn)
         # The allowance covers the rounding errors of S and W.
         spread = coins.spreads[urn] * (1 - 1e-8)
         least = spread + math.log(neglect[row])

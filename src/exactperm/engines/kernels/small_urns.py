@@ -17,7 +17,7 @@ def recursions(coins: Coins, urns: Ints, frequencies: Array) -> tuple[Array, Flo
 
     After each item, row k holds E[e^(ivT); size = k] over the items so far, for every k from which
     `picks` can still be reached. A draw's term passes through one step an item, so its relative
-    error is at most 8 roundings an item and the error of its angles; the terms' sizes add up to
+    error is at most 10 roundings an item and the error of its angles; the terms' sizes add up to
     the chance of the size, which the last column carries along at frequency 0. About 0.4 ns for
     each of picks × (size − picks) cells and each frequency. Every urn must have picks.
     """
@@ -36,7 +36,7 @@ def recursions(coins: Coins, urns: Ints, frequencies: Array) -> tuple[Array, Flo
             urn = urns[row]
             picks, size, seen = coins.picks[urn], coins.sizes[urn], 0
             for f in range(width):
-                real[0, f], imaginary[0, f], load[f] = 1.0, 0.0, 8.0 * size
+                real[0, f], imaginary[0, f], load[f] = 1.0, 0.0, 10.0 * size
             for j in range(coins.starts[urn], coins.starts[urn + 1]):
                 score, count = np.uint64(coins.scores[j]), coins.counts[j]
                 taken, left = coins.chances[j], 1 - coins.chances[j]

@@ -9,13 +9,18 @@ from exactperm.engines.sums.spectral.items import Items
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-CALL = 1.8e-3
-FFT_BIN = 15e-9
+CALL = 2.5e-3
 CELL = 15e-9
+TEST = 80e-9
 FREQUENCY = 200e-9
 BINNED_SCORE = 15e-9
 TILTED_SCORE = 150e-9
 TILTED_PICK = 30e-9
+
+
+def fft(bins: int) -> float:
+    """Long ones outgrow the cache."""
+    return 1e-4 + bins * (20e-9 if bins <= 2**20 else 35e-9)
 
 
 class Prices(NamedTuple):
@@ -25,16 +30,20 @@ class Prices(NamedTuple):
     evaluating: Floats
 
     @classmethod
-    def of(cls, items: Items, spreads: Floats) -> "Prices":
-        lengths = items.lengths
+    def of(cls, items: Items, weights: Floats) -> "Prices":
+        # Scores whose fate is certain cost nothing.
+        lengths, spreads = (
+            items.by_urn((weights > 1e-38).astype(np.int32)) + 1,
+            items.by_urn(weights),
+        )
         cells = (items.picks + 1) * (items.sizes - items.picks)
         recursion = 0.4e-9 * cells + 2e-9 * lengths + 25e-9
         # The items too heavy for the series; it also needs more terms where W is small.
         heavy = np.minimum(lengths, np.where(spreads < 300, 6 * spreads, 0))
-        squarings = np.log2(items.sizes / lengths + 1)
+        squarings = np.log2(items.sizes / items.lengths + 1)
         mean = 2.5e-6 + lengths * (12e-9 + 12e-9 * (spreads < 1e4)) + 20e-9 * heavy * squarings
         mean = np.where(items.picks > 0, mean, 0.3e-6 + 8e-9 * lengths)
-        return cls(2e-9 * lengths + 100e-9, np.where(items.small, recursion, mean))
+        return cls(2e-9 * lengths + 60e-9, np.where(items.small, recursion, mean))
 
 
 class Budget:

@@ -31,7 +31,7 @@ class Envelope:
         # The last term covers the rounding of the offsets.
         curvatures = items.by_urn(weights * (items.offsets - items.by_score(centres)) ** 2)
         curvatures = 1.001 * curvatures + 1e-24 * spreads * centres**2
-        squares = np.maximum(items.picks + drifts - spreads, 0) + 1e-12 * items.picks
+        squares = np.maximum(items.picks + drifts - spreads, 0) + 1e-8 * items.picks
         return cls(items, weights, spreads, squares + 1e-300, norms, curvatures)
 
     def log_ceilings(self, urns: Ints, lengths: Floats) -> Floats:

@@ -8,7 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
+from exactperm.engines.offer import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
+from exactperm.engines.sums.question import Question
 from exactperm.engines.sums.spectral import costs
 from exactperm.engines.sums.spectral.aliasing import choose_period
 from exactperm.engines.sums.spectral.costs import Budget
@@ -24,6 +26,8 @@ from exactperm.execution.runner import Runner
 
 _PIECE_SECONDS = 0.05
 _ATTEMPTS = 3
+_MOST_KEPT = 2**17
+_GREATEST_SUM = 2**62
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,10 +44,10 @@ class _Estimate:
     def error(self) -> float:
         return self.smoothing + self.omitted + self.rounding
 
-    def probability(self) -> Probability:
+    def probability(self, may_be_exact: bool) -> Probability:
         if not 0 < self.value + self.error < math.inf:
             raise TooLargeError("The tilt is beyond the range of floats.")
-        if self.error <= EXACT_ERROR * (self.value - self.error):
+        if may_be_exact and self.error <= EXACT_ERROR * (self.value - self.error):
             return Probability.exact(self.scale * Fraction(self.value))
         value, error = Fraction(self.value), Fraction(self.error)
         return Probability.between(
@@ -51,19 +55,38 @@ class _Estimate:
         )
 
 
-def answer(plan: Plan, aim: Aim, runner: Runner) -> list[Probability]:
-    """The tails, as near to the aim as a budget in proportion to the quote allows."""
-    return _answer(plan, aim, Budget(plan.quote(aim)[0], runner))
+def priced(question: Question, aim: Aim) -> Offer[list[Probability]] | None:
+    """The tails, as near to the aim as a budget in proportion to the price allows."""
+    if question.sum.wide or question.sum.most >= _GREATEST_SUM:
+        return None
+    plan = plan_for(question)
+    seconds, memory = plan.quote(aim)
+    # An offer may wait unused, so it holds no large arrays.
+    kept = plan if len(plan.items.scores) <= _MOST_KEPT else None
+
+    def run(runner: Runner) -> list[Probability]:
+        return _answer(kept or plan_for(question), aim, Budget(seconds, runner))
+
+    if aim.blur:
+        return Offer("smoothing", "bounded", seconds, memory, run)
+    return Offer("fourier", "exact", seconds, memory, run)
 
 
 def _answer(plan: Plan, aim: Aim, budget: Budget) -> list[Probability]:
-    found = [estimate.probability() for estimate in _persist(plan, aim, budget)]
-    for place, cut in enumerate(plan.question.cuts[:-1]):
-        # Below a heavy atom, or far from the last cut, a cut may need a tilt of its own.
-        if found[place].width > max(aim.width, 1.5 * found[-1].width):
-            with suppress(TooLargeError):
-                (alone,) = _answer(plan_for(replace(plan.question, cuts=(cut,))), aim, budget)
-                found[place] = min(found[place], alone, key=lambda tail: tail.width)
+    cuts = plan.question.cuts
+
+    def alone(cut: int) -> Probability:
+        return _answer(plan_for(replace(plan.question, cuts=(cut,))), aim, budget)[0]
+
+    if cuts[-1] - cuts[0] > plan.saddle.deviation:
+        found = [alone(cut) for cut in cuts]
+    else:
+        found = [estimate.probability(not aim.blur) for estimate in _persist(plan, aim, budget)]
+        for place, cut in enumerate(cuts[:-1]):
+            # Just below a heavy atom, a cut may need a tilt of its own.
+            if found[place].width > max(aim.width, 1.5 * found[-1].width):
+                with suppress(TooLargeError):
+                    found[place] = min(found[place], alone(cut), key=lambda tail: tail.width)
     return [tail.complement() for tail in reversed(found)] if plan.is_mirrored else found
 
 
@@ -73,8 +96,8 @@ def _persist(plan: Plan, aim: Aim, budget: Budget) -> list[_Estimate]:
     estimates = _invert(plan, tilted, deviation, aim, budget)
     for _ in range(_ATTEMPTS - 1):
         worst = min(estimates, key=lambda estimate: estimate.value / estimate.error)
-        allowed = aim.width / 2 * worst.value
-        if worst.error <= allowed or worst.rounding > 0.8 * allowed:
+        allowed = aim.width / 2 * max(worst.value, worst.error / 100)
+        if worst.error <= allowed or (worst.rounding > 0.8 * allowed and not aim.blur):
             break
         aim = replace(
             aim,
@@ -124,10 +147,12 @@ def _invert(
         each * len(frequencies),
     )
     dismissed = omitted if len(frequencies) <= step.highest else 0.0
+    # Vaaler's coefficients near the highest frequency are small differences.
+    dismissed += 0.0 if step.is_complete else 64 * ROUNDING * step.weight
     scale, estimates = tilted.scale, []
     for place, cut in enumerate(question.cuts):
         value, smoothing, rounding = (math.fsum(part[k, place] for part in parts) for k in range(3))
-        # The step at an earlier cut is lower by this factor; the aliases are in the last one's units.
+        # The step at an earlier cut is lower by this factor. The aliases are in units of `scale`.
         fall = tilted.rate * (tilted.cut - cut)
         factor = math.exp(-fall)
         value = value * factor - period.known

@@ -32,6 +32,11 @@ class Items(NamedTuple):
         return self.starts[1:] - self.starts[:-1]
 
     @property
+    def total(self) -> float:
+        """The sum of all the items' scores, which may be past int64."""
+        return float(np.einsum("i,i", self.scores, self.counts, dtype=np.float64))
+
+    @property
     def small(self) -> Bools:
         """The urns whose transform comes quickest from the recursion over picks."""
         cells = self.picks * (self.sizes - self.picks)

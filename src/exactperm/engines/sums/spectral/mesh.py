@@ -51,13 +51,20 @@ class Mesh:
         return self.envelope.critical(math.log(self.floor) - 0.01)
 
     @cached_property
+    def _heaviest(self) -> Floats:
+        """Each urn's greatest weight: if the rest is light, S keeps near that length."""
+        items = self.envelope.items
+        heaviest: Floats = np.maximum.reduceat(self.envelope.weights, items.starts[:-1])
+        return heaviest * (items.picks > 0)
+
+    @cached_property
     def _typical(self) -> Floats:
         """Each urn's log bound at a frequency taken at random."""
         envelope, items = self.envelope, self.envelope.items
-        lengths = np.sqrt(items.by_urn(envelope.weights**2))
-        urns = np.arange(len(lengths))
-        logs = envelope.log_ceilings(urns, 0.8 * lengths[:, None] * (items.picks > 0)[:, None])
-        return np.where(self.weak, lengths - envelope.spreads, logs[:, 0])
+        squares = items.by_urn(envelope.weights**2) * (items.picks > 0)
+        lengths = np.sqrt(0.64 * squares + 0.36 * self._heaviest**2)
+        logs = envelope.log_ceilings(np.arange(len(lengths)), lengths[:, None])
+        return np.where(self.weak, np.sqrt(squares) - envelope.spreads, logs[:, 0])
 
     @cached_property
     def dismisses(self) -> bool:
@@ -81,8 +88,9 @@ class Mesh:
 
     @cached_property
     def slack(self) -> float:
-        """What an interpolation may add to |S|, as a share of W."""
-        share = self.critical / self.envelope.spreads[0] if self.critical else 0.2
+        """What an interpolation may add to |S|, as a share of W less the greatest weight."""
+        room = self.critical - self._heaviest[0]
+        share = room / (self.envelope.spreads[0] - self._heaviest[0]) if room > 0 else 0.3
         return float(max(0.2 * share * (1 + share), 1e-4))
 
     @cached_property
@@ -91,7 +99,8 @@ class Mesh:
         if not self.dismisses:
             return 1
         envelope, needed = self.envelope, slice(self._needed)
-        room = np.where(self.weak, 0.3 * envelope.norms, self.slack * envelope.spreads)[needed]
+        room = self.slack * (envelope.spreads - self._heaviest)
+        room = np.where(self.weak, 0.3 * envelope.norms, room)[needed]
         width = math.sqrt(8 * room.sum() / (envelope.curvatures[needed].sum() + 1e-200))
         span = min(width * self.period / (2 * math.pi), self.highest / 2)
         return 1 << max(int(span).bit_length() - 1, 0)
@@ -105,7 +114,11 @@ class Mesh:
         cycle = self.period // self.span
         if cycle <= 2 * _MOST_BINS:
             return self.cells
-        return min(self.cells, _MOST_BINS // screens.fft_size(2**63, 1, False, self.slack))
+        # Short FFTs stay in the cache, but each one bins all the scores again.
+        bins = min(
+            max(2 ** int(8 * self.envelope.items.lengths[0]).bit_length(), 2**17), _MOST_BINS
+        )
+        return min(self.cells, bins // screens.fft_size(2**63, 1, False, self.slack))
 
     def windows(self, runs: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
         """The runs of cells, cut to what one FFT takes."""
@@ -148,7 +161,7 @@ class Mesh:
         lengths = self.envelope.items.lengths[self.screened]
         length = min(max(cells // max(runs, 1), 1), self._window)
         bins = screens.fft_size(self.period // self.span, length, False, self.slack)
-        each = costs.FFT_BIN * bins * len(lengths) + costs.BINNED_SCORE * int(lengths.sum())
+        each = costs.fft(bins) * len(lengths) + costs.BINNED_SCORE * int(lengths.sum())
         return -(-cells // length) * each + costs.CELL * cells
 
     @cached_property
@@ -156,27 +169,31 @@ class Mesh:
         if self.gaps is None:
             return self.window_seconds(self.cells, 1)
         cells = 3 * self.period // (self.gaps.cycle * self.span)
-        return costs.FFT_BIN * 3 * self.gaps.cycle + self.window_seconds(cells, 2)
+        return 2 * costs.fft(self.gaps.cycle) + self.window_seconds(cells, 2)
 
     def seconds(self, deviation: float) -> float:
         """The cost of tilting, of sieving, and of evaluating the survivors."""
         items = self.envelope.items
-        prices = costs.Prices.of(items, self.envelope.spreads)
+        prices = costs.Prices.of(items, self.envelope.weights)
         evaluating = float(prices.evaluating.sum()) + costs.FREQUENCY
         fixed = costs.CALL + 4 * evaluating + costs.TILTED_SCORE * len(items.scores)
         fixed += costs.TILTED_PICK * int(items.picks.sum())
         if not self.dismisses:
             return fixed + self.highest * evaluating
         peak = math.sqrt(-2 * math.log(self.floor)) / deviation
-        testing = float(np.where(self.weak, *prices[::-1])[: self._needed].sum())
+        testing = costs.TEST + float(np.where(self.weak, *prices[::-1])[: self._needed].sum())
         tests = 12 * math.log(2 * self.span, 4) + (0 if self.screened else self.cells)
-        strays = 0.0
+        strays = self.highest * float(self._typical.sum() > math.log(self.floor) - 2)
         if self.critical and self._needed == 1:
             spread = float(self.envelope.spreads[0])
             # With few picks the main peak falls off only as a power of the frequency.
             peak = max(peak, 0.5 * (spread / self.critical - 1) * spread**0.5 / deviation)
             strays = self.highest * self._share_above(self.critical)
-            tests += 8 * self.cells * self._share_above(self.critical - self.slack * spread)
+            # Each splitting of the cells leaves a sixteenth of the slack.
+            room, span = 0.5 * self.slack * (spread - self._heaviest[0]), self.span
+            while span > 1:
+                tests += 4 * self.highest / span * self._share_above(self.critical - room)
+                room, span = room / 16, span // 4
         survivors = min(peak * self.period / (2 * math.pi) + strays, self.highest)
         return (
             fixed

@@ -49,7 +49,7 @@ def moved(items: Items, saddle: Saddle, rate: float) -> Saddle:
     steepest = min(
         _STEEPEST,
         1e12 / max(items.pivots.max(), 1.0),
-        2.0**60 / int((items.scores * items.counts).sum()),
+        2.0**60 / items.total,
     )
     # The kernel takes e^−rate as 1 + expm1(−rate), so let that be the rate.
     rate = -math.log1p(math.expm1(-min(max(rate, -steepest), steepest)))
@@ -99,23 +99,29 @@ def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
     """
     drawn, step = items.picks > 0, np.zeros(1)
     others = items.counts - items.favoured
+    # Four arrays serve every pass, since there may be millions of scores.
+    taken, left, entering, leaving = (np.empty(len(others)) for _ in range(4))
     for _ in range(_STEPS):
         intercepts = np.clip(intercepts - step * drawn, -_INTERCEPT, _INTERCEPT)
-        log_odds = items.by_score(intercepts) - rate * items.offsets
-        odds = np.exp(np.clip(log_odds, -_LOG_ODDS, _LOG_ODDS, out=log_odds), out=log_odds)
-        left = 1 / (1 + odds)
-        taken = odds * left
-        entering, leaving = others * taken, items.favoured * left
-        entered, gone = items.by_urn(entering), items.by_urn(leaving) + ~drawn
-        entering_slope, leaving_slope = entering * left, leaving * taken
-        slopes = items.by_urn(entering_slope), items.by_urn(leaving_slope)
+        np.multiply(items.offsets, -rate, out=taken)
+        taken += items.by_score(intercepts)
+        np.exp(taken.clip(-_LOG_ODDS, _LOG_ODDS, out=taken), out=taken)
+        np.reciprocal(np.add(taken, 1, out=left), out=left)
+        taken *= left
+        entered = items.by_urn(np.multiply(others, taken, out=entering))
+        gone = items.by_urn(np.multiply(items.favoured, left, out=leaving)) + ~drawn
+        left *= entering
+        taken *= leaving
+        slopes = items.by_urn(left), items.by_urn(taken)
         spreads = slopes[0] + slopes[1]
         surplus = (entered - gone) * drawn
         if (np.abs(surplus) <= 0.02 * np.minimum(np.sqrt(spreads), spreads) + 1e-100).all():
             break
         step = np.log(entered / gone) / (slopes[0] / entered + slopes[1] / gone)
-    weights = entering_slope + leaving_slope
-    centres = items.by_urn(weights * items.offsets) / spreads * drawn
-    excess = ((entering - leaving) * items.offsets).sum() - (surplus * centres).sum()
-    variance = (weights * (items.offsets - items.by_score(centres)) ** 2).sum()
+    weights = np.add(left, taken, out=left)
+    centres = items.by_urn(np.multiply(weights, items.offsets, out=taken)) / spreads * drawn
+    entering -= leaving
+    excess = np.einsum("i,i", entering, items.offsets) - (surplus * centres).sum()
+    apart = np.subtract(items.offsets, items.by_score(centres), out=taken)
+    variance = np.einsum("i,i,i", weights, apart, apart)
     return Saddle(rate, intercepts, weights, centres, float(excess), max(float(variance), 1e-200))

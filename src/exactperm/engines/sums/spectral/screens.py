@@ -33,7 +33,7 @@ def sampled(
     bins = (angles >> np.uint64(shift)).view(np.int64)
     beyond = (angles & np.uint64(2**shift - 1)) / 2.0**shift if size < cycle else None
 
-    def binned(values: Floats) -> Floats:
+    def binned(values: Floats) -> Array:
         if beyond is None:
             return np.bincount(bins, values, size).astype(np.float64, copy=False)
         lower, upper = values * (1 - beyond), values * beyond
@@ -46,4 +46,4 @@ def sampled(
     else:
         sums = np.fft.rfft(binned(weights))[: last + 1]
     arcs = (steps * (2 * math.pi / size)) ** 2 / 8 if size < cycle else np.zeros(1)
-    return sums.conj(), (arcs + _ROUNDING) * weights.sum()
+    return sums.conj(), arcs * weights[scores != 0].sum() + _ROUNDING * weights.sum()

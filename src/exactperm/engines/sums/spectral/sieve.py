@@ -58,10 +58,11 @@ class Sieve:
         cells, logs = np.arange(last - first), np.zeros(last - first)
         for urn in mesh.screened:
             part = slice(*items.starts[urn : urn + 2])
-            weights = self.envelope.weights[part]
-            sums, errors = screens.sampled(
-                items.scores[part], weights, cycle, (first, last), mesh.slack
-            )
+            scores, weights = items.scores[part], self.envelope.weights[part]
+            if items.picks[urn]:
+                # |S| is the same from any origin, and a score of 0 is binned without error.
+                scores = scores - scores[weights.argmax()]
+            sums, errors = screens.sampled(scores, weights, cycle, (first, last), mesh.slack)
             lengths = _higher_end((np.abs(sums) if items.picks[urn] else sums.real) + errors)
             lengths += self.envelope.curvatures[urn] * _bow(mesh.span, mesh.period)
             if not urn and self._log_ceiling(mesh.critical) <= self.log_floor:
@@ -75,7 +76,7 @@ class Sieve:
         return float(self.envelope.log_ceilings(self.tilted.urns[:1], np.array([[length]]))[0, 0])
 
     def _refined(self, starts: Ints, span: int, tested: bool = True) -> Iterator[Ints]:
-        """The survivors in the cells (start, start + span], which are split until they are single."""
+        """The survivors in the cells (start, start + span], split until they are single."""
         for first in range(0, len(starts), _MOST_CELLS):
             cells = starts[first : first + _MOST_CELLS]
             if not tested or not self.mesh.screened:
@@ -102,7 +103,7 @@ class Sieve:
             for urns in batches(group, price, len(cells)):
                 if not len(cells):
                     return cells
-                ends = cells + span if span == 1 else np.union1d(cells, cells + span)
+                ends = cells + span if span == 1 else _ends(cells, span)
                 right = np.searchsorted(ends, cells + span)
                 self.budget.spend(len(ends) * price[urns].sum())
                 pairs = right - (span > 1), right
@@ -128,6 +129,13 @@ class Sieve:
         peaks += bow * self.envelope.curvatures[urns, None]
         logs: Floats = np.log(np.minimum(peaks / tilted.norms[urns, None], 1))
         return logs
+
+
+def _ends(cells: Ints, span: int) -> Ints:
+    """Both ends of each of the ascending cells, without repeats."""
+    both = np.column_stack([cells, cells + span]).ravel()
+    distinct: Ints = both[np.diff(both, prepend=-1) > 0]
+    return distinct
 
 
 def _higher_end(values: Floats) -> Floats:

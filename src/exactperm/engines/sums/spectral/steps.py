@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Ints
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class Step:
 
     def coefficients(self, frequencies: Ints) -> tuple[Array, Array]:
         """c and d for l ≥ 0, doubled where they also stand for their conjugates at −l."""
-        angles: Floats = frequencies * (2 * math.pi / self.period)
+        angles = frequencies * (2 * math.pi / self.period)
         twice = np.where((frequencies == 0) | (2 * frequencies == self.period), 1.0, 2.0)
         if self.is_complete:
             # 1 − e^(−rate + iv), in a form without cancellation.

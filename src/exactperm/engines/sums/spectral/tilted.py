@@ -50,11 +50,12 @@ class Tilted:
             items, log_odds, math.expm1(-saddle.rate), cut
         )
         self.coins = coins_of(items, chances, likely)
-        self.small, self.prices = items.small, Prices.of(items, self.coins.spreads)
+        self.small, self.prices = items.small, Prices.of(items, self.coins.weights)
         by_absence = likely & ~items.by_score(self.small)
+        # Only its remainder modulo 2⁶⁴ matters.
         self._base = int((items.scores * items.counts)[by_absence].sum())
         signed = np.where(likely, -chances, chances) * items.counts
-        self.drifts: Floats = self.coins.surplus + items.by_urn(signed)
+        self.drifts: Floats = (items.by_urn(signed) + self.coins.surplus).astype(np.float64)
         self.urns = np.arange(len(items.picks))
 
         values, errors = np.empty((2, len(self.urns)))
@@ -75,7 +76,7 @@ class Tilted:
     def scale_error(self) -> float:
         """The relative error of `scale`, with what the long products can do to any one draw."""
         items = self.items
-        products = 3 * int((items.scores * items.counts).sum())
+        products = 3 * items.total
         products += 16 * int(items.sizes.sum()) * (len(items.scores) + 1)
         return ROUNDING * (8 + 5 * abs(self._log_norms)) + products * 2.0**-101
 

@@ -1,0 +1,81 @@
+"""The smoothing engine's bounds must hold the truth, and be as narrow as was asked."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from exactperm.engines.sums import fourier, shift, smoothing, split
+from exactperm.engines.sums.question import Question
+from tests.naive import lower_tails, picking
+from tests.spectral.shapes import (
+    GRID_SCORES,
+    REAL_SCORES,
+    ask,
+    assert_hold,
+    question_at,
+    random_design,
+    random_question,
+    stratified,
+    tossing,
+)
+
+
+@pytest.mark.parametrize("kind", REAL_SCORES)
+def test_bounds_hold_the_split_engines_count(kind):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        null = random_design(rng, REAL_SCORES[kind](rng, 30))
+        question = question_at(null, -rng.uniform(-1, 2), rtol=0.02)
+        answers = ask(smoothing, question)
+        assert_hold(answers, ask(split, question))
+        assert all(answer.guarantee == "bounded" for answer in answers)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bounds_hold_where_one_atom_is_wider_than_the_aim(seed):
+    rng = np.random.default_rng(seed)
+    scores = rng.choice(REAL_SCORES["raw"](rng, 3), 24)
+    null = picking(scores, 10)
+    observed = int(rng.permutation(null.urns[0].items)[:10].sum())
+    question = Question(null, (observed - 1, observed), rtol=0.1)
+    assert_hold(ask(smoothing, question), lower_tails(null, question.cuts))
+
+
+@pytest.mark.parametrize("kind", GRID_SCORES)
+def test_bounds_hold_on_a_grid(kind):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        question = random_question(rng, random_design(rng, GRID_SCORES[kind](rng, 90)))
+        question = Question(question.sum, question.cuts, rtol=0.1)
+        assert_hold(ask(smoothing, question), ask(shift, question), Fraction(1, 10**12))
+
+
+@pytest.mark.parametrize("z", [-0.2, -3, -25])
+def test_the_estimate_is_far_better_than_the_bounds(z):
+    question = question_at(picking(np.arange(40_000), 15_000), z)
+    answers, truths = ask(smoothing, question), ask(fourier, question)
+    assert_hold(answers, truths)
+    for answer, truth in zip(answers, truths, strict=True):
+        assert 1e-4 < answer.width <= 1e-3
+        assert abs(answer.value / truth.value - 1) < 2e-5
+
+
+@pytest.mark.parametrize("kind", REAL_SCORES)
+@pytest.mark.parametrize(
+    ("size", "z", "rtol"), [(80, -1, 1e-3), (100, -2, 1e-4), (200, -5, 1e-3), (10_000, -20, 1e-5)]
+)
+def test_the_width_is_met(kind, size, z, rtol):
+    scores = REAL_SCORES[kind](np.random.default_rng(0), size)
+    answers = ask(smoothing, question_at(picking(scores, size // 2), z, rtol))
+    assert all(0 < answer.width <= rtol for answer in answers)
+
+
+@pytest.mark.parametrize("strata", [0, 3, 150])
+def test_narrow_bounds_lie_inside_wide_ones_with_strata_and_coins(strata):
+    rng = np.random.default_rng(strata)
+    scores = REAL_SCORES["savage"](rng, 600)
+    null = stratified(rng, scores, strata) if strata else tossing(scores)
+    wide, narrow = (ask(smoothing, question_at(null, -6, rtol))[0] for rtol in (1e-2, 1e-4))
+    assert wide.low < narrow.low < narrow.high < wide.high
+    assert narrow.width <= 1e-4
