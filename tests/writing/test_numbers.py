@@ -56,3 +56,12 @@ def test_the_callers_decimal_settings_change_nothing():
     with decimal.localcontext(prec=1, traps=[decimal.Inexact, decimal.FloatOperation]):
         assert numbers.probability(110 / 252) == "0.4365"
         assert numbers.percent(0.9682) == "96.82%"
+
+
+def test_a_float_is_written_as_its_decimal_form_is():
+    rng = random.Random(0)
+    for _ in range(5000):
+        value = float(f"{rng.random() ** rng.choice([0.01, 1, 9, 99]):.{rng.randint(1, 17)}g}")
+        digits = rng.randint(1, 5)
+        wanted = numbers.probability(Decimal(repr(value)), digits)
+        assert numbers.probability(value, digits) == wanted

@@ -34,19 +34,25 @@ class Grid:
             for at, column in enumerate(self._columns)
         ]
         self.right = [any(_is_number(row[at]) for row in first) for at in range(len(self.widths))]
+        self._pads = [
+            (str.rjust if right else str.ljust, room)
+            for right, room in zip(self.right, self.widths, strict=True)
+        ]
 
     def rows(self) -> Iterator[list[str]]:
         return chain(self._first, map(self._texts, self._rest))
 
     def padded(self, row: Sequence[str]) -> list[str]:
+        if "".join(row).isascii():
+            return [pad(text, room) for text, (pad, room) in zip(row, self._pads, strict=True)]
         return [
             " " * (room - width(text)) + text if right else text + " " * (room - width(text))
             for text, room, right in zip(row, self.widths, self.right, strict=True)
         ]
 
     def _texts(self, row: Sequence[Cell]) -> list[str]:
-        cells = zip(self._columns, row, strict=True)
-        return [self._safe(column.text(cell)) for column, cell in cells]
+        texts = [column.text(cell) for column, cell in zip(self._columns, row, strict=True)]
+        return list(map(self._escape if "".join(texts).isprintable() else self._safe, texts))
 
     def _safe(self, text: str) -> str:
         return self._escape(visible(text))

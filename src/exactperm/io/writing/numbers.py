@@ -29,6 +29,9 @@ def plain(value: float, digits: int = 7) -> str:
 
 def probability(value: float | Decimal, digits: int = DIGITS) -> str:
     """`digits` significant digits; it reads 0 or 1 only where it is 0 or 1."""
+    # Long tables wait for this. Floats round as decimals do unless a short form ends at a half.
+    if type(value) is float and 1e-300 < value < 0.99 and 1 < digits < len(repr(value)) - 7:
+        return f"{value:#.{digits}g}".replace("e-0", "e-")
     number = _decimal(value)
     if not number.is_finite():
         return str(float(value))
