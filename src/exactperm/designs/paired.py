@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
@@ -73,6 +74,8 @@ def paired(
     """
     if isinstance(y, str) or callable(y):
         raise TypeError("y must be a sample; for x alone, write paired(x, statistic=...).")
+    if isinstance(y, Real):
+        raise TypeError(f"y must be a sample; to test against {y}, subtract that from x.")
     options = Options(
         entry=catalogue.find(statistic, "paired"),
         alternative=alternative,

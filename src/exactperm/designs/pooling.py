@@ -8,6 +8,7 @@ import numpy as np
 from exactperm import limits
 from exactperm.arrays import Array, Bools
 from exactperm.designs.options import Options
+from exactperm.samples.blur import warn_of_blur
 from exactperm.samples.decimals import round_to
 from exactperm.samples.intake import Sample, joined
 
@@ -56,6 +57,8 @@ def pool_samples(
         notes = (f"{lost:,} {what}{' was' if lost == 1 else 's were'} left out.",)
     if options.digits is not None and samples[0].categories is None:
         values = round_to(values, int(options.digits))
+    elif options.entry.numeric and not matched:
+        warn_of_blur(values)
     return Pooled(values, sizes, kept, notes)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Bools
-from exactperm.designs.columns import event_flags, stratum_codes
+from exactperm.designs.columns import event_flags, masked_entries, stratum_codes
 from exactperm.designs.conclude import Trial, conclude
 from exactperm.designs.options import Adjust, NanPolicy, Options
 from exactperm.designs.pooling import pool_samples
@@ -155,14 +155,22 @@ class TwoSampleTest:
             events=None if events is None else events[kept],
             ordinal=x.categories is not None,
         )
-        return Trial(self.options, pool, pooled.sizes, labels, pooled.notes)
+        notes = pooled.notes
+        if events is None and self.options.entry.censored:
+            notes += ("No event flags were given, so no time was taken as censored.",)
+        if strata is not None and not pool.layout.table.all(axis=1).any():
+            notes += ("No stratum holds both samples, so there is nothing to compare.",)
+        return Trial(self.options, pool, pooled.sizes, labels, notes)
 
     def _with_missing(
         self, samples: tuple[Sample, Sample], unknown: Bools, option: str
     ) -> tuple[Sample, Sample]:
-        """The samples, with a value counted as missing where its flag or label is."""
+        """The samples, with a value counted as missing or masked where its flag or label is."""
 
-        def marked(sample: Sample, marks: Bools) -> Sample:
+        def marked(sample: Sample, marks: Bools, hidden: Bools) -> Sample:
+            if hidden.any():
+                hidden = hidden if sample.masked is None else hidden | sample.masked
+                sample = replace(sample, masked=hidden)
             marks = marks if sample.masked is None else marks & ~sample.masked
             if not marks.any():
                 return sample
@@ -175,5 +183,6 @@ class TwoSampleTest:
                 sample, missing=marks if sample.missing is None else marks | sample.missing
             )
 
-        x, y = samples
-        return marked(x, unknown[: len(x)]), marked(y, unknown[len(x) :])
+        (x, y), masked = samples, masked_entries(getattr(self, option))
+        first, second = slice(len(x)), slice(len(x), None)
+        return marked(x, unknown[first], masked[first]), marked(y, unknown[second], masked[second])

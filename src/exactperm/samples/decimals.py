@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Array, Floats, fitted
-from exactperm.samples.fixed import Fixed
+from exactperm.samples.fixed import Fixed, to_float
 from exactperm.samples.lattice import on_lattice
+from exactperm.samples.ranking import NOISE
 
 WHOLE_FLOATS = 2**53
 # Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
@@ -18,6 +19,10 @@ _EXACT_POWERS = 22
 # Fixed point keeps at least this many bits of the smallest number, or goes to Python integers.
 _LEAST_BITS = 30
 _LONG_SUM = 1000
+# Among so few numbers that answers are exact, the middling ones keep more, whatever the outliers.
+_FEW, _MIDDLING_BITS = 64, 44
+# The most that floats which use every digit may be likely to pass for 16-digit decimals.
+_ACCIDENT = 1e-6
 
 
 def exact_number(number: Any) -> Any:
@@ -40,6 +45,12 @@ def is_short(number: Fraction) -> bool:
 
 def is_infinite(values: Array) -> Array:
     return np.asarray((values == math.inf) | (values == -math.inf), dtype=bool)
+
+
+def is_crowded(values: Floats) -> bool:
+    """Whether all the values share 13 digits, yet spread further than a rounding or two."""
+    low, high = float(values.min()), float(values.max())
+    return 4 * sys.float_info.epsilon * abs(high) < high - low < NOISE * abs(high)
 
 
 def to_fixed(values: Array, terms: int = 1) -> Fixed:
@@ -69,7 +80,7 @@ def round_to(values: Array, digits: int) -> Array:
         scaled, result = np.abs(values) * np.float64(10) ** digits, values.round(digits)
         # Binary rounding is right except near a half, which these bounds leave out.
         sure = (np.abs(scaled % 1 - 0.5) > 1e-15 * scaled) & (abs(digits) <= _EXACT_POWERS)
-    result[~sure] = [float(_round(value, digits)) for value in as_fractions(values[~sure])]
+    result[~sure] = [to_float(_round(value, digits)) for value in as_fractions(values[~sure])]
     return result
 
 
@@ -94,11 +105,26 @@ def _from_decimals(values: Floats) -> Fixed | None:
         if all((np.rint(part * scale) / scale == part).all() for part in (values[:64], values)):
             wholes = np.rint(values * scale).astype(np.int64)
             return Fixed(fitted(wholes), Fraction(1, 10**places))
-    if all(float(f"{value:.15g}") == value or _is_whole(value) for value in values):
+    is_brief = all(float(f"{value:.15g}") == value or _is_whole(value) for value in values)
+    if is_brief or _needs_last_digits(values, largest):
         distinct, inverse = np.unique(values, return_inverse=True)
         exact = _from_fractions(as_fractions(distinct))
         return Fixed(fitted(exact.values[inverse]), exact.unit)
     return None
+
+
+def _needs_last_digits(values: Floats, largest: float) -> bool:
+    """Whether the digits past the 15th are data, as in times to the microsecond, and not noise.
+
+    They are if the values differ in nothing else, or if too many stop at the 16th for chance.
+    """
+    if is_crowded(values):
+        return True
+    places = 15 - math.floor(math.log10(largest))
+    if not 0 <= places <= _EXACT_POWERS or any(round(float(v), places) != v for v in values):
+        return False
+    long = np.array([v for v in np.unique(values).tolist() if float(f"{v:.15g}") != v])
+    return bool(np.minimum(np.spacing(np.abs(long)) * 10.0**places, 1).prod() < _ACCIDENT)
 
 
 def _is_whole(value: float) -> bool:
@@ -112,8 +138,9 @@ def _from_binary(values: Floats, terms: int) -> Fixed:
     weight = math.frexp(np.ldexp(sizes, -top).sum())[1] + top
     power = weight + 2 - SAFE_SUM.bit_length()
     # A long sum carries the rounding errors of its middling terms, and they hide the smallest.
-    finest = math.frexp(np.median(sizes[sizes > 0]))[1] if terms > _LONG_SUM else bottom
-    if finest - power >= _LEAST_BITS:
+    middling = math.frexp(np.quantile(sizes[sizes > 0], 0.5, method="lower"))[1]
+    finest = middling if terms > _LONG_SUM else bottom
+    if finest - power >= _LEAST_BITS and (len(values) > _FEW or middling - power >= _MIDDLING_BITS):
         wholes = np.rint(np.ldexp(values, -power)).astype(np.int64)
     else:
         power = bottom - sys.float_info.mant_dig

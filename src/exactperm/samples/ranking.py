@@ -7,7 +7,7 @@ import numpy as np
 from exactperm.arrays import Array, Ints, Wholes
 from exactperm.errors import warn
 
-_NOISE = 1e-13
+NOISE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def _from_steps(order: Ints, steps: Array) -> Ranking:
 def warn_of_noise(first: Array, second: Array) -> None:
     """Warn if two floats in the same place differ, but share their first 13 digits."""
     with np.errstate(invalid="ignore", over="ignore"):
-        close = (np.abs(second - first) < _NOISE * np.abs(second)) & (first != second)
+        close = (np.abs(second - first) < NOISE * np.abs(second)) & (first != second)
     if close.any():
         at = close.argmax()
         warn(

@@ -8,6 +8,7 @@ import numpy as np
 from exactperm.arrays import Array, Bools, Ints, Wholes, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.sums.scored import ScoreSum
+from exactperm.samples.blur import warn_of_blur
 from exactperm.samples.decimals import is_infinite
 from exactperm.samples.fixed import Fixed
 from exactperm.samples.ranking import Ranking, rank, rank_within, warn_of_noise
@@ -39,8 +40,6 @@ def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
     """The differences, with 0 in place of the infinite ones, and where those are."""
     endless = np.logical_or(*is_infinite(pool.values).reshape(2, -1))
     if endless.any():
-        if (signs_of(pool)[endless] == 0).any():
-            raise ValueError("x and y hold the same infinity in one pair, so it has no difference.")
         pool = replace(pool, values=np.where(np.tile(endless, 2), 0, pool.values))
     return differences(pool), endless
 
@@ -48,6 +47,11 @@ def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
 def signs_of(pool: Pool) -> Ints:
     x, y = pool.values.reshape(2, -1)
     signs: Ints = (x > y).astype(np.int64) - (x < y)
+    if is_infinite(x[signs == 0]).any():
+        raise ValueError(
+            "x and y hold the same infinity in one pair, so it has no difference. "
+            "Leave that pair out, or give it equal finite values if it is a tie."
+        )
     return signs
 
 
@@ -62,6 +66,7 @@ def _rank_sizes(pool: Pool, signs: Ints) -> Ranking:
     """The ranking of the differences' absolute values."""
     if pool.signed:
         return rank(np.abs(pool.values[: len(signs)]))
+    warn_of_blur(pool.values)
     gaps, endless = finite_differences(pool)
     ranking = rank_within(np.abs(gaps.values), gaps.errors)
     levels = np.where(endless, len(ranking.counts), ranking.levels)
@@ -90,6 +95,7 @@ def _sign(pool: Pool) -> Evaluated:
 
 
 def _mean(pool: Pool) -> Evaluated:
+    warn_of_blur(pool.values)
     gaps = differences(pool)
     errors = None if gaps.errors is None else np.tile(gaps.errors, 2)
     both_ways = np.concatenate([gaps.values, -gaps.values])

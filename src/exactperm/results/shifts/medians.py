@@ -33,7 +33,7 @@ class _Candidates:
     finite: int
 
     def mean_of(self, *places: int) -> float:
-        chosen = [self.sums.select(place) for place in set(places)]
+        chosen = self.sums.select_all(list(set(places)))
         if max(map(abs, chosen)) > self.finite:
             return sum(math.inf if s > 0 else -math.inf for s in chosen if abs(s) > self.finite)
         return to_float(self.unit * Fraction(sum(chosen), len(chosen)))
@@ -48,7 +48,8 @@ class Median:
 
     def estimate(self, pool: Pool) -> float:
         shifts = self.candidates(pool)
-        return shifts.mean_of((shifts.sums.size - 1) // 2, shifts.sums.size // 2)
+        count = shifts.sums.size
+        return shifts.mean_of((count - 1) // 2, count // 2)
 
     def interval(self, pool: Pool, miss: Fraction, request: Request, runner: Runner) -> Interval:
         shifts, null = self.candidates(pool), self.null(pool)
@@ -75,7 +76,8 @@ def _with_infinities(fixed: Fixed, endless: Bools, signs: Wholes) -> tuple[Whole
         dropped = largest.bit_length() - 58
         values, unit, largest = values >> dropped, unit * 2**dropped, (largest >> dropped) + 1
     values = values.astype(np.int64 if largest <= 2**58 else object)
-    values[endless] = signs[endless].astype(values.dtype) * (4 * largest + 1)
+    if endless.any():
+        values[endless] = signs[endless].astype(values.dtype) * (4 * largest + 1)
     return values, unit, 2 * largest
 
 
@@ -83,7 +85,7 @@ def _differences(pool: Pool) -> _Candidates:
     endless = is_infinite(pool.values)
     fixed = to_fixed(np.where(endless, 0, pool.values)) if endless.any() else pool.fixed
     values, unit, finite = _with_infinities(fixed, endless, np.where(pool.values > 0, 1, -1))
-    x, y = np.split(values, pool.layout.sizes[:1])
+    x, y = values[: pool.layout.sizes[0]], values[pool.layout.sizes[0] :]
     starts = np.zeros(len(x), dtype=np.int64)
     return _Candidates(PairSums(np.sort(x), np.sort(-y), starts), unit, finite)
 

@@ -7,7 +7,8 @@ from statistics import NormalDist
 
 from exactperm.engines.probability import Probability
 
-# Shares of a standard error within which an end counts as found.
+# Shares of a standard error within which an end counts as found. An outlier inflates that error,
+# so an exact end must be as close for its own size too.
 _EXACT_WIDTH = Fraction(1, 10**11)
 _BOUNDED_WIDTH = Fraction(1, 10**3)
 
@@ -28,7 +29,9 @@ def first_above(
     """
     low, guess, high = bracket
     is_exact, stride, side = True, None, 0
-    while high - low > scale * (_EXACT_WIDTH if is_exact else _BOUNDED_WIDTH):
+    while high - low > (
+        min(scale, abs(high)) * _EXACT_WIDTH if is_exact else scale * _BOUNDED_WIDTH
+    ):
         point = _simplest_between(low, high)
         if point.denominator > denominators:
             break

@@ -1,11 +1,13 @@
 """The k-th smallest of the sums a[i] + b[j], without listing them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from exactperm.arrays import Ints, Wholes
 
+_SORTED = 2_000
 _LISTED = 50_000
 _PIVOT_SAMPLE = 4096
 # Four standard errors of a sample quantile's place, so that two pivots nearly always enclose it.
@@ -23,6 +25,14 @@ class PairSums:
     @property
     def size(self) -> int:
         return int((len(self.columns) - self.starts).sum())
+
+    def select_all(self, places: Sequence[int]) -> list[int]:
+        """The sums with these numbers of others before them."""
+        if len(self.rows) * len(self.columns) > _SORTED:
+            return [self.select(place) for place in places]
+        is_candidate = np.arange(len(self.columns)) >= self.starts[:, None]
+        ordered = np.sort((self.rows[:, None] + self.columns)[is_candidate])
+        return [int(ordered[place]) for place in places]
 
     def select(self, k: int) -> int:
         """The sum with k others before it. Each round of pivots leaves about 1/16 of the rest."""
