@@ -121,7 +121,7 @@ def tally(runs: tuple[Runs, Runs], cuts: list[int], low: int, high: int) -> list
 
 def room(runs: int) -> int:
     """The stock held at once: little enough for the cache, enough to repay a visit to each run."""
-    return max(2**14, 16 * runs)
+    return max(2**14, 8 * runs)
 
 
 @lru_cache(maxsize=1)

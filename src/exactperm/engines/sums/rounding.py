@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Wholes
+from exactperm.arrays import SAFE_SUM, Wholes
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
 from exactperm.engines.sums.question import Question, Sum, Urn
 from exactperm.engines.sums.trimming import plain_urn, sum_of
@@ -49,8 +49,11 @@ def rounded(null: Sum, step: int, budget: int) -> Rounded:
     """The sum on a grid, with bounds on E that hold for the tails up to `budget`."""
     urns, errors = [], []
     for urn in null.urns:
-        cells = (urn.values + step // 2) // step
-        errors.append(np.repeat(urn.values - cells * step, urn.counts))
+        # Wide scores mostly fit int64 one by one, and their errors do together.
+        fits = max(int(urn.values[-1]), step * urn.size) < SAFE_SUM
+        values = urn.values.astype(np.int64 if fits else object, copy=False)
+        cells = (values + step // 2) // step
+        errors.append(np.repeat(values - cells * step, urn.counts))
         starts = np.flatnonzero(np.diff(cells, prepend=-1 if urn.picks else 0))
         if len(starts) > bool(urn.picks):
             urns.append(plain_urn(cells[starts], np.add.reduceat(urn.counts, starts), urn.picks))

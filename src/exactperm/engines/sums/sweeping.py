@@ -19,6 +19,7 @@ _LOG_HALF_WAYS, _LOG_WAYS = 62.9 * math.log(2), 90 * math.log(2)
 _UNIT = 2**22
 _SAMPLES_PER_UNIT = 32
 _STOCK_SECONDS, _PROBE_SECONDS, _VALUE_SECONDS = 5e-9, 2.5e-9, 1.5e-4
+_CACHED_ENTRIES, _UNCACHED_FACTOR = 4e5, 1.5
 _ROOM_BYTES = 48
 
 
@@ -105,6 +106,8 @@ def plan_sweep(row: Row, middle: int, budgets: tuple[int, ...]) -> SweepPlan | N
     cuts = len(set(_leaders(row, budgets)))
     entry_seconds, entry_bytes = entry_cost(boxed=row.spare_bits > 0)
     seconds = left * _STOCK_SECONDS + right * cuts * _PROBE_SECONDS + _VALUE_SECONDS * end
+    if max(piles) > _CACHED_ENTRIES:
+        seconds *= _UNCACHED_FACTOR
     seconds += sum(piles) * entry_seconds * row.passes / 2
     memory = sum(piles) * entry_bytes + room(int(piles[0])) * _ROOM_BYTES + 8 * cuts * piles[2]
     return SweepPlan(row, edges, seconds, memory)
@@ -123,7 +126,7 @@ def _leaders(row: Row, budgets: tuple[int, ...]) -> tuple[int, ...]:
 def _quarter(row: Row, start: int, stop: int) -> int:
     """Where the long pile begins. Few long runs are quick to walk; 2²³ entries keep it small."""
     most = row.log_entries(start, stop)
-    most = max(min(0.66 * most, 23 * math.log(2)), 0.5 * most)
+    most = max(min(0.68 * most, 23 * math.log(2)), 0.5 * most)
     fits = bisect_left(range(start, stop), True, key=lambda at: row.log_entries(at, stop) <= most)
     return start + fits
 

@@ -16,7 +16,8 @@ _LEVEL_SECONDS, _CLASS_SECONDS = 2.5e-4, 9e-5
 _FOLD_SECONDS, _MERGE_SECONDS, _MEET_SECONDS = 6e-8, 2e-8, 5e-8
 _ENTRY_BYTES = 100
 _WIDE_FACTOR = 12
-_MOST_LEVELS = 64
+_FEW_LEVELS, _MOST_LEVELS = 12, 64
+_LOG_MOST_TABLES = 50
 _HOPELESS = 1e30
 
 
@@ -77,7 +78,7 @@ class TablePlan:
 
 
 def plan_tables(null: Sum, budget: int, extra_depth: float = 0.0) -> TablePlan | None:
-    if not null.urns or null.most > 1e150 or any(len(u.values) > _MOST_LEVELS for u in null.urns):
+    if not null.urns or null.most > 1e150 or any(map(_is_hopeless, null.urns)):
         return None
     row = Row(null)
     tilt = lean(row, budget)
@@ -100,6 +101,14 @@ def plan_tables(null: Sum, budget: int, extra_depth: float = 0.0) -> TablePlan |
     blank = TablePlan(row, tilt, depth, None, (Side(), Side()), 0, 0, 0)
     plans = (_priced(replace(blank, pivot=pivot), urns) for pivot in (None, *pivots))
     return min(plans, key=lambda plan: plan.seconds)
+
+
+def _is_hopeless(urn: Urn) -> bool:
+    """A test that costs far less than a plan, for the common case of many values."""
+    if len(urn.values) <= _FEW_LEVELS:
+        return False
+    logs = np.log1p(urn.counts)
+    return len(urn.values) > _MOST_LEVELS or bool(logs.sum() - logs.max() > _LOG_MOST_TABLES)
 
 
 def _levels(urn: Urn, radii: Floats) -> list[Shape]:
