@@ -226,3 +226,17 @@ def test_the_distribution_agrees_with_the_test_beside_an_outlier(statistic, outl
     x[0] = outlier
     result = ep.two_sample(x, y, statistic)
     assert result.distribution.cdf(result.statistic) == result.pvalue_less
+
+
+def test_a_far_upper_tail_is_not_taken_from_the_lower():
+    def at_least(steps):
+        """P(D ≥ steps / 500), by Gnedenko and Korolyuk's reflections."""
+        ways = (math.comb(1000, 500 - k * steps) * (-1) ** k for k in range(1, 500 // steps + 1))
+        return -2 * sum(ways) / math.comb(1000, 500)
+
+    null = ep.null_distribution("kolmogorov-smirnov", 500, 500)
+    found = null.sf(0.3), null.pmf(0.3)
+    assert found == pytest.approx((at_least(151), at_least(150) - at_least(151)), 1e-10, abs=0)
+    steps = next(steps for steps in range(100, 500) if at_least(steps) <= 1e-15)
+    edge = null.critical_value(1e-15, "upper")
+    assert (edge.value, edge.level) == pytest.approx((steps / 500, at_least(steps)), 1e-10, abs=0)

@@ -88,9 +88,10 @@ def _from_list(listed: Listed, observed: float | None) -> Bars:
 def _counted(sampled: Bars, laws: Laws) -> Bars:
     """The same bars with their true heights, where each is a quick question."""
     law = laws.asked(replace(laws.request, method="auto", seconds=_QUESTION_SECONDS))
-    tails = [law.lower_tail(place) for place in sampled.places.tolist()]
-    if any(tail.inclusive.guarantee != "exact" for tail in tails):
+    found = [law.tails(place) for place in sampled.places.tolist()]
+    if any(both.upper.strict.guarantee != "exact" for both in found):
         return sampled
+    tails = [both.lower for both in found]
     reached = np.array([float(tail.inclusive.value) for tail in tails])
     if sampled.is_binned:
         heights = np.diff(reached) / np.diff(sampled.places)

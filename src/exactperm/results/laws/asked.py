@@ -11,7 +11,7 @@ import numpy as np
 from exactperm.arrays import Floats
 from exactperm.engines.crossing import Crossing, rounding
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import ALWAYS, NEVER, STRONGEST_FIRST, Guarantee, Tail
+from exactperm.engines.probability import ALWAYS, NEVER, STRONGEST_FIRST, Guarantee, Tail, Tails
 from exactperm.engines.solving import solve
 from exactperm.engines.sums import quantiles
 from exactperm.engines.sums.scored import ScoreSum
@@ -33,12 +33,14 @@ class Asked(ABC):
     @property
     def guarantee(self) -> Guarantee:
         moments = self.evaluated.moments
-        return self.lower_tail(moments[0] if moments else self.evaluated.value).inclusive.guarantee
+        return self.tails(moments[0] if moments else self.evaluated.value).lower.inclusive.guarantee
 
-    def lower_tail(self, point: float) -> Tail:
+    def tails(self, point: float) -> Tails:
+        """Take a small tail as it comes: 1 minus the other one may be all rounding error."""
         if math.isinf(point) and isinstance(self.evaluated.problem.shortcut, ScoreSum):
-            return Tail(ALWAYS, ALWAYS) if point > 0 else Tail(NEVER, NEVER)
-        return solve(self.evaluated.problem, self.request, self.runner, point).lower
+            lower = Tail(ALWAYS, ALWAYS) if point > 0 else Tail(NEVER, NEVER)
+            return Tails("constant", lower, lower.opposite())
+        return solve(self.evaluated.problem, self.request, self.runner, point)
 
     def chances(self, kind: Kind, points: Floats) -> tuple[Floats, Guarantee]:
         return _each(points, lambda point: self._chance(kind, point))
@@ -47,12 +49,10 @@ class Asked(ABC):
         return _each(shares, self._quantile)
 
     def _chance(self, kind: Kind, point: float) -> tuple[float, Guarantee]:
-        tail = self.lower_tail(point)
-        chance = tail.inclusive.complement() if kind == "sf" else tail.inclusive
+        tails = self.tails(point)
         if kind == "pmf":
-            return self._mass(tail), max(
-                chance.guarantee, tail.strict.guarantee, key=STRONGEST_FIRST.index
-            )
+            return self._mass(tails.lower if tails.lower.strict.value < 0.5 else tails.upper)
+        chance = tails.upper.strict if kind == "sf" else tails.lower.inclusive
         if chance.width > self.request.rtol:
             warn(
                 f"The proven bounds on {kind} have a relative width of {chance.width:.2g}; "
@@ -60,12 +60,11 @@ class Asked(ABC):
             )
         return float(chance.value), chance.guarantee
 
-    def _mass(self, tail: Tail) -> float:
+    def _mass(self, tail: Tail) -> tuple[float, Guarantee]:
         """The difference of two tails, whose errors may be more than it is."""
-        smaller = tail if tail.strict.value < 0.5 else tail.opposite()
-        ends = smaller.inclusive, smaller.strict
+        ends = tail.inclusive, tail.strict
         if tail.inclusive == tail.strict and tail.strict.guarantee == "exact":
-            return 0.0
+            return 0.0, "exact"
         mass = max(ends[0].value - ends[1].value, Fraction(0))
         doubt = sum((end.high - end.low + rounding(end) for end in ends), Fraction(0))
         if doubt > mass * Fraction(self.request.rtol):
@@ -73,7 +72,7 @@ class Asked(ABC):
                 f"This support is too fine for pmf, which is known only to within "
                 f"{float(doubt):.1g}. Take the difference of cdf over a range instead."
             )
-        return float(mass)
+        return float(mass), max((end.guarantee for end in ends), key=STRONGEST_FIRST.index)
 
     def _quantile(self, share: float) -> tuple[float, Guarantee]:
         # The share stands for every chance that rounds to it.

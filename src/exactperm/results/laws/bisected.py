@@ -32,10 +32,11 @@ class Bisected(Asked):
         rationed = replace(self, request=replace(self.request, seconds=_QUESTION_SECONDS))
 
         def tail_at(point: float) -> Tail:
-            tail = rationed.lower_tail(sign * point)
+            tails = rationed.tails(sign * point)
+            tail = tails.upper if upper else tails.lower
             if not tail.inclusive.guarantee == tail.strict.guarantee == "exact":
                 raise TooLargeError("No exact engine reaches this critical value.")
-            return tail.opposite() if upper else tail
+            return tail
 
         above = _holding(alpha, tail_at, seen, known)
         level, below = known[above].strict, None
