@@ -199,3 +199,16 @@ def test_values_far_outside_the_support(test, name, treatments):
     columns = dict(enumerate(shifted((30,) * treatments, 0)))
     null = test(columns, name).distribution
     assert [null.cdf(value) for value in (-1e300, -1e12, 1e12, 1e300)] == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(("shift", "guarantee"), [(0.5, "bounded"), (12.5, "exact")])
+def test_a_lower_tail_of_two_groups_is_exact_only_if_subtraction_leaves_it_so(shift, guarantee):
+    x, y = np.arange(200) + shift, np.arange(200)
+    result, ranks = ep.k_sample([x, y]), ep.two_sample(x, y)
+    null = ranks.distribution
+    inside = np.abs(null.support - null.mean()) <= abs(ranks.statistic - null.mean())
+    truth = Fraction(null.counts[inside].sum(), null.total)
+    lower = result._basis.evaluated.problem.shortcut(EXACT, Runner()).lower.inclusive
+    assert (result.guarantee, lower.guarantee) == ("exact", guarantee)
+    assert lower.low - truth / 10**10 <= truth <= lower.high + truth / 10**10
+    assert lower.high - lower.low <= 2 * EXACT_ERROR

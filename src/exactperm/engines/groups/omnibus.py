@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from exactperm.engines.crossing import rounding
 from exactperm.engines.groups import dense, halves
 from exactperm.engines.groups.block_course import block_course
 from exactperm.engines.groups.choice import choose
@@ -13,7 +14,7 @@ from exactperm.engines.groups.sample_course import sample_course
 from exactperm.engines.groups.snapped import SnappedQuadratic
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import Tails
+from exactperm.engines.probability import Probability, Tail, Tails
 from exactperm.engines.problem import Problem, Shortcut
 from exactperm.engines.sums import uneven
 from exactperm.engines.sums.scored import ScoreSum
@@ -22,6 +23,7 @@ from exactperm.samples.fixed import Fixed
 
 # A table this cheap is used without pricing the other engine.
 _QUICK_SECONDS = 5e-3
+_PROMISED_ERROR = Fraction(1e-10)
 
 
 def quadratic_problem(scores: Fixed, layout: Layout) -> tuple[Quadratic, Problem]:
@@ -72,4 +74,13 @@ class _Distance:
             at = math.sqrt(Fraction(min(at, 2.0 * form.layout.size)) * variance * unit**2)
         tails = total(replace(request, distance=True), runner, at)
         assert tails.distant is not None
-        return Tails(tails.engine, tails.distant.opposite(), tails.distant)
+        upper = tails.distant
+        return Tails(tails.engine, Tail(_rest(upper.strict), _rest(upper.inclusive)), upper)
+
+
+def _rest(chance: Probability) -> Probability:
+    """1 − chance, which is only bounded where it is small beside the chance's rounding error."""
+    rest, error = chance.complement(), rounding(chance)
+    if error <= rest.value * _PROMISED_ERROR:
+        return rest
+    return Probability.between(rest.value - error, rest.value, rest.value + error)
