@@ -7,7 +7,11 @@ from scipy.stats import false_discovery_control, rankdata
 
 import exactperm as ep
 from exactperm.engines import stepdown
+from exactperm.engines.layout import Layout
+from exactperm.statistics import catalogue
 from exactperm.statistics.multiplicity import benjamini_hochberg, holm
+from tests.rearranging.plain import every_value
+from tests.rearranging.test_nonsums import TWINS
 
 WY = {"adjust": "westfall-young", "nan_policy": "omit"}
 TAILS = [{}, {"two_sided": "distance"}, {"alternative": "less"}, {"alternative": "greater"}]
@@ -37,7 +41,7 @@ def naive_pvalues(values, tail):
     for kind, value in set(values):
         peers = [other for its_kind, other in values if its_kind == kind]
         less, greater = sum(v <= value for v in peers), sum(v >= value for v in peers)
-        mean = Fraction(sum(peers), len(peers))
+        mean = Fraction(sum(peers), len(peers)) if "two_sided" in tail else 0
         counts = {
             "less": less,
             "greater": greater,
@@ -88,6 +92,17 @@ def test_westfall_young_for_two_samples(statistic, score, gaps, tail):
     result = ep.two_sample(values[:4], values[4:], statistic, **WY, **tail)
     assert result.pvalue_adjusted.tolist() == naive_step_down(columns, tail)
     assert (result.adjust_guarantee, result.adjust_draws) == ("exact", None)
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_westfall_young_ties_values_that_floats_round_apart(name):
+    values = np.random.default_rng(7).integers(0, 40, (9, 4))
+    values[:4, :2] += 3
+    layout, exact = Layout((4, 5)), [list(map(Fraction, column)) for column in values.T.tolist()]
+    columns = [[(0, v) for v in every_value(TWINS[name], column, layout)] for column in exact]
+    tail = {} if catalogue.find(name, "two_sample").words else {"alternative": "greater"}
+    result = ep.two_sample(values[:4], values[4:], name, **WY)
+    assert result.pvalue_adjusted.tolist() == naive_step_down(columns, tail)
 
 
 @pytest.mark.parametrize("tail", TAILS, ids=str)

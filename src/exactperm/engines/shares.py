@@ -8,6 +8,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.problem import Measure
+from exactperm.engines.rearranging.bands import own_error
 
 Side: TypeAlias = Literal["lower", "upper", "doubled", "distance"]
 
@@ -21,7 +22,7 @@ def shares(values: Array, measure: Measure, side: Side, is_sample: bool) -> Floa
     """
     points, counts, places = _distinct(values)
     below: Ints = np.concatenate([[0], counts.cumsum()])
-    size, slack = len(values), _slack(points, measure)
+    size, slack = len(values), _slack(points, values[0], measure)
 
     def at_most(ends: Array) -> Ints:
         return np.asarray(below[points.searchsorted(ends + slack, side="right")])
@@ -53,7 +54,12 @@ def _distinct(values: Array) -> tuple[Array, Ints, Ints]:
     return points, counts, places
 
 
-def _slack(points: Array, measure: Measure) -> Any:
+def _slack(points: Array, observed: Any, measure: Measure) -> Any:
+    """How far from each point another may lie and be equal to it."""
+    if points.dtype == np.float64 and not measure.tolerance:
+        # Such a measure decides exactly against ± the observed value, and rounds elsewhere.
+        with np.errstate(invalid="ignore"):
+            return np.fmin(own_error(points, measure), np.abs(np.abs(points) - abs(observed)) / 4)
     if points.dtype == object:
         return Fraction(measure.tolerance)
     return int(measure.tolerance) if points.dtype == np.int64 else float(measure.tolerance)
