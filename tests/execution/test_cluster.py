@@ -132,6 +132,18 @@ def test_a_killed_worker_loses_nothing_and_repeats_nothing(client):
     assert [unit for unit, _ in outcome] == list(range(800))
 
 
+def test_a_client_that_closes_during_a_request_is_a_lost_connection():
+    class Closing:
+        status = "running"
+
+        def nthreads(self):
+            self.status = "closed"
+            raise RuntimeError("IOLoop is closed")
+
+    with pytest.raises(ConnectionError, match="Connect again"):
+        cluster.cluster_cores(Closing())
+
+
 def test_a_client_that_closes_in_mid_run_is_an_error_and_no_hang():
     with local_cluster(0) as started, cluster.connect(started.scheduler_address, 60) as client:
         closer = threading.Timer(0.3, client.close)

@@ -70,9 +70,21 @@ async def _role_at(distributed: ModuleType, address: str) -> object:
 
 
 def cluster_cores(client: Any) -> int:
+    with _connected(client):
+        return sum(client.nthreads().values())
+
+
+@contextmanager
+def _connected(client: Any) -> Iterator[None]:
+    """A client that closes in the middle of a request fails in any of several ways."""
     if client.status != "running":
         raise ConnectionError(_LOST)
-    return sum(client.nthreads().values())
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, CancelledError) or client.status != "running":
+            raise ConnectionError(_LOST) from error
+        raise
 
 
 def chunk_seconds(cores: int) -> float:
@@ -101,9 +113,11 @@ class Cluster:
     def submit(self, start: int, stop: int) -> None:
         self._submitted += 1
         key = f"exactperm-{self._name}-{self._submitted}"
-        future = self._client.submit(_run_parcel, self._parcel, _release(), start, stop, key=key)
-        self._futures[key] = future
-        future.add_done_callback(lambda done: self._finished.put(done.key))
+        task = self._parcel, _release(), start, stop
+        with _connected(self._client):
+            future = self._client.submit(_run_parcel, *task, key=key)
+            self._futures[key] = future
+            future.add_done_callback(lambda done: self._finished.put(done.key))
 
     def collect(self) -> list[Chunk]:
         if time.monotonic() > self._recount_at:
@@ -115,10 +129,8 @@ class Cluster:
                 keys.append(self._finished.get_nowait())
         if not keys:
             return []
-        try:
+        with _connected(self._client):
             return list(self._client.gather([self._futures.pop(key) for key in keys]))
-        except CancelledError as error:
-            raise ConnectionError(_LOST) from error
 
     def close(self) -> None:
         # Releasing cancels the tasks without waiting for a scheduler that may be gone.
