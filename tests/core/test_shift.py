@@ -51,3 +51,18 @@ def test_a_p_value_below_the_smallest_float():
     result = ep.two_sample(range(2000), range(2000, 4000), alternative="less")
     assert (result.guarantee, result.pvalue) == ("exact", 5e-324)
     assert result.log_pvalue == pytest.approx(-math.log(math.comb(4000, 2000)), rel=1e-14)
+
+
+def test_a_skewed_sum_does_not_wrap_when_it_is_mirrored():
+    null = naive.picking([*range(40), 2**60], 20)
+    assert not null.wide
+    assert null.mirrored.most - null.mirrored.least == null.most - null.least
+    assert null.mirrored.mean - null.mirrored.least == null.most - null.mean
+
+
+@pytest.mark.parametrize("skew", [2, 4])
+def test_skewed_floats_agree_with_a_sample(skew):
+    x, y = np.exp(skew * np.random.default_rng(skew).normal([[0.3], [0]], size=(2, 100)))
+    drawn = ep.two_sample(x, y, "mean", method="monte-carlo", n_resamples=20_000, rng=0)
+    for first, second in ((x, y), (-x, -y)):
+        assert drawn.bounds[0] < ep.two_sample(first, second, "mean").pvalue < drawn.bounds[1]

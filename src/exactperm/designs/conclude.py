@@ -70,7 +70,7 @@ def _tails(evaluated: Evaluated, pool: Pool, options: Options) -> Tails:
         if evaluated.approximation is None:
             raise ValueError(
                 f"method='asymptotic' does not apply to {options.entry.name!r}, which has no "
-                "large-sample law; use method='auto' or 'monte-carlo'."
+                "large-sample law for these data; use method='auto' or 'monte-carlo'."
             )
         return _large_sample(evaluated.approximation)
 

@@ -1,6 +1,7 @@
 """A probability together with what is known about it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, TypeAlias
@@ -35,6 +36,10 @@ def log_fraction(value: Fraction) -> float:
     if rounded > 1e-300:
         return math.log(rounded)
     return math.log(value.numerator) - math.log(value.denominator)
+
+
+def weakest(guarantees: Iterable[Guarantee]) -> Guarantee:
+    return max(guarantees, key=STRONGEST_FIRST.index, default="exact")
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +90,7 @@ class Probability:
 
     def __add__(self, other: "Probability") -> "Probability":
         """The sum, held to at most 1, under the weaker guarantee."""
-        guarantee = max(self.guarantee, other.guarantee, key=STRONGEST_FIRST.index)
+        guarantee = weakest((self.guarantee, other.guarantee))
         value = min(self.value + other.value, _ONE)
         if guarantee == "exact":
             return Probability(value, value, value, guarantee, self.counted and other.counted)

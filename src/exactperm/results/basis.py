@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from exactperm.engines.offer import Request
@@ -10,7 +11,6 @@ from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from exactperm.results.interval import Interval
 from exactperm.results.shifts import ESTIMATORS, Estimator
-from exactperm.samples.decimals import exact_number
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -56,7 +56,7 @@ class Basis:
         assert self.estimator
         insists = self.request.method in ("exact", "enumerate") and seconds > _QUICK_SECONDS
         request = Request("exact" if insists else "auto", self.request.rtol, seconds=seconds)
-        miss = (1 - exact_number(float(level))) / 2
+        miss = (1 - Fraction(str(level))) / 2
         return self.estimator.interval(self.pool, miss, request, Runner(self.execution))
 
     def quick_interval(self, level: float) -> Interval | None:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from exactperm.engines.layout import Layout
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 # JSON readers take longer integers for infinity, or refuse them.
-_LARGEST_IN_JSON = 10**308
+LARGEST_IN_JSON = 10**308
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,9 +36,9 @@ class Result:
     log_pvalue
         The natural log, which stays right where `pvalue` has hit the smallest float.
     guarantee, bounds
-        "exact": within 1e-10, relative, of the true fraction. "bounded": `bounds` are proven to
-        hold the true p-value. "sampled": `bounds` are a 99% confidence interval. "asymptotic":
-        nothing is guaranteed.
+        Of `pvalue`. "exact": within 1e-10, relative, of the true fraction. "bounded": `bounds`
+        are proven to hold the true p-value. "sampled": `bounds` are a 99% confidence interval.
+        "asymptotic": nothing is guaranteed.
     engine
         The algorithm, for information; it may change between releases.
     count, total
@@ -74,6 +76,9 @@ class Result:
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
 
+    def __getitem__(self, place: int) -> float:
+        return (self.statistic, self.pvalue)[place]
+
     @property
     def total(self) -> int | None:
         """The number of equally likely arrangements; `None` only where a NaN has propagated."""
@@ -90,9 +95,9 @@ class Result:
 
         An end is infinite where the samples are too small to reach the level.
         """
-        if not 0 < confidence_level < 1:
+        if not (isinstance(confidence_level, Real | Decimal) and 0 < confidence_level < 1):
             raise ValueError(
-                f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level}."
+                f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
             )
         basis = self._needed_basis("interval")
         if basis.estimator is None:
@@ -131,7 +136,7 @@ class Result:
             "test": about.name,
             "labels": list(about.labels),
             **members,
-            "total": self.total if layout and layout.has_fewer_than(_LARGEST_IN_JSON) else None,
+            "total": self.total if layout and layout.has_fewer_than(LARGEST_IN_JSON) else None,
             "estimate": plain(self.estimate),
             "zeros": about.zeros,
             "strata": about.strata,

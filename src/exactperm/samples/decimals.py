@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import SAFE_SUM, Array, Floats, fitted
-from exactperm.samples.fixed import Fixed, to_float
+from exactperm.arrays import Array, Floats, fitted
+from exactperm.samples.fixed import Fixed, finest_scale, to_float
 from exactperm.samples.lattice import on_lattice
 from exactperm.samples.ranking import NOISE
 
@@ -135,8 +135,7 @@ def _from_binary(values: Floats, terms: int) -> Fixed:
     """Floats that use every digit, each taken to be off by up to two roundings."""
     sizes = np.abs(values)
     top, bottom = math.frexp(sizes.max())[1], math.frexp(sizes[sizes > 0].min())[1]
-    weight = math.frexp(np.ldexp(sizes, -top).sum())[1] + top
-    power = weight + 2 - SAFE_SUM.bit_length()
+    power = top + 1 - finest_scale(len(values), 1).bit_length()
     # A long sum carries the rounding errors of its middling terms, and they hide the smallest.
     middling = math.frexp(np.quantile(sizes[sizes > 0], 0.5, method="lower"))[1]
     finest = middling if terms > _LONG_SUM else bottom

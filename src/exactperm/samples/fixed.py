@@ -42,9 +42,12 @@ def to_float(value: Fraction) -> float:
         return math.inf if value > 0 else -math.inf
 
 
-def finest_scale(magnitude: float) -> int:
-    """The largest power of two by which numbers of this total magnitude fit int64 with room."""
-    return int(SAFE_SUM >> (math.ceil(magnitude).bit_length() + 1))
+def finest_scale(count: int, largest: float) -> int:
+    """The largest power of two by which so many numbers, up to ±`largest`, can be multiplied.
+
+    Their sum then fits int64 even when they are measured from the lowest or the highest of them.
+    """
+    return max(SAFE_SUM >> math.ceil(2 * count * largest).bit_length(), 1)
 
 
 def rounded(values: Wholes, scale: int, unit: Fraction = Fraction(1)) -> Fixed:
@@ -54,14 +57,14 @@ def rounded(values: Wholes, scale: int, unit: Fraction = Fraction(1)) -> Fixed:
 
 def from_irrationals(scores: Floats, counts: Ints) -> Fixed:
     """Scores of order 1, each to be used `counts` times. Opposite scores stay opposite."""
-    scale = finest_scale(float(np.abs(scores) @ counts))
+    scale = finest_scale(int(counts.sum()), float(np.abs(scores).max()))
     return rounded(np.rint(scores * scale).astype(np.int64), scale)
 
 
 def from_ratios(numerators: Fixed, denominators: Ints, counts: Ints) -> Fixed:
     """Quotients, each to be used `counts` times; exact if a common denominator fits."""
     tops, bottoms = numerators.values.astype(object), denominators.astype(object)
-    room = max(finest_scale(int((np.abs(tops) * counts // bottoms + 1).sum())), 1)
+    room = finest_scale(int(counts.sum()), (np.abs(tops) // bottoms).max() + 1)
     if numerators.errors is None:
         common = common_multiple(bottoms // np.gcd(tops, bottoms), room)
         if common:

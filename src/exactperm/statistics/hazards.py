@@ -1,5 +1,6 @@
 """Scores for censored times. A higher score is a longer life."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -36,7 +37,7 @@ def score_times(score: TimeScore, pool: Pool) -> Fixed:
 def cumulative_hazard(events: Ints, departures: Ints) -> Fixed:
     """The Nelson-Aalen estimate at each time: exact while a common denominator fits."""
     at_risk = _at_risk(departures)
-    room = finest_scale(2 * int(at_risk[0]))
+    room = finest_scale(int(at_risk[0]), 1 + math.log(at_risk[0]) / 2)  # Half the scores' range.
     common = common_multiple((at_risk // np.gcd(events, at_risk))[:1000], room)
     if common and len(at_risk) <= 1000:
         divisor = np.gcd(events, at_risk)
@@ -67,7 +68,7 @@ def peto(events: Ints, departures: Ints) -> Fixed:
     at_risk = _at_risk(departures)
     if (events == departures).all():
         return replace(gehan(events, departures), unit=Fraction(1, int(at_risk[0])))
-    room = finest_scale(int(at_risk[0]))
+    room = finest_scale(int(at_risk[0]), 1)
     factors = zip((at_risk - events).tolist(), at_risk.tolist(), strict=True)
     chain = accumulate(factors, lambda s, f: s * f[0] // f[1], initial=room << _GUARD_BITS)
     half = 1 << (_GUARD_BITS - 1)

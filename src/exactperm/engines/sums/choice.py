@@ -30,12 +30,11 @@ EXACT_ENGINES = tuple(
     map(_engine, ("packed", "shift", "split", "few", "tables", "cycles", "fourier"))
 )
 _SMOOTHING = _engine("smoothing")
-# The last two turn a question into easier ones, which they put to the others.
-BOUNDING_ENGINES = (
-    _SMOOTHING,
-    _engine("grid", engines=(*EXACT_ENGINES, _SMOOTHING)),
-    _engine("outliers", engines=(*EXACT_ENGINES, _SMOOTHING)),
+# These two turn a question into easier ones, which they put to the others.
+_GRID, _OUTLIERS = (
+    _engine(name, engines=(*EXACT_ENGINES, _SMOOTHING)) for name in ("grid", "outliers")
 )
+BOUNDING_ENGINES = (_SMOOTHING, _GRID)
 
 _QUICK_SECONDS = 1e-3
 # A small question, of up to about 12+12, spends a little more sooner than wait for a compiler.
@@ -113,6 +112,8 @@ def offers(question: Question, request: Request) -> Iterator[SumOffer]:
         yield from _in_order(_WITHOUT_COMPILER, question, _SMALL_SECONDS)
     yield from _in_order(EXACT_ENGINES, question)
     if request.method == "auto":
+        # Where there is a huge gap, the others would spend their whole allowance on it in vain.
+        yield from _in_order((_OUTLIERS,), question)
         yield from _in_order(BOUNDING_ENGINES, question)
 
 

@@ -20,7 +20,7 @@ from exactperm.engines.probability import ALWAYS, NEVER, Probability
 from exactperm.engines.sums import grid
 from exactperm.engines.sums.grid import Engines, SumOffer, loosened, widest
 from exactperm.engines.sums.question import Question, Sum, Urn
-from exactperm.engines.sums.trimming import plain_urn, sum_of
+from exactperm.engines.sums.trimming import plain_urn
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -149,7 +149,7 @@ def _given(case: _Case, index: int, border: int) -> Iterator[_Case]:
         sides = (plain_urn(*lower, rest), plain_urn(*upper, taken))
         varying = [side for side in sides if side and side.least < side.most]
         share = case.share * _chance(urn, above, taken)
-        yield _Case(share, case.least - urn.least + least, sum_of(others + varying))
+        yield _Case(share, case.least - urn.least + least, Sum.of(others + varying))
 
 
 def _chance(urn: Urn, above: int, taken: int) -> Fraction:

@@ -1,13 +1,14 @@
 """The question that every engine for sums answers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from exactperm.arrays import Ints, Wholes
+from exactperm.arrays import Ints, Wholes, fitted
 from exactperm.engines.probability import COUNTABLE
 
 
@@ -93,6 +94,15 @@ class Sum:
 
     urns: tuple[Urn, ...]
 
+    @classmethod
+    def of(cls, urns: Sequence[Urn]) -> "Sum":
+        """The sum of these urns, in int64 if all of them together fit."""
+        if not urns:
+            return cls(())
+        values = np.concatenate([urn.values for urn in urns])
+        dtype = fitted(values, np.concatenate([urn.counts for urn in urns])).dtype
+        return cls(tuple(Urn(urn.values.astype(dtype), urn.counts, urn.picks) for urn in urns))
+
     @property
     def wide(self) -> bool:
         return any(urn.values.dtype == object for urn in self.urns)
@@ -137,8 +147,8 @@ class Sum:
 
     @cached_property
     def mirrored(self) -> "Sum":
-        """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t))."""
-        return Sum(tuple(urn.mirrored() for urn in self.urns))
+        """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t)). It may be `wide`."""
+        return Sum.of([urn.mirrored() for urn in self.urns])
 
     def mirror(self, value: int) -> int:
         """The value of `mirrored` that goes with this value of T."""

@@ -7,7 +7,7 @@ import numpy as np
 from exactperm.arrays import SAFE_SUM, Wholes
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
 from exactperm.engines.sums.question import Question, Sum, Urn
-from exactperm.engines.sums.trimming import plain_urn, sum_of
+from exactperm.engines.sums.trimming import plain_urn
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def rounded(null: Sum, step: int, budget: int) -> Rounded:
     farthest = budget + step * null.size
     ranges = [_range(urn, error, farthest) for urn, error in zip(null.urns, errors, strict=True)]
     lowest, highest = (sum(ends) for ends in zip(*ranges, strict=True))
-    return Rounded(sum_of([urn for urn in urns if urn]), step, lowest, highest)
+    return Rounded(Sum.of([urn for urn in urns if urn]), step, lowest, highest)
 
 
 def most_swaps(urn: Urn, budget: int) -> int:

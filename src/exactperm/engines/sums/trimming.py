@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactperm.arrays import Ints, Wholes, fitted
+from exactperm.arrays import Ints, Wholes
 from exactperm.engines.probability import Probability
 from exactperm.engines.sums.binomials import PRECISE, exp_precise, log_draws
 from exactperm.engines.sums.question import Sum, Urn
@@ -52,7 +52,7 @@ def trim(null: Sum, top: int) -> Trimmed:
     if all(new is old for new, old in zip(kept, null.urns, strict=True)):
         return Trimmed(null, null, Sum(()))
     level = tuple(urn for urn in kept if urn and urn.least == urn.most)
-    return Trimmed(null, sum_of([urn for urn in kept if urn and urn.least < urn.most]), Sum(level))
+    return Trimmed(null, Sum.of([urn for urn in kept if urn and urn.least < urn.most]), Sum(level))
 
 
 def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
@@ -65,15 +65,6 @@ def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
     if picks <= left:
         return Urn(values - values[0], counts, picks)
     return Urn(values[-1] - values[::-1], counts[::-1].copy(), left)
-
-
-def sum_of(urns: list[Urn]) -> Sum:
-    """The sum of these urns, in int64 if all of them together fit."""
-    if not urns:
-        return Sum(())
-    values = np.concatenate([urn.values for urn in urns])
-    dtype = fitted(values, np.concatenate([urn.counts for urn in urns])).dtype
-    return Sum(tuple(Urn(urn.values.astype(dtype), urn.counts, urn.picks) for urn in urns))
 
 
 def _trimmed_urn(urn: Urn, budget: int) -> Urn | None:

@@ -31,12 +31,8 @@ def reduce_to_urns(scores: Wholes, layout: Layout) -> Reduction:
     else:
         offset, urns = _stratified(scores, layout)
     step = int(np.gcd.reduce(np.concatenate([urn.values for urn in urns]))) if urns else 1
-    values = [fitted(urn.values // step, urn.counts) for urn in urns]
-    if len(urns) > 1:
-        joined = fitted(np.concatenate(values), np.concatenate([urn.counts for urn in urns]))
-        values = [part.astype(joined.dtype, copy=False) for part in values]
-    divided = (Urn(part, urn.counts, urn.picks) for part, urn in zip(values, urns, strict=True))
-    return Reduction(Sum(tuple(divided)), offset, step)
+    divided = [Urn(urn.values // step, urn.counts, urn.picks) for urn in urns]
+    return Reduction(Sum.of(divided), offset, step)
 
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
