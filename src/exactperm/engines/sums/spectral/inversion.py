@@ -94,8 +94,13 @@ def _persist(plan: Plan, aim: Aim, budget: Budget) -> list[_Estimate]:
     """Tries again where the tail is thinner, or the density higher, than the plan supposed."""
     tilted, deviation = _centred(plan)
     estimates = _invert(plan, tilted, deviation, aim, budget)
+    before = math.inf
     for _ in range(_ATTEMPTS - 1):
         worst = min(estimates, key=lambda estimate: estimate.value / estimate.error)
+        if worst.error > 0.6 * before:
+            # An atom at the cut: no number of waves will narrow it.
+            break
+        before = worst.error
         allowed = aim.width / 2 * max(worst.value, worst.error / 100)
         if worst.error <= allowed or (worst.rounding > 0.8 * allowed and not aim.blur):
             break
