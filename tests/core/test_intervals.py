@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import exactperm as ep
+from exactperm.engines.probability import Probability
 from exactperm.results.shifts import means, selection
+from exactperm.results.shifts.search import first_above
 from tests import by_definition
 
 
@@ -113,3 +115,15 @@ def test_results_survive_pickling():
     own = ep.two_sample([1, 2, 7, 9], [3, 4, 0, 1], lambda x, y: x.max() - y.max())
     copy = pickle.loads(pickle.dumps(own))
     assert (copy, copy.total) == (own, 70)
+
+
+def test_the_search_does_not_crawl_where_the_pvalue_is_the_level_itself():
+    asked, step = [], Fraction(123_456_789)
+
+    def pvalue(point):
+        asked.append(point)
+        return Probability.of(1 if point < step else 2, 40)
+
+    bracket = (Fraction(0), Fraction(10**6), Fraction(10**10))
+    assert first_above(pvalue, Fraction(1, 40), bracket, Fraction(10**9), 1) == (step, True)
+    assert len(asked) < 80

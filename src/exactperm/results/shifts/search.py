@@ -45,10 +45,12 @@ def first_above(
         turn = -1 if found.high > level else 1
         low, high = (low, point) if turn < 0 else (point, high)
         # A Newton step on the normal scale, a little long so that the bracket closes from both
-        # sides. It doubles along a flat stretch, and gives way to halving in a narrow bracket.
+        # sides. It doubles along a flat stretch, and gives way to halving in a narrow bracket
+        # or where the p-value is the level itself.
         newton = Fraction(1.1 * abs(_probit(level) - _probit(found.value))) * scale
         stride = max(newton, 2 * stride) if stride and turn == side else newton
-        guess, side = point + turn * min(max(stride, (high - low) / 256), (high - low) / 2), turn
+        stride = min(max(stride, (high - low) / 256), (high - low) / 2) if newton else high - low
+        guess, side = point + turn * stride, turn
     return (high, True) if is_exact else (low, False)
 
 
