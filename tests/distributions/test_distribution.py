@@ -240,3 +240,11 @@ def test_a_far_upper_tail_is_not_taken_from_the_lower():
     steps = next(steps for steps in range(100, 500) if at_least(steps) <= 1e-15)
     edge = null.critical_value(1e-15, "upper")
     assert (edge.value, edge.level) == pytest.approx((steps / 500, at_least(steps)), 1e-10, abs=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "enumerate", "monte-carlo"])
+@pytest.mark.parametrize("statistic", ["wilcoxon", "sign", "mean"])
+def test_pairs_without_a_difference_have_one_value(statistic, method):
+    null = ep.paired([0, 0, 0], statistic=statistic, method=method).distribution
+    assert (null.support.tolist(), null.cdf(0), null.sf(0), null.ppf(0.3)) == ([0], 1, 0, 0)
+    assert (null.mean(), null.var(), null.critical_value(0.05).value) == (0, 0, None)

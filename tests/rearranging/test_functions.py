@@ -283,3 +283,9 @@ print(fingerprint(lambda x, y: inner(x, y) + mean(y), lambda: None))
         for seed in "12"
     }
     assert len(printed) == 1
+
+
+def test_a_function_of_one_sample_is_refused_for_two():
+    with pytest.raises(TypeError, match="must take every sample before its axis"):
+        ep.two_sample([1, 2], [3, 4], np.mean)
+    assert ep.paired([1, 2, 3], statistic=np.mean).pvalue == 0.25

@@ -34,7 +34,7 @@ def from_function(
 ) -> Measure:
     """The measure `function(*samples)`; if `signed`, `function(first sample)`."""
     sizes = layout.sizes[:1] if signed else layout.sizes
-    kind = _Batched if _has_axis(function) else _Plain
+    kind = _Batched if _has_axis(function, len(sizes)) else _Plain
     if kind is _Plain and _is_compiled(function):
         values = _for_numba(values)
         kind = _Plain if layout.has_fewer_than(_WORTH_COMPILING) else _Compiled
@@ -54,11 +54,17 @@ def _for_numba(values: Array) -> Array:
     return floats
 
 
-def _has_axis(function: Callable[..., Any]) -> bool:
+def _has_axis(function: Callable[..., Any], samples: int) -> bool:
     try:
-        return "axis" in inspect.signature(function).parameters
+        parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # Some built-in functions have no signature.
         return False
+    if any(p.name == "axis" and p.kind is p.POSITIONAL_OR_KEYWORD for p in parameters[:samples]):
+        raise TypeError(
+            "The statistic must take every sample before its axis, as in "
+            "lambda x, y, axis: np.mean(x, axis=axis) - np.mean(y, axis=axis)."
+        )
+    return any(parameter.name == "axis" for parameter in parameters)
 
 
 def _is_compiled(function: Any) -> bool:

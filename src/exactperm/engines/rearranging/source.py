@@ -19,7 +19,7 @@ _SMALL_CELLS = 2**22
 
 def is_small(layout: Layout) -> bool:
     """Whether all the arrangements are so little work that no compiler should be loaded."""
-    return layout.has_fewer_than(_SMALL_CELLS // layout.size + 2)
+    return layout.has_fewer_than(_SMALL_CELLS // max(layout.size, 1) + 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Source(ABC):
 
     @property
     def rows(self) -> int:
-        return max(1, _BATCH_CELLS // self.layout.size)
+        return max(1, _BATCH_CELLS // max(self.layout.size, 1))
 
     @property
     def memory(self) -> int:
