@@ -9,7 +9,7 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.offer import Request
-from exactperm.engines.sums import choice
+from exactperm.engines.sums import choice, quantiles
 from exactperm.engines.sums.question import Sum
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.engines.sums.urns import reduce_to_urns
@@ -130,12 +130,8 @@ def _cumulative(null: Sum, cuts: list[int], runner: Runner) -> tuple[Floats, boo
     request, found = Request(rtol=1e-4, seconds=4 * _QUESTION_SECONDS), []
     for start in range(0, len(cuts), _CUTS_A_QUESTION):
         near = cuts[start : start + _CUTS_A_QUESTION]
-        if near[0] <= null.mean:
-            found += choice.cumulative(null, near, request, runner)[1]
-        else:
-            mirrored = [null.mirror(cut + 1) for cut in near]
-            rest = choice.cumulative(null.mirrored, mirrored, request, runner)[1]
-            found += [chance.complement() for chance in rest]
+        cumulative = choice.cumulative if near[0] <= null.mean else quantiles.cumulative_from_above
+        found += cumulative(null, near, request, runner)[1]
     if max(chance.high - chance.low for chance in found) > 1e-3:
         raise TooLargeError("The bounds are too wide to draw.")
     is_exact = all(chance.guarantee == "exact" for chance in found)

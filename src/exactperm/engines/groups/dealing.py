@@ -8,13 +8,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.layout import Layout
-
-
-def ragged_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every i and v with starts[i] ≤ v < stops[i], in order."""
-    lengths = stops - starts
-    owners = np.repeat(np.arange(len(starts)), lengths)
-    return owners, np.arange(len(owners)) + (stops - lengths.cumsum())[owners]
+from exactperm.engines.runs import ragged_ranges
 
 
 def compositions(items: int, caps: Sequence[int]) -> Ints:
@@ -83,7 +77,7 @@ def distinct_orders(scores: Ints) -> Ints:
     return rows
 
 
-def run_starts(sizes: Sequence[int]) -> Ints:
+def first_of_each_size(sizes: Sequence[int]) -> Ints:
     """For ascending sizes, the first group that has each group's size."""
     return np.searchsorted(sizes, sizes)
 

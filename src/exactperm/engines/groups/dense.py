@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.groups.dealing import has_keys, place_values, ragged_ranges, run_starts
+from exactperm.engines.groups.dealing import first_of_each_size, has_keys, place_values
 from exactperm.engines.groups.masses import LOG_CAPACITY, Masses, pieces_for
 from exactperm.engines.groups.squares import Squares
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.planner import run_cheapest
 from exactperm.engines.probability import COUNTABLE, EXACT_ERROR, Tails
+from exactperm.engines.runs import ragged_ranges
 from exactperm.execution.runner import Runner
 
 ENGINE = "group-tables"
@@ -119,7 +120,7 @@ def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
     """For each table and group: the table with one item fewer (−1 for none), and its axis there."""
     places = place_values(sizes)
     axes = np.zeros_like(counts)
-    for group, start in enumerate(run_starts(sizes)):
+    for group, start in enumerate(first_of_each_size(sizes)):
         axes[:, group] = start + (counts[:, start:group] < counts[:, group, None]).sum(axis=1)
     keys = counts @ places
     order = keys.argsort()

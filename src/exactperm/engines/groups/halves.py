@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.groups.dealing import place_values, run_starts
+from exactperm.engines.groups.dealing import first_of_each_size, place_values
 from exactperm.engines.groups.masses import JOINED_UNIT, LOG_CAPACITY, Masses, pieces_for
 from exactperm.engines.groups.squares import Squares
 from exactperm.engines.groups.states import (
@@ -92,7 +92,7 @@ def offer(squares: Squares, course: Course | None, request: Request) -> Offer[Ta
     def run(runner: Runner) -> Tails:
         budget = Budget(request.allowance(runner), runner.max_memory)
         limits = (np.array(course.caps) + 1) * course.span
-        sorting = Grower(limits, run_starts(squares.sizes), budget, course.sieve)
+        sorting = Grower(limits, first_of_each_size(squares.sizes), budget, course.sieve)
         first, settled = sorting.grow(course.stages[: best + 1], runner, growing[0][best])
         if not len(first[1]):
             return settled.tails(ENGINE)

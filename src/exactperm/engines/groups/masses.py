@@ -7,8 +7,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import ALWAYS, COUNTABLE, NEVER, Probability, Tail, Tails
-from exactperm.execution.runner import Runner
+from exactperm.engines.probability import ALWAYS, COUNTABLE, Probability, Tail, Tails
 
 # Engines that meet in the middle count in floats. Each half starts from this weight and has at
 # most e^LOG_CAPACITY arrangements, so that no product of two weights overflows or underflows.
@@ -76,23 +75,6 @@ def tails_at(engine: str, cuts: Sequence[Cut], masses: Sequence[Masses]) -> Tail
     return Tails(engine, masses[0].lower, masses[0].upper, distant)
 
 
-@dataclass(frozen=True, slots=True)
-class Constant:
-    """The shortcut for a statistic that is `value` in every arrangement."""
-
-    value: float
-
-    def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
-        at = self.value if at is None else at
-        lower = Tail(_certainly(self.value <= at), _certainly(self.value < at))
-        distant = Tail(_certainly(self.value == at), NEVER) if request.distance else None
-        return Tails("constant", lower, lower.opposite(), distant)
-
-
 def pieces_for(seconds: float) -> int:
     """Into how many kernel calls to cut this much work."""
     return int(seconds / PIECE_SECONDS) + 1
-
-
-def _certainly(true: bool) -> Probability:
-    return ALWAYS if true else NEVER

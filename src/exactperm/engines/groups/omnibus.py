@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from exactperm.engines.constant import Constant
 from exactperm.engines.crossing import rounding
 from exactperm.engines.groups import dense, halves
 from exactperm.engines.groups.block_course import block_course
 from exactperm.engines.groups.choice import choose
-from exactperm.engines.groups.masses import Constant
 from exactperm.engines.groups.quadratic import Quadratic
 from exactperm.engines.groups.sample_course import sample_course
 from exactperm.engines.groups.snapped import SnappedQuadratic

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
+from exactperm.engines.constant import Constant
 from exactperm.engines.groups import concordance
 from exactperm.engines.groups.choice import choose
-from exactperm.engines.groups.dealing import ragged_ranges
-from exactperm.engines.groups.masses import Constant, cuts_for, within_reach
+from exactperm.engines.groups.masses import cuts_for, within_reach
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging.totals import wants_kernel
+from exactperm.engines.runs import ragged_ranges
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.execution.runner import Runner
 from exactperm.samples.ranking import Ranking

@@ -12,7 +12,7 @@ from exactperm.arrays import Array, Floats, Ints, Wholes, fitted
 from exactperm.engines.groups.sample_course import packable_spread
 from exactperm.engines.groups.squares import Squares, size_weights
 from exactperm.engines.layout import Layout
-from exactperm.engines.rearranging.summed import affine
+from exactperm.engines.quotients import affine
 from exactperm.samples.fixed import Fixed
 
 # Rounded scores give up low bits so that the engines can hold them, but keep at least this range.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
+from exactperm.engines.constant import Constant
 from exactperm.engines.groups import convolution
 from exactperm.engines.groups.choice import choose
 from exactperm.engines.groups.convolution import MOST_TERMS, Term
@@ -18,7 +19,6 @@ from exactperm.engines.groups.margins import row_seconds, sweep
 from exactperm.engines.groups.masses import (
     LOG_CAPACITY,
     START_WEIGHT,
-    Constant,
     cuts_for,
     tails_at,
     within_reach,

@@ -13,6 +13,13 @@ from exactperm.engines.rearranging.source import Source
 _MOST_TICKETS = 2**53
 
 
+def seed_from(rng: Any) -> int:
+    """A seed for `Draws`, from whatever the option `rng` takes. A generator is moved on."""
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**32, size=4, dtype=np.uint32)
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
 @dataclass(frozen=True, eq=False)
 class Draws(Source):
     """The observed arrangement and `draws` others. Each depends only on its number and the seed."""

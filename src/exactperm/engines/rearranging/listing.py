@@ -16,6 +16,7 @@ from exactperm.engines.rearranging.bands import own_error
 from exactperm.engines.rearranging.exchanges import Exchanges
 from exactperm.engines.rearranging.source import Source
 from exactperm.engines.rearranging.sweep import Sweep, mark_at
+from exactperm.engines.runs import run_starts
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -81,16 +82,12 @@ def values(problem: Problem, request: Request, runner: Runner) -> Listing:
     first, after = mark_at(problem, None).count(points)
     is_new[first:after] = False
     is_new[first : first + 1] = is_new[after : after + 1] = True
-    points, counts = _joined(points, counts, is_new)
-    support, counts = _merged(measure.reported(points), counts)
+    starts = np.flatnonzero(is_new)
+    support, counts = _merged(measure.reported(points[starts]), np.add.reduceat(counts, starts))
     return Listing(support, counts, chosen.size, not isinstance(chosen, Exchanges))
 
 
 def _merged(points: Array, counts: Ints) -> tuple[Array, Ints]:
     """Ascending points, with the equal ones joined."""
-    return _joined(points, counts, np.concatenate([[True], points[1:] > points[:-1]]))
-
-
-def _joined(points: Array, counts: Ints, is_new: Array) -> tuple[Array, Ints]:
-    starts = np.flatnonzero(is_new)
+    starts = run_starts(points[1:] > points[:-1])
     return points[starts], np.add.reduceat(counts, starts)

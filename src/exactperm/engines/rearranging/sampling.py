@@ -12,7 +12,7 @@ from exactperm.engines.probability import COUNTABLE, Probability, Tail, Tails
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging import enumeration
 from exactperm.engines.rearranging.bands import Mark
-from exactperm.engines.rearranging.draws import Draws
+from exactperm.engines.rearranging.draws import Draws, seed_from
 from exactperm.engines.rearranging.sweep import Sweep, mark_at, observed_value
 from exactperm.engines.rearranging.tally import Counts, Tally, centre_of, mirror, outside, sides
 from exactperm.execution.runner import Runner
@@ -30,10 +30,7 @@ def covers(layout: Layout, request: Request) -> bool:
 
 def draw(layout: Layout, request: Request, runner: Runner) -> Draws:
     """The sample that `request.rng` gives. One that a second run could not repeat is remembered."""
-    rng = request.rng
-    if isinstance(rng, np.random.RandomState):
-        rng = rng.randint(2**32, size=4, dtype=np.uint32)
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    seed = seed_from(request.rng)
     if not isinstance(request.rng, int | np.integer):
         seed = runner.remember("seed", seed)
     return Draws(layout, request.n_resamples, seed)

@@ -1,6 +1,5 @@
 """The measure for every statistic that is a sum of scores."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, fitted
 from exactperm.engines.layout import Layout
+from exactperm.engines.quotients import affine
 from exactperm.engines.rearranging.totals import Limbs, first_totals
 
 
@@ -66,21 +66,3 @@ class ScoreTotal:
     @cached_property
     def _limbs(self) -> Limbs:
         return Limbs.of(self._fitted)
-
-
-def affine(values: Wholes, unit: Fraction, origin: Fraction = Fraction(0)) -> Floats:
-    """origin + unit * values, correctly rounded."""
-    divisor = math.lcm(unit.denominator, origin.denominator)
-    step, offset = int(unit * divisor), int(origin * divisor)
-    largest = int(np.abs(values).max(initial=1)) * abs(step) + abs(offset)
-    if max(largest, divisor) < 2**53:
-        return (values.astype(np.float64) * step + offset) / divisor
-    return np.array([quotient(value * step + offset, divisor) for value in values.tolist()])
-
-
-def quotient(numerator: int, denominator: int) -> float:
-    """A quotient with a positive denominator, infinite where floats end."""
-    try:
-        return numerator / denominator
-    except OverflowError:
-        return math.inf if numerator > 0 else -math.inf

@@ -6,7 +6,7 @@ closes quadratically. Where the steps are too coarse for that, it is cut evenly.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from statistics import NormalDist
 
@@ -33,6 +33,15 @@ def crossing(
     Values within `tolerance` of one another are one. Raises `TooLargeError` if the engines do.
     """
     return _Search(null, request, runner, is_upper=alpha > Fraction(1, 2)).cross(alpha, tolerance)
+
+
+def cumulative_from_above(
+    null: Sum, cuts: Sequence[int], request: Request, runner: Runner
+) -> tuple[str, list[Probability]]:
+    """As `choice.cumulative`, for cuts above the mean: 1 minus each chance keeps its accuracy."""
+    mirrored = [null.mirror(cut + 1) for cut in cuts]
+    engine, rest = choice.cumulative(null.mirrored, mirrored, request, runner)
+    return engine, [chance.complement() for chance in rest]
 
 
 class _Search:
@@ -196,15 +205,8 @@ class _Search:
         wanted = [cut for cut in cuts if not self._recall(cut)]
         if not wanted:
             return
-        null = self.null
-        if self.is_upper:
-            mirrored = [null.mirror(cut) - 1 for cut in wanted]
-            self.engine, rest = choice.cumulative(
-                null.mirrored, mirrored, self.request, self.runner
-            )
-            chances = [chance.complement() for chance in rest]
-        else:
-            self.engine, chances = choice.cumulative(null, wanted, self.request, self.runner)
+        cumulative = cumulative_from_above if self.is_upper else choice.cumulative
+        self.engine, chances = cumulative(self.null, wanted, self.request, self.runner)
         self.known.update(zip(wanted, chances, strict=True))
 
     def _recall(self, cut: int) -> bool:

@@ -10,8 +10,9 @@ from exactperm import limits
 from exactperm.arrays import Wholes
 from exactperm.engines.offer import Offer
 from exactperm.engines.planner import seconds_from_log
+from exactperm.engines.runs import ragged_ranges
 from exactperm.engines.sums import packed
-from exactperm.engines.sums.piles import Row, branch
+from exactperm.engines.sums.piles import Row
 from exactperm.engines.sums.question import Sum, Urn
 from exactperm.execution.runner import Runner
 
@@ -92,7 +93,7 @@ def _added(urn: Urn, _: Runner) -> Support:
     """Every draw, one pick at a time. Those that end before an item lie first in the list."""
     sums, before = urn.items, np.arange(urn.size)
     for _pick in range(1, urn.picks or 0):
-        last, rest = branch(np.zeros_like(before), before - 1)
+        last, rest = ragged_ranges(np.zeros_like(before), before)
         sums, before = sums[rest] + urn.items[last], before.cumsum() - before
     values, counts = np.unique(sums, return_counts=True)
     return values, counts

@@ -9,9 +9,10 @@ from fractions import Fraction
 import numpy as np
 
 from exactperm.arrays import Floats
+from exactperm.engines.constant import Constant
 from exactperm.engines.crossing import Crossing, rounding
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import ALWAYS, NEVER, STRONGEST_FIRST, Guarantee, Tail, Tails
+from exactperm.engines.probability import STRONGEST_FIRST, Guarantee, Tail, Tails
 from exactperm.engines.solving import solve
 from exactperm.engines.sums import quantiles
 from exactperm.engines.sums.scored import ScoreSum
@@ -38,8 +39,7 @@ class Asked(ABC):
     def tails(self, point: float) -> Tails:
         """Take a small tail as it comes: 1 minus the other one may be all rounding error."""
         if math.isinf(point) and isinstance(self.evaluated.problem.shortcut, ScoreSum):
-            lower = Tail(ALWAYS, ALWAYS) if point > 0 else Tail(NEVER, NEVER)
-            return Tails("constant", lower, lower.opposite())
+            return Constant(0.0)(self.request, self.runner, point)  # Any finite value would do.
         return solve(self.evaluated.problem, self.request, self.runner, point)
 
     def chances(self, kind: Kind, points: Floats) -> tuple[Floats, Guarantee]:

@@ -11,9 +11,10 @@ from exactperm import limits
 from exactperm.arrays import Floats, Ints, Wholes
 from exactperm.engines.crossing import Crossing
 from exactperm.engines.probability import COUNTABLE, Guarantee, Probability
+from exactperm.engines.quotients import affine
 from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.listing import Listing
-from exactperm.engines.rearranging.summed import affine
+from exactperm.engines.runs import run_starts
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.engines.sums.support import Support
 from exactperm.errors import TooLargeError
@@ -40,13 +41,13 @@ class Listed:
         reduction, (values, counts) = total.reduction, found
         draws = reduction.sum.total
         counts = counts.astype(np.int64 if draws < 2**63 else object)
-        starts = _run_starts(values[1:] - values[:-1] > total.tolerance // reduction.step)
+        starts = run_starts(values[1:] - values[:-1] > total.tolerance // reduction.step)
         if len(starts) > limits.SUPPORT_POINTS:
             raise TooLargeError(f"The statistic takes {len(starts):,} values.")
         origin = total.origin + total.unit * reduction.offset
         support = affine(values[starts], total.unit * reduction.step, origin)
         # Totals may differ by less than floats can show.
-        distinct = _run_starts(support[1:] > support[:-1])
+        distinct = run_starts(support[1:] > support[:-1])
         counts = np.add.reduceat(counts, starts[distinct])
         # Arrangements that differ only where the scores do not are one draw.
         arrangements = total.layout.total
@@ -117,10 +118,6 @@ class Listed:
         if self.guarantee == "exact":
             return Probability.of(count, self.total)
         return Probability.between(0, Fraction(count, self.total), 1, self.guarantee)
-
-
-def _run_starts(is_new: Wholes) -> Ints:
-    return np.flatnonzero(np.concatenate([[True], is_new]))
 
 
 def _nearest(support: Floats, points: Floats) -> Ints:

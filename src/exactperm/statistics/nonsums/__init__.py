@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from exactperm.engines.offer import Request
-from exactperm.engines.probability import ALWAYS, NEVER, Tail, Tails
-from exactperm.execution.runner import Runner
+from exactperm.engines.constant import Constant
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -22,22 +20,11 @@ class _Late:
         module = import_module(f"{__name__}.{self.module}")
         evaluate: Callable[[Pool], Evaluated] = getattr(module, self.name)
         evaluated = evaluate(pool)
+        # All-equal data have a p-value of exactly 1 at any size.
         if (pool.values != pool.values[0]).any():
             return evaluated
-        problem = replace(evaluated.problem, shortcut=_Constant(evaluated.value))
+        problem = replace(evaluated.problem, shortcut=Constant(evaluated.value))
         return replace(evaluated, problem=problem)
-
-
-@dataclass(frozen=True)
-class _Constant:
-    """The shortcut for all-equal data, whose p-value is exactly 1 at any size."""
-
-    value: float
-
-    def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
-        at = self.value if at is None else at
-        lower = Tail(ALWAYS if self.value <= at else NEVER, ALWAYS if self.value < at else NEVER)
-        return Tails("exchange", lower, lower.opposite(), Tail(ALWAYS, NEVER))
 
 
 def _omnibus(name: str, title: str, summary: str, module: str) -> Entry:

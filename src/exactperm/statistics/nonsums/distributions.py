@@ -11,9 +11,9 @@ import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Array, Floats, Ints
 from exactperm.engines.problem import Problem
+from exactperm.engines.quotients import affine
 from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.lattice import WidestGap
-from exactperm.engines.rearranging.summed import affine
 from exactperm.engines.rearranging.sweep import observed_value
 from exactperm.errors import warn
 from exactperm.statistics.approximation import Approximation

@@ -9,7 +9,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.problem import Problem
-from exactperm.engines.rearranging.summed import affine
+from exactperm.engines.quotients import affine
 from exactperm.samples.fixed import Fixed
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonsums.levels import Levels

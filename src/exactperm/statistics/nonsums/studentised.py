@@ -12,8 +12,8 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes
 from exactperm.engines.problem import Problem
+from exactperm.engines.quotients import quotient
 from exactperm.engines.rearranging.bands import ROUNDING
-from exactperm.engines.rearranging.summed import quotient
 from exactperm.engines.rearranging.totals import Limbs, first_totals
 from exactperm.samples.fixed import Fixed
 from exactperm.statistics.approximation import Approximation, normal
