@@ -13,6 +13,7 @@ import pytest
 
 import exactperm as ep
 from exactperm.designs.many import singly, together
+from exactperm.statistics.scores import SCORES
 
 SAME = "statistic pvalue pvalue_less pvalue_greater midp guarantee count total".split()  # noqa: SIM905
 CLOSE = ["log_pvalue", "z", "pvalue_asymptotic"]
@@ -74,6 +75,34 @@ def test_counted_together_two_samples(tested_singly, statistic, tail):
         x[0, 1], y[0, 2] = np.inf, -np.inf
         assert_as_alone(ep.two_sample, (x, y), statistic=statistic, nan_policy="omit", **tail)
     assert len(tested_singly) == 3
+
+
+@pytest.mark.parametrize("score", SCORES, ids=lambda score: score.name)
+def test_every_score_is_as_alone(tested_singly, score):
+    options = {"events": ([1] * 4, [1, 0] * 2)} if score.censored else {}
+    options |= {"strata": ([0, 1] * 2,) * 2} if score.strata == "required" else {}
+    tables = np.random.default_rng(0).integers(0, 4, (2, 4, 8))
+    assert_as_alone(ep.two_sample, tables, statistic=score.name, **options)
+
+
+@pytest.mark.filterwarnings("ignore:.*rounding noise", "ignore:.*sample is empty")
+@pytest.mark.parametrize(
+    ("test", "statistic", "samples"),
+    [
+        (ep.two_sample, "wilcoxon", 2),
+        *((ep.paired, name, samples) for name in ("wilcoxon", "sign") for samples in (1, 2)),
+    ],
+)
+def test_estimates_are_as_alone(test, statistic, samples):
+    x, y = mixed_columns(2, 7, 7)
+    x[1, 0], y[1, 1] = np.inf, -np.inf
+    for unit, origin, error in [(1, 0, 0), (math.pi, 0, 1e-12), (1e-3, 1e12, 1e-12)]:
+        tables = [table * unit + origin for table in (x, y)][:samples]
+        options = {"statistic": statistic, "nan_policy": "omit", "method": "asymptotic"}
+        many = test(*tables, **options).estimate
+        alone = [test(*(t[:, at] for t in tables), **options).estimate for at in range(len(many))]
+        assert many[:20].tolist() == pytest.approx(alone[:20], rel=error, abs=0)
+        assert many[20:].tolist() == pytest.approx(alone[20:], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("tail", TAILS, ids=str)

@@ -5,20 +5,20 @@ import numbers
 import pickle
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NoReturn, Protocol, Self
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
-from exactperm.arrays import Array
+from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
 from exactperm.errors import suggestion
 from exactperm.results.basis import Basis
 from exactperm.results.interval import Interval
 from exactperm.results.result import Result, plain
-from exactperm.results.shifts import ESTIMATORS
-from exactperm.statistics.pool import Pool
 
 _LARGEST_IN_JSON = 10**308
+_FIRST_IN_FRAME = ("statistic", "pvalue", "pvalue_adjusted", "guarantee")
+_LAST_IN_FRAME = ("pvalue_less", "pvalue_greater", "midp", "log_pvalue", "z", "pvalue_asymptotic")
 
 
 class Columns(Protocol):
@@ -26,7 +26,7 @@ class Columns(Protocol):
 
     def result(self, column: int) -> Result: ...
 
-    def pool(self, column: int) -> Pool | None: ...
+    def estimates(self) -> Floats: ...
 
     def basis(self, column: int) -> Basis | None: ...
 
@@ -56,14 +56,6 @@ class ManyResult(Result):
     _totals: Array = field(compare=False)
     _columns: Columns | None = field(compare=False)
 
-    @classmethod
-    def of(cls, *, count: Array, **members: Any) -> Self:
-        narrowed: Any = _narrowed(count)
-        for member in (narrowed, *members.values(), *members["bounds"], *members["sizes"]):
-            if isinstance(member, np.ndarray):
-                member.setflags(write=False)
-        return cls(count=narrowed, **members)
-
     @cached_property
     def total(self) -> Any:
         """Each column's number of arrangements."""
@@ -72,12 +64,7 @@ class ManyResult(Result):
     @cached_property
     def estimate(self) -> Any:
         """Each column's shift, for the tests that have one; else `None`."""
-        about = self.description
-        if about.estimand is None:
-            return None
-        estimate = ESTIMATORS[about.design, about.name].estimate
-        pools = map(self._data.pool, range(len(self._totals)))
-        return np.array([estimate(p) if p and not p.ordinal else math.nan for p in pools])
+        return None if self.description.estimand is None else self._data.estimates()
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""
@@ -107,20 +94,10 @@ class ManyResult(Result):
         """A pandas DataFrame with a row for each test, indexed by `names`."""
         import pandas
 
-        members: Any = self
-        columns = {"statistic": self.statistic, "pvalue": self.pvalue}
-        columns |= {"pvalue_adjusted": self.pvalue_adjusted, "guarantee": members.guarantee}
+        columns = {name: getattr(self, name) for name in _FIRST_IN_FRAME}
         columns |= dict(zip(("low", "high"), self.bounds, strict=True))
         columns |= dict(zip("mn" if len(self.sizes) == 2 else ["pairs"], self.sizes, strict=True))
-        for name in (
-            "pvalue_less",
-            "pvalue_greater",
-            "midp",
-            "log_pvalue",
-            "z",
-            "pvalue_asymptotic",
-        ):
-            columns[name] = getattr(self, name)
+        columns |= {name: getattr(self, name) for name in _LAST_IN_FRAME}
         given = {name: column for name, column in columns.items() if column is not None}
         return pandas.DataFrame(given, index=self.names and list(self.names))
 
@@ -176,6 +153,15 @@ class ManyResult(Result):
             return int(key) % count
         hint = suggestion(str(key), map(str, names))
         raise ValueError(f"There is no column {key!r} among the {count:,}.{hint}")
+
+
+def many_result(*, count: Array, **members: Any) -> ManyResult:
+    """The result with these members, whose arrays are made read-only."""
+    narrowed: Any = _narrowed(count)
+    for member in (narrowed, *members.values(), *members["bounds"], *members["sizes"]):
+        if isinstance(member, np.ndarray):
+            member.setflags(write=False)
+    return ManyResult(count=narrowed, **members)
 
 
 def _narrowed(numbers: Array) -> Array:

@@ -7,8 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from exactperm.arrays import Bools
+from exactperm.arrays import Bools, Floats
 from exactperm.designs.conclude import Trial, conclude
+from exactperm.designs.many.estimates import estimates
 from exactperm.designs.many.tables import Table
 from exactperm.designs.options import Options
 from exactperm.errors import COLLECTED, warn
@@ -41,6 +42,11 @@ class Family:
     @property
     def count(self) -> int:
         return self.tables[0].count
+
+    @property
+    def length(self) -> int:
+        """The values in a column, of x and y together."""
+        return sum(table.length for table in self.tables)
 
     @property
     def names(self) -> tuple[Any, ...] | None:
@@ -83,6 +89,9 @@ class Family:
     def pool(self, column: int) -> Pool | None:
         with collected_warnings():  # The test itself gave them.
             return self.trial(column).pool
+
+    def estimates(self) -> Floats:
+        return estimates(self)
 
     def basis(self, column: int) -> Basis | None:
         """What the column's interval needs, without the work of its p-value."""

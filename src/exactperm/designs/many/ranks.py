@@ -6,27 +6,26 @@ A column is taken only where that is sure to match the test of it alone: the res
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
-from exactperm.arrays import Bools, Floats, Ints
+from exactperm.arrays import SAFE_SUM, Bools, Floats, Ints
+from exactperm.designs.many.blockwise import in_last_places, largest_in_rows, plain_columns
 from exactperm.designs.many.family import Family
+from exactperm.engines.layout import Layout
 from exactperm.samples.decimals import round_to
-from exactperm.samples.ranking import Ranking
-from exactperm.statistics import rank_scores
-from exactperm.statistics.ties import RankScore
+from exactperm.statistics.pool import Pool
+from exactperm.statistics.scores import SCORES
 
-_SCORES: dict[str, RankScore] = {
-    "wilcoxon": rank_scores.wilcoxon,
-    "mood": rank_scores.mood,
-    "ansari-bradley": rank_scores.ansari_bradley,
-    "median": rank_scores.median,
-}
+# Under the mid-rank rule, these depend on nothing but a value's mid-rank and the pooled size.
+_OF_RANKS = {s.name: s.function for s in SCORES if not s.numeric and s.strata != "required"}
 # Far wider than any rounding error, and than the gap at which a test warns of noise.
 _CLEAR_GAP = 1e-11
-_MOST_PLACES = 10
-# Beyond this, a test's own overhead no longer matters, and sums of squares might leave int64.
+# Beyond this, a test's own overhead no longer matters.
 _MOST_VALUES = 2000
+_MOST_SCORE = SAFE_SUM // _MOST_VALUES
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Scored:
     scores: Ints
     observed: Ints
     picks: int
-    unit: float
+    unit: Fraction
 
     @property
     def total(self) -> int:
@@ -54,24 +53,21 @@ def applies_to(family: Family) -> bool:
     name = options.entry.name
     if options.entry.function or options.method == "monte-carlo":
         return False
-    if sum(table.length for table in family.tables) > _MOST_VALUES:
+    if family.length > _MOST_VALUES:
         return False
     if family.is_paired:
         return name in ("wilcoxon", "sign") and options.digits is None
     is_midrank = options.tie_rule == "midrank" or name == "wilcoxon"
-    return name in _SCORES and is_midrank and getattr(test, "strata", None) is None
+    if name not in _OF_RANKS or not is_midrank or getattr(test, "strata", None) is not None:
+        return False
+    return _score_table(name, family.length) is not None
 
 
-def scored(family: Family, start: int, stop: int) -> Iterator[Scored]:
+def scored(family: Family, start: int, stop: int) -> list[Scored]:
     """The columns from `start` to `stop`, in groups of one shape."""
-    blocks = [table.block(start, stop) for table in family.tables]
-    taken = np.all([block.plain for block in blocks], axis=0)
-    if family.options.nan_policy != "omit":
-        taken &= ~np.any([block.missing for block in blocks], axis=0)
-    columns, samples = np.arange(start, stop)[taken], [block.values[taken] for block in blocks]
     with np.errstate(invalid="ignore", over="ignore"):
         groups = _signed if family.is_paired else _two_samples
-        return iter(list(groups(family, columns, samples)))
+        return list(groups(family, *plain_columns(family, start, stop)))
 
 
 def _two_samples(family: Family, columns: Ints, samples: list[Floats]) -> Iterator[Scored]:
@@ -86,7 +82,9 @@ def _two_samples(family: Family, columns: Ints, samples: list[Floats]) -> Iterat
     doubled = _doubled_midranks(ordered)
     for rows in _groups(sizes[:, 0] * values.shape[1] + sizes[:, 1], taken):
         picks, size = int(sizes[rows[0], 0]), int(sizes[rows[0]].sum())
-        table, unit = _score_table(_SCORES[family.options.entry.name], size)
+        if (found := _score_table(family.options.entry.name, size)) is None:
+            continue
+        table, unit = found
         scores = table[doubled[rows, :size]]
         observed = (scores * (order[rows, :size] < length)).sum(axis=1)
         yield Scored(columns[rows], sizes[rows], np.sort(scores, axis=1), observed, picks, unit)
@@ -94,7 +92,8 @@ def _two_samples(family: Family, columns: Ints, samples: list[Floats]) -> Iterat
 
 def _signed(family: Family, columns: Ints, samples: list[Floats]) -> Iterator[Scored]:
     x, y = (*samples, np.zeros_like(samples[0]))[:2]
-    gaps, largest, is_exact = _differences(x, y)
+    values, _, is_exact = in_last_places(np.hstack([x, y]))
+    gaps, largest = np.subtract(*np.hsplit(values, 2)), largest_in_rows(values)[:, None]
     order = np.abs(gaps).argsort(axis=1)
     gaps = np.take_along_axis(gaps, order, axis=1)
     ordered = np.abs(gaps)
@@ -106,9 +105,9 @@ def _signed(family: Family, columns: Ints, samples: list[Floats]) -> Iterator[Sc
     taken = _are_clear(from_zero, largest) & (may_tie | ~has_ties) & (pairs > zeros)
     taken &= (largest < 1e290)[:, 0]
     if family.options.entry.name == "sign":
-        scores, unit = np.ones(gaps.shape, dtype=np.int64), 1.0
+        scores, unit = np.ones(gaps.shape, dtype=np.int64), Fraction(1)
     else:
-        scores, unit = _doubled_midranks(ordered), 0.5
+        scores, unit = _doubled_midranks(ordered), Fraction(1, 2)
         if getattr(family.test, "zeros", None) == "drop":
             scores -= 2 * zeros[:, None]
     observed = (scores * (gaps > 0)).sum(axis=1)
@@ -116,20 +115,6 @@ def _signed(family: Family, columns: Ints, samples: list[Floats]) -> Iterator[Sc
         kept = scores[rows][ordered[rows] > 0].reshape(len(rows), -1)
         sizes = np.column_stack([pairs[rows]] * 2)
         yield Scored(columns[rows], sizes, kept, observed[rows], 0, unit)
-
-
-def _differences(x: Floats, y: Floats) -> tuple[Floats, Floats, Bools]:
-    """x − y, each row's largest value, and the rows that are exact, in their last decimal place."""
-    both = np.nan_to_num(np.hstack([x, y]), posinf=np.inf, neginf=-np.inf)
-    gaps, largest = x - y, np.abs(both).max(axis=1, keepdims=True)
-    is_exact = np.zeros(len(both), dtype=bool)
-    for scale in 10.0 ** np.arange(_MOST_PLACES + 1):
-        rows = np.flatnonzero(~is_exact & (largest[:, 0] * scale < 1e15))
-        rows = rows[(np.rint(both[rows] * scale) / scale == both[rows]).all(axis=1)]
-        gaps[rows] = np.rint(x[rows] * scale) - np.rint(y[rows] * scale)
-        largest[rows] *= scale
-        is_exact[rows] = True
-    return gaps, largest, is_exact
 
 
 def _are_clear(ordered: Floats, scale: Floats) -> Bools:
@@ -150,14 +135,21 @@ def _doubled_midranks(ordered: Floats) -> Ints:
     return doubled
 
 
-def _score_table(score: RankScore, size: int) -> tuple[Ints, float]:
-    """The score at each doubled mid-rank, and their unit. Untied values and tied pairs give all."""
-    table, places = np.zeros(2 * size + 1, dtype=np.int64), np.arange(size)
-    for levels in (places, places // 2, (places + 1) // 2):
-        ranking = Ranking(levels, np.bincount(levels))
-        scores = score(ranking)
-        table[ranking.doubled_midranks] = scores.values
-    return table, float(scores.unit)
+@lru_cache(maxsize=64)
+def _score_table(name: str, size: int) -> tuple[Ints, Fraction] | None:
+    """The score at each doubled mid-rank, and their unit, if they are whole multiples of one.
+
+    Untied values and tied pairs have every mid-rank between them.
+    """
+    table, places, units = np.zeros(2 * size + 1, dtype=np.int64), np.arange(size), set()
+    for values in (places, places // 2, (places + 1) // 2):
+        pool = Pool(values, Layout((1, size - 1)), "midrank")
+        scores = _OF_RANKS[name](pool)
+        if scores.errors is not None or scores.origin or np.abs(scores.values).max() > _MOST_SCORE:
+            return None
+        table[pool.ranking.doubled_midranks[values]] = scores.values
+        units.add(scores.unit)
+    return (table, units.pop()) if len(units) == 1 else None
 
 
 def _groups(keys: Ints, taken: Bools) -> Iterator[Ints]:

@@ -17,11 +17,12 @@ from exactperm.designs.many.tables import as_table
 from exactperm.designs.many.together import count_together
 from exactperm.designs.options import Adjust, whole_number
 from exactperm.engines.probability import STRONGEST_FIRST
+from exactperm.engines.rearranging.draws import seed_from
 from exactperm.errors import check_choice, warn
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from exactperm.results.description import Description
-from exactperm.results.many import ManyResult
+from exactperm.results.many import many_result
 from exactperm.results.result import Result
 from exactperm.samples.intake import as_sample, is_table
 from exactperm.statistics import multiplicity
@@ -75,11 +76,11 @@ def _identity(family: Family) -> tuple[Any, ...]:
     options, test = family.options, family.test
     seed = int(options.rng) if isinstance(options.rng, int | np.integer) else options.rng is None
     settings = options.nan_policy, options.digits, float(options.rtol), seed
-    # One column with all its rows shows the strata, the event flags and the user's function.
     extras = [
         None if pair is None else [list(map(str, column)) for column in pair]
         for pair in (getattr(test, name, None) for name in ("events", "strata"))
     ]
+    # Any column that has data shows the user's function.
     bases = map(family.basis, range(family.count) if options.entry.function else ())
     function = next((basis.evaluated.problem.measure.identity() for basis in bases if basis), None)
     tables = [table.identity() for table in family.tables]
@@ -92,11 +93,7 @@ def _portable(family: Family, runner: Runner) -> Family:
     if not isinstance(rng, int | np.integer) and (
         rng is not None or options.method == "monte-carlo"
     ):
-        if isinstance(rng, np.random.RandomState):
-            rng = rng.randint(2**32, size=4, dtype=np.uint32)
-        rng = runner.remember(
-            "seed of the columns", int(np.random.default_rng(rng).integers(2**63))
-        )
+        rng = runner.remember("seed of the columns", seed_from(rng))
     execution = Execution(runner.execution.workers, max_memory=runner.max_memory)
     return family.with_options(rng=rng, execution=execution)
 
@@ -172,7 +169,7 @@ def _wrap(family: Family, sheet: Sheet, about: Description, adjustment: dict[str
         if np.isnan(fields[name]).all() and not np.isnan(fields["pvalue"]).all():
             fields[name] = None
     sizes: list[Array] = [arrays[name].astype(np.int64) for name in ("first_size", "second_size")]
-    return ManyResult.of(
+    return many_result(
         **fields,
         **adjustment,
         guarantee=arrays["guarantee"].astype(str),

@@ -37,7 +37,7 @@ def rows_of(family: Family, columns: Sequence[int], runner: Runner) -> list[Row]
     first = runner.gather(_Columns(in_turn, tuple(columns[:1]), whole))
     rest = tuple(columns[1:])
     threads = min(runner.threads, whole)
-    is_light = sum(table.length for table in family.tables) < _THREADED_LENGTH
+    is_light = family.length < _THREADED_LENGTH
     can_share = execution.client is None and threads > 1 and len(rest) >= 2 * threads
     job = _Columns(in_turn, rest, whole)
     if can_share and not is_light and not _is_weak(first[0], family):

@@ -15,6 +15,7 @@ from exactperm.designs.many.ranks import Scored
 from exactperm.designs.many.sheet import Sheet
 from exactperm.designs.options import Options
 from exactperm.engines.probability import COUNTABLE
+from exactperm.engines.quotients import affine
 from exactperm.execution.runner import Runner
 
 # Fewer columns are done one by one before a compiler has loaded.
@@ -57,12 +58,8 @@ class _Blocks:
     family: Family
 
     @property
-    def _length(self) -> int:
-        return sum(table.length for table in self.family.tables)
-
-    @property
     def _width(self) -> int:
-        return max(1, _BLOCK_CELLS // self._length)
+        return max(1, _BLOCK_CELLS // self.family.length)
 
     @property
     def size(self) -> int:
@@ -70,7 +67,7 @@ class _Blocks:
 
     @property
     def seconds(self) -> float:
-        return self.family.count * self._length * _SECONDS_A_CELL
+        return self.family.count * self.family.length * _SECONDS_A_CELL
 
     @property
     def memory(self) -> int:
@@ -90,7 +87,7 @@ class _Blocks:
     def _is_quick(self, group: Scored) -> bool:
         if self.family.options.method not in ("auto", "exact") or group.total >= COUNTABLE:
             return False
-        size, top = group.scores.shape[1], int(group.scores.max())
+        size, top = group.scores.shape[1], int(np.abs(group.scores).max())
         picks = min(group.picks, size - group.picks)
         additions_a_cell = picks * picks * top // 4 if picks else size * top // 4
         return additions_a_cell <= _MOST_ADDITIONS_A_CELL
@@ -134,7 +131,8 @@ def _counted(group: Scored, options: Options) -> dict[str, Any]:
             far = lower_counts(np.ascontiguousarray(-scores[:, ::-1]), picks, cuts)
         tails["distant"] = np.minimum(near + far, total)
     found = {"columns": group.columns, "sizes": group.sizes.T, "z": z}
-    found |= {"statistic": group.observed * group.unit} | {k: v.T for k, v in tails.items()}
+    found["statistic"] = affine(group.observed, group.unit)
+    found |= {name: counts.T for name, counts in tails.items()}
     return {name: array.tolist() for name, array in found.items()} | {"total": total}
 
 
