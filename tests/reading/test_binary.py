@@ -1,8 +1,11 @@
 """Workbooks, and SPSS, SAS and Stata files."""
 
 import datetime
+import gzip
 import io
 import random
+import re
+import struct
 import sys
 import zipfile
 from itertools import zip_longest
@@ -95,6 +98,117 @@ def test_errors_formulas_and_dates_are_not_passed_over(read, cell, text):
         read(xlsx([["x", "y"], [1, 2], [3, 4], [cell]]))
 
 
+def xls_with_error(code, as_formula=False):
+    book = xlwt.Workbook()
+    book.add_sheet("Notes").row(2).set_cell_error(1, "#REF!")
+    sheet = book.add_sheet("Data")
+    for r, row in enumerate([["x", "y"], [1, 2], [3, 4], [5]]):
+        for c, value in enumerate(row):
+            sheet.write(r, c, value)
+    if not as_formula:
+        sheet.row(3).set_cell_error(1, code)
+        return saved(book.save)
+    sheet.write(3, 1, xlwt.Formula("1/0"))
+    empty_text = b"\3\0\0\0\0\0\xff\xff"
+    return saved(book.save).replace(empty_text, bytes([2, 0, code]) + empty_text[3:])
+
+
+def small_xls_with_error(code):
+    """LibreOffice keeps a workbook of under 4096 bytes in sectors of 64."""
+    end, free = 2**32 - 2, 2**32 - 1
+
+    def table(*links):
+        return struct.pack("<128I", *links, *[free] * (128 - len(links)))
+
+    def entry(name, kind, child, start):
+        fields = name.encode("utf-16-le"), 2 * len(name) + 2, kind, free, free, child, start, 3072
+        return struct.pack("<64sHBx3I36xII4x", *fields)
+
+    data = xls_with_error(code)
+    header = data[:44] + struct.pack("<8I", 1, 1, 0, 4096, 2, 1, end, 0) + table(0)[:436]
+    directory = entry("Root Entry", 5, 1, 3) + entry("Workbook", 2, free, 0) + bytes(256)
+    tables = table(end - 1, end, end, *range(4, 9), end), table(*range(1, 48), end)
+    return header + tables[0] + directory + tables[1] + data[512 : 512 + 3072]
+
+
+def xlsb_with_error(code, kind=3):
+    def record(kind, body=b""):
+        return (
+            bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128])
+            + bytes([len(body)])
+            + body
+        )
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    cells = b""
+    for r, row in enumerate([["x", "y"], [1.0, 2.0], [3.0, 4.0], [5.0, code]]):
+        cells += record(0, struct.pack("<I13x", r))
+        for c, value in enumerate(row):
+            place = struct.pack("<II", c, 0)
+            if isinstance(value, str):
+                cells += record(6, place + wide(value))
+            elif isinstance(value, float):
+                cells += record(5, place + struct.pack("<d", value))
+            else:
+                cells += record(kind, place + bytes([value]) + bytes(10 * (kind == 11)))
+    extent = record(148, struct.pack("<4I", 0, 3, 0, 1))
+    sheets = record(156, bytes(8) + wide("rId1") + wide("Data"))
+    link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
+    parts = {
+        "xl/workbook.bin": record(131) + record(143) + sheets + record(144) + record(132),
+        "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
+        "xl/worksheets/sheet1.bin": record(129) + extent + record(145) + cells + record(146),
+    }
+
+    def save(stream):
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name, content in parts.items():
+                archive.writestr(name, content)
+
+    return saved(save)
+
+
+def ods_with_error(code, stored='office:value-type="string" office:string-value=""'):
+    text = {7: "#DIV/0!", 42: "#N/A"}[code]
+    cell = f'<table:table-cell table:formula="of:=1/0" {stored}><text:p>{text}</text:p>'.encode()
+    pattern = rb"<table:table-cell[^>]*><text:p>6</text:p>"
+    data = ods([["x", "y"], [1, 2], [3, 4], [5, 6]])
+    return repacked(data, "content.xml", lambda xml: re.sub(pattern, cell, xml))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        xls_with_error,
+        small_xls_with_error,
+        lambda code: xls_with_error(code, as_formula=True),
+        xlsb_with_error,
+        lambda code: xlsb_with_error(code, kind=11),
+        ods_with_error,
+        lambda code: ods_with_error(code, 'office:value-type="float" office:value="0"'),
+    ],
+)
+def test_errors_in_every_kind_of_workbook(read, write):
+    with refused("Row 4, column 'y'", "#DIV/0!"):
+        read(write(7))
+    samples = read(write(42))
+    assert lists(samples.values) == [[1, 3, 5], [2, 4]]
+    assert "1 missing cell" in report(samples)
+
+
+def test_stray_spaces_in_a_workbook_are_reported(read):
+    samples = read(xlsx([["g", "v"], ["A", 1], ["A ", 2], ["B", 3], [" ", " "]]))
+    assert lists(samples.values) == [[1, 2], [3]]
+    assert "'A ' into 'A'" in report(samples)
+
+
+def test_a_gzip_bomb_is_refused_early(read):
+    with refused("100 times", error=TooLargeError):
+        read(gzip.compress(b"1,2\n" * 2**18) * 2000)
+
+
 def test_merged_labels(read):
     def merge(sheet):
         sheet.merge_cells("A2:A3")
@@ -110,10 +224,11 @@ def test_numeric_groups_in_a_long_sheet(read):
     assert lists(samples.values) == [list(range(0, 300, 2)), list(range(1, 300, 2))]
 
 
-@pytest.mark.parametrize("form", ["sav", "por", "dta", "xport"])
+@pytest.mark.parametrize("form", ["sav", "zsav", "por", "dta", "xport"])
 def test_statistical_files(read, tmp_path, form):
     frame = pd.DataFrame({"G": ["A", "B", "A", "B", "B"], "V": [0.5, 2, 3, np.nan, 5]})
-    getattr(pyreadstat, f"write_{form}")(frame, tmp_path / "written")
+    options = {"compress": True} if form == "zsav" else {}
+    getattr(pyreadstat, f"write_{form.lstrip('z')}")(frame, tmp_path / "written", **options)
     samples = read((tmp_path / "written").read_bytes())
     assert (samples.labels, lists(samples.values)) == (("A", "B"), [[0.5, 3], [2, 5]])
     assert "1 missing cell" in report(samples)

@@ -30,7 +30,7 @@ def test_names_and_labels_ignore_case_and_spaces(read):
     text = " Study  Arm ,Body_Mass\nCafé,1\n cafe\u0301 ,2\nnone,3\nNONE\u00a0,4\n"
     samples = read(text, group="study arm", values=("body mass",))
     assert (samples.labels, lists(samples.values)) == (("Café", "none"), [[1, 2], [3, 4]])
-    assert "'NONE' into 'none'" in report(samples)
+    assert "'NONE\\xa0' into 'none'" in report(samples)
 
 
 def test_groups_can_keep_cases_apart_and_claim_na(read):
@@ -157,7 +157,10 @@ def test_event_flags(read, yes, no):
     assert lists(samples.events) == [[True, False], [False, True]]
 
 
-@pytest.mark.parametrize(("name", "yes", "no"), [("status", "2", "1"), ("censored", "0", "1")])
+@pytest.mark.parametrize(
+    ("name", "yes", "no"),
+    [("status", "2", "1"), ("censored", "0", "1"), ("CNSR", "0", "1"), ("survived", "no", "yes")],
+)
 def test_doubtful_event_flags(read, name, yes, no):
     text = f"g,t,{name}\nA,1,{yes}\nB,2,{no}\nA,3,{no}\n"
     with refused("Row 2", "--event-value"):
@@ -234,3 +237,43 @@ def test_columns_with_one_name_get_distinct_labels(read):
 )
 def test_cases_and_patients_can_be_samples_or_row_names(read, header, rows, labels):
     assert read(f"{header}\n{rows}", read_pairs).labels == labels
+
+
+@pytest.mark.parametrize(("cell", "spelling"), [(" A", " A"), ('"A "', "A "), (' "A"', " A")])
+def test_labels_merged_for_their_spaces_are_reported(read, cell, spelling):
+    samples = read(f"g,v\nA,1\nB,2\n{cell},3\n")
+    assert (samples.labels, lists(samples.values)) == (("A", "B"), [[1, 3], [2]])
+    assert f"Merged the labels {spelling!r} into 'A'." in samples.notes
+
+
+@pytest.mark.parametrize("text", ['g,v\n"A",1\nB, 2\nA,3\n', "v, g\n1, A\n2, B\n3, A\n"])
+def test_quotes_and_even_padding_merge_nothing(read, text):
+    samples = read(text)
+    assert lists(samples.values) == [[1, 3], [2]]
+    assert "Merged" not in report(samples)
+
+
+@pytest.mark.parametrize(
+    ("text", "design", "fragment"),
+    [
+        ("a,b\n1,5.5\n1,6\n1,6.5\n2,7\n", read_k_samples, "group codes"),
+        ("a,b\n-1,15\n1,16\n-1,12\n1,17\n", read_k_samples, "group codes"),
+        ("dose,b\n0,5\n10,6\n0,6\n10,7\n", read_k_samples, "group codes"),
+        ("day,b\n1,1.5\n2,2.5\n3,1\n4,3\n", read_pairs, "number the rows"),
+        ("year,a,b\n2001,1,2.5\n2002,7,3\n2003,4,5\n2004,3,3\n", read_blocks, "number the rows"),
+        ("a,b,Total\n1,2,3\n4,3,7\n3,5,8\n", read_blocks, "'Total' may sum up"),
+        ("a,b,c\n1,2 kg,3\n3,4 kg,4\n5,7 kg,7.5\n", read_k_samples, "'2 kg'"),
+        ("a,b,c\n1,<2,3\n3,<3,4\n5,<4,7.5\n", read_k_samples, "'<2'"),
+    ],
+)
+def test_columns_that_only_look_like_samples(read, text, design, fragment):
+    with refused(fragment, "--columns"):
+        read(text, design)
+
+
+@pytest.mark.parametrize("options", [{}, {"missing": ("7",)}])
+def test_many_numbered_pairs(read, options):
+    rows = "".join(f"{i},a,{i}.25\n{10_999 - i},b,{10_999 - i}.75\n" for i in range(11_000))
+    a, b = read("id,g,v\n" + rows, read_pairs, **options).values
+    assert set(a - 0.25) == set(range(11_000)) - set(map(int, options.get("missing", ())))
+    assert set(b - a) == {0.5}

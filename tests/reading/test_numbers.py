@@ -9,16 +9,23 @@ import numpy as np
 import pytest
 
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import parse_numbers, spelling
+from exactperm.io.reading import distinct, parse_numbers, scanning, spelling
 from exactperm.io.reading.numbers import surplus
 from exactperm.io.reading.scanning import scan
 from exactperm.io.reading.splitting import split
 from tests.reading.checks import lists, refused, report
 
 
+def is_number(text, mark):
+    try:
+        return spelling.number(text, mark) is not None
+    except TooLargeError:
+        return False
+
+
 def scanned(texts, mark="."):
     grid = split(("\n".join(texts) + "\n").encode(), ";", 1)
-    return scan(grid, np.arange(len(texts)), mark)
+    return scan(grid, np.arange(len(texts)), mark, lambda text: is_number(text, mark))
 
 
 def awkward_numbers(rng, count):
@@ -38,25 +45,28 @@ def awkward_numbers(rng, count):
         yield digits
         yield f"{rng.choice('+-')}{digits[:cut]}.{digits[cut:]}"
         yield f"{rng.randrange(2**53, 2**55) | 1}.0"  # often half-way between two floats
-        yield "".join(rng.choices("0123456789.,-+eE/:é", k=rng.randint(1, 10)))
+        yield "".join(rng.choices("0123456789" * 3 + ".,-+eE/é−–‐３ $", k=rng.randint(1, 4)))
 
 
 @pytest.mark.parametrize("mark", ".,")
 def test_the_short_cut_agrees_with_exact_arithmetic(mark):
     texts = [text.replace(".", mark) for text in awkward_numbers(random.Random(mark), 3000)]
-    found = scanned(texts, mark)
-    read = np.flatnonzero(~np.isnan(found.values))
+    values, extra = scanned(texts, mark)
+    read = np.flatnonzero(~np.isnan(values))
     assert len(read) > len(texts) / 2
     for i in read:
-        exact = spelling.number(texts[i], mark).value
-        assert (found.values[i], found.surplus[i]) == (float(exact), surplus(exact)), texts[i]
+        exact = spelling.number(texts[i].strip(), mark).value
+        assert (values[i], extra[i]) == (float(exact), surplus(exact)), texts[i]
 
 
 @pytest.mark.parametrize("form", ["{!r}", "{:.3f}", "{:.18e}", "{:.0f}"])
 def test_the_short_cut_takes_what_programs_write(form):
     values = np.random.default_rng(0).normal(0, 30, 40_000).tolist()
     texts = [form.format(value) for value in values]
-    assert scanned(texts).values.tolist() == [float(text) for text in texts]
+    found = scanned(texts)[0]
+    read = ~np.isnan(found)
+    assert np.count_nonzero(~read) < 100  # one of each shape
+    assert found[read].tolist() == np.array([float(text) for text in texts])[read].tolist()
 
 
 @pytest.mark.parametrize(
@@ -143,8 +153,43 @@ def test_limits_on_a_number(read, cell):
     ],
 )
 def test_thousands_of_dressed_numbers(read, dress):
-    values = np.random.default_rng(1).normal(0, 1e6, (2, 1500)).round(2).tolist()
+    values = np.random.default_rng(1).normal(0, 1e6, (2, 6000)).round(2).tolist()
     text = "".join(f"{dress(f'{x:,}')};{dress(f'{y:,}')}\n" for x, y in zip(*values, strict=True))
     assert lists(read("x;y\n" + text).values) == values
-    with refused("Row 1502", "'12,34.5'"):
+    with refused("Row 6002", "'12,34.5'"):
         read("x;y\n" + text + "12,34.5;\n")
+
+
+@pytest.mark.parametrize(
+    ("usual", "rare", "options"),
+    [
+        ("{:.3f}", ["1.5e3", "−2.25", "–0.5", "‐7.125", "３.5", "inf", "NA", "1,234.5", ""], {}),
+        ("{:.0f}", ["-999", "-998", "-999.0", "<1"], {"missing": ("-999", "<1")}),
+        ("{:,.2f} €", ["9,999.00 €", "1,234.00 €"], {"missing": ("9999",)}),
+        ("{:.18e}", ["1.000000000000000056e-01", "0.1"], {}),
+        ("{:.18e}", ["0.5", "'2.5", '="4.25"'], {}),
+        ("{:,.2f}", ["1,000.000000000000001", "1,000.0000000000001"], {}),
+        ("{:.0f}", ["9007199254740993"] * 300, {}),
+    ],
+)
+def test_a_large_file_is_read_as_a_small_one_would_be(read, monkeypatch, usual, rare, options):
+    cells = [*map(usual.format, np.random.default_rng(2).normal(0, 2000, 600)), *rare * 3]
+    text = "x\ty\n" + "".join(f"{x}\t{y}\n" for x, y in zip(cells, cells[::-1], strict=True))
+    slow = read(text, columns=("x", "y"), **options)
+    for module in (scanning, distinct):
+        monkeypatch.setattr(module, "FEW_CELLS", 0)
+        monkeypatch.setattr(module, "BATCH", 100)
+    quick = read(text, columns=("x", "y"), **options)
+    assert (lists(quick.values), quick.notes) == (lists(slow.values), slow.notes)
+    assert quick.values[0].dtype == slow.values[0].dtype
+
+
+@pytest.mark.parametrize("cell", ["<0.7", "1.2.3", "12e", "1-2", "5%", "0,123"])
+def test_faults_in_a_large_file(read, cell):
+    with refused("Row 6003, column 'x'", cell):
+        read(
+            "x\ty\n<0.5\t1\n" + "1.5\t2\n" * 6000 + f"{cell}\t1\n" * 2,
+            columns=("x", "y"),
+            missing=("<0.5",),
+            decimal=".",
+        )

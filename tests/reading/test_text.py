@@ -38,6 +38,8 @@ SAME = {
     "spaces at line ends": CLEAN.replace(",", " ").replace("\n", " \n"),
     "aligned": "   x     y\n 1.5    -2\n   3  4.25\n1200     6\n",
     "markdown": "| x | y |\n|---|--:|\n| 1.5 | -2 |\n| 3 | 4.25 |\n| 1200 | 6 |\n",
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "kept as text": 'x,y\n="1.5",\'-2\n="3",\'4.25\n="1200",\'6\n',
     "semicolons": CLEAN.replace(",", ";"),
     "decimal commas": "x;y\n1,5;-2\n3;4,25\n1200;6\n",
     "decimal commas, tabs": "x\ty\n1,5\t-2\n3\t4,25\n1200\t6\n",
@@ -154,6 +156,7 @@ def test_layouts(read, text, labels, values):
         ),
         ("x;y\n1,234;2\n", ["'1,234'", "--decimal"], {"decimal": ","}, [[1.234], [2]]),
         ("x;y\n1.234;987\n", ["'1.234'", "--decimal"], {"decimal": "comma"}, [[1234], [987]]),
+        ("x\ty\n1.234\t987\n", ["'1.234'", "--decimal"], {"decimal": "comma"}, [[1234], [987]]),
         ("x;y\n1.234;9,5\n", ["'1.234'", "--decimal"], {"decimal": "comma"}, [[1234], [9.5]]),
         (
             "id,x,y\na,1,2\nb,3,5\nTotal,4,7\n",
@@ -251,6 +254,23 @@ def test_a_level_called_average_is_data(read):
 
 def test_an_unlabelled_total_is_pointed_out(read):
     assert "Row 5 is the sum" in report(read("x,y\n1,2\n3,5\n2,2\n6,9\n"))
+
+
+@pytest.mark.parametrize(
+    ("footer", "count"),
+    [
+        *(
+            (f"{label},2.33,3.67\n", 1)
+            for label in ("SD", "Mean weight", "Overall", "Σ", "Media", "")
+        ),
+        ("\n,2.3,3.7\n,1.5,1.5\n", 2),
+    ],
+)
+def test_more_summaries(read, footer, count):
+    text = "id,x,y\ns1,1,2\ns2,4,5\ns3,2,4\n" + footer
+    with refused(f"--skip-footer {count}"):
+        read(text)
+    assert lists(read(text, skip_footer=count).values) == [[1, 4, 2], [2, 5, 4]]
 
 
 def test_bad_options_and_paths(read, tmp_path):

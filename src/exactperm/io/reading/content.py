@@ -7,7 +7,9 @@ import os
 import stat
 import sys
 import zlib
-from typing import IO
+from typing import cast
+
+import numpy as np
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
@@ -26,6 +28,9 @@ _STRAY_BYTES = {
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _BEST_GZIP_RATIO = 1032
+_USUAL_GZIP_RATIO = 100
+_SMALL_GZIP = 2**26
+_PART = 2**24
 _GLANCE = 4096
 
 
@@ -36,12 +41,12 @@ def load(path: str) -> bytes:
             with open(path, "rb") as file:
                 status = os.fstat(file.fileno())
                 known = status.st_size if stat.S_ISREG(status.st_mode) else 0
-                _check_size(known)
+                check_size(known)
                 data = file.read() if known else _drained(file)
         elif sys.stdin is None:
             raise ValueError("Standard input is closed. Name a file instead of '-'.")
         else:
-            data = _drained(sys.stdin.buffer)
+            data = _drained(cast(io.BufferedIOBase, sys.stdin.buffer))
     except OSError as error:
         raise ValueError(f"Cannot read {path!r}: {error.strerror or error}.") from None
     return _gunzipped(data) if data.startswith(b"\x1f\x8b") else data
@@ -62,14 +67,14 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         )
     if not encoding and not data.isascii():
         data = _mended(data, notes)
-    _check_size(len(data))
+    check_size(len(data))
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in glance else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data if data.endswith(b"\n") else data + b"\n"
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
     if size > limits.FILE_BYTES:
         raise TooLargeError(
             f"The file holds more than the limit of {limits.FILE_BYTES:,} bytes. "
@@ -77,21 +82,31 @@ def _check_size(size: int) -> None:
         )
 
 
-def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+def _drained(stream: io.BufferedIOBase, most: int | None = None) -> bytes:
+    """`most` is what a gzip file may unpack to."""
     parts, size = [], 0
-    while part := stream.read(2**22):
-        size += len(part)
-        _check_size(size)
-        parts.append(part)
+    # NumPy asks for large pages, which are several times as quick to fill.
+    while count := stream.readinto((part := np.empty(_PART, np.uint8)).data):
+        size += count
+        check_size(size)
+        if most is not None and size > most:
+            raise TooLargeError(
+                f"The gzip file unpacks to more than the limit of {_USUAL_GZIP_RATIO} times its "
+                "size. If it does hold data, unpack it first."
+            )
+        parts.append(part[:count].data)
+        if count < _PART:  # Reading on would make a terminal wait for a second Ctrl-D.
+            break
     return b"".join(parts)
 
 
 def _gunzipped(data: bytes) -> bytes:
     stated = int.from_bytes(data[-4:], "little")
     if stated < _BEST_GZIP_RATIO * len(data):  # else the file is cut short, and states nothing
-        _check_size(stated)
+        check_size(stated)
     try:
-        return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        most = max(_USUAL_GZIP_RATIO * len(data), _SMALL_GZIP)
+        return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
     except (OSError, EOFError, zlib.error):
         raise ValueError("The gzip file is damaged or cut short. Make it again.") from None
 

@@ -2,25 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Floats, Ints
+from exactperm.io.reading.content import check_size
 
-# Arrays of this many items stay in the processor's cache from one NumPy call to the next.
-BATCH = 2**14
-MOST_WORDS = 8
-# _KEEP[k][n]: the bytes of the k-th word from a cell's end that belong to a cell of n bytes.
-_KEEP = np.array(
-    [
-        [2**64 - 2 ** (64 - 8 * min(max(n - 8 * k, 0), 8)) for n in range(8 * MOST_WORDS + 1)]
-        for k in range(MOST_WORDS)
-    ],
-    dtype=np.uint64,
-)
+# Arrays of this many items stay in the processor's cache from one call to the next.
+BATCH = 2**16
+# Python reads this many cells in less time than it takes to load a kernel.
+FEW_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +32,16 @@ class Grid:
     stored: Floats | None = None  # numbers that the file holds as numbers; NaN elsewhere
     delimiter: str | None = None
     first_row: int = 1  # what the user calls row 0
+    padded: "Grid | None" = None  # the same cells with the spaces around them, if any have some
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[object]], first_row: int = 1) -> "Grid":
         values = [*chain.from_iterable(rows), None]
         stored = np.array([value if type(value) is float else math.nan for value in values])
         texts = [b"" if type(value) is float else _encoded(value) for value in values]
-        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-        ends = lengths.cumsum()
+        lengths = np.fromiter(map(len, texts), np.int32, len(texts))
+        check_size(int(lengths.sum()))
+        ends = lengths.cumsum(dtype=np.int32)
         firsts = np.cumsum([0, *map(len, rows)])
         return cls(b"".join(texts) + b"\n", ends - lengths, ends, firsts, stored, None, first_row)
 
@@ -57,34 +53,35 @@ class Grid:
     def octets(self) -> Array:
         return np.frombuffer(self.data, np.uint8)
 
-    def words(self, ends: Ints, lengths: Ints, count: int, flip: int = 0) -> Array:
-        """Line k has the k-th eight bytes from each cell's end, xor `flip`; 0 before its start."""
-        size = 8 * count
-        data = self.data.ljust(size)
-        windows = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
-        starts = ends - size
-        early = np.flatnonzero(starts < 0)
-        starts[early] = 0
-        found = windows[starts]
-        if len(early):  # cells so near the start of the file that their windows begin before it
-            front = np.ndarray(size, f"V{size}", bytes(size) + data[:size], strides=(1,))
-            found[early] = front[ends[early]]
-        lines = found.view("<u8").reshape(-1, count).T[::-1]
-        words: Array = np.bitwise_xor(lines, np.uint64(flip), order="C")
-        shortest = lengths.min(initial=size)
-        for k in range(shortest // 8, count):
-            words[k] &= _KEEP[k].take(lengths, mode="clip")
-        return words
+    @property
+    def as_text(self) -> "Grid":
+        """Without the numbers that are stored as numbers."""
+        return replace(self, stored=None)
 
-    def text(self, cell: int) -> str:
-        if self.stored is not None and not math.isnan(value := float(self.stored[cell])):
-            return repr(value).removesuffix(".0")
-        return self._decoded(self.starts[cell], self.ends[cell])
+    def spans(self, cells: Ints) -> tuple[Array, Array, Array]:
+        """The cells as the kernels take them."""
+        return self.octets, self.starts.take(cells), self.ends.take(cells)
+
+    def spelt(self, cells: Ints) -> list[str]:
+        """The cells' texts, with any spaces that they start or end with."""
+        data, spans = (
+            self.data,
+            zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True),
+        )
+        texts = [data[start:end].decode(errors="replace") for start, end in spans]
+        if self.stored is not None:
+            stored = self.stored[cells]
+            for at in np.flatnonzero(~np.isnan(stored)).tolist():
+                texts[at] = repr(stored.item(at)).removesuffix(".0")
+        return texts
 
     def texts(self, cells: Ints) -> list[str]:
-        if self.stored is not None:
-            return [self.text(cell) for cell in cells.tolist()]
-        return list(map(self._decoded, self.starts[cells].tolist(), self.ends[cells].tolist()))
+        texts = list(map(str.strip, self.spelt(cells)))
+        is_escaped = self.delimiter and '""' in "".join(texts)
+        return [text.replace('""', '"') for text in texts] if is_escaped else texts
+
+    def text(self, cell: int) -> str:
+        return self.texts(np.array([cell]))[0]
 
     def row(self, row: int) -> list[str]:
         return self.texts(np.arange(self.firsts[row], self.firsts[row + 1]))
@@ -104,12 +101,9 @@ class Grid:
             return np.arange(len(self.widths))
         return np.flatnonzero(~np.logical_and.reduceat(blank, self.firsts[:-1]))
 
-    def _decoded(self, start: int, end: int) -> str:
-        text = self.data[start:end].decode(errors="replace").strip()
-        return text.replace('""', '"') if self.delimiter else text
-
 
 def _encoded(value: object) -> bytes:
     if isinstance(value, bool):
         return b"TRUE" if value else b"FALSE"
-    return b"" if value is None else str(value).strip().encode(errors="replace")
+    text = "" if value is None else str(value)
+    return b"" if text.isspace() else text.encode(errors="replace")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from exactperm.arrays import Ints
 from exactperm.errors import suggestion
 from exactperm.io.reading import vocabulary
 from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.spelling import MISSING_LABELS, folded, tidied
+from exactperm.io.reading.scanning import scan_wholes
+from exactperm.io.reading.spelling import MISSING_LABELS, all_folded, folded, tidied
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import listed, quoted, shown
 
@@ -18,37 +20,47 @@ MISSING = -1
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """A code for each cell, or `MISSING`; and for each code, its name and its first cell."""
+    """A code for each cell, or `MISSING`; and for each code, its first cell."""
 
+    table: Table
     codes: Ints
-    names: list[str]
     examples: Ints
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.names_of(slice(None))
+
+    def names_of(self, codes: Ints | slice) -> list[str]:
+        cells = self.examples[codes]
+        return _decoded(self.table, cells, self.table.grid.texts(cells))
 
 
 def read_labels(table: Table, cells: Ints, wanted: Sequence[str] = ()) -> Labels:
     """Spellings that differ only in case or spacing are one label, unless `wanted` has both."""
-    codes, firsts = distinct(table.grid, cells.ravel())
+    codes, firsts = distinct(table.grid.padded or table.grid, cells.ravel())
     examples = cells.ravel()[firsts]
-    texts = table.grid.texts(examples)
-    if table.codebook:
-        books = (table.codebook.get(table.locate(cell)[1], {}) for cell in examples)
-        texts = [book.get(text, text) for book, text in zip(books, texts, strict=True)]
+    labels = Labels(table, codes.reshape(cells.shape), examples)
+    is_as_written = not (table.markers or table.codebook or table.grid.padded)
+    if is_as_written and scan_wholes(table.grid, examples) is not None:
+        return labels  # Many numbered subjects: there is nothing to merge.
+    texts = labels.names
     asked = set(map(folded, wanted))
     missing = (MISSING_LABELS | table.markers) - asked
-    keys = list(map(folded, texts))
+    keys = all_folded(texts)
+    if len(unique := set(keys)) == len(keys) and unique.isdisjoint(missing):
+        return labels
     spellings: dict[str, list[int]] = {}
     is_case_kept = len(asked) < len(set(map(tidied, wanted)))
     for i, key in enumerate(keys):
         if key not in missing:
             spellings.setdefault(tidied(texts[i]) if is_case_kept else key, []).append(i)
     leaders = [members[0] for members in spellings.values()]
-    if len(leaders) < len(texts):
-        recoded = np.full(len(texts), MISSING)
-        for code, members in enumerate(spellings.values()):
-            recoded[members] = code
-        codes = recoded.take(codes)
-        _note_merged(table, [[texts[i] for i in each] for each in spellings.values() if each[1:]])
-    return Labels(codes.reshape(cells.shape), [texts[i] for i in leaders], examples[leaders])
+    recoded = np.full(len(texts), MISSING)
+    for code, members in enumerate(spellings.values()):
+        for member in members:
+            recoded[member] = code
+    _note_merged(table, [examples[members] for members in spellings.values() if members[1:]])
+    return Labels(table, recoded.take(labels.codes), examples[leaders])
 
 
 def find_label(table: Table, column: int, labels: Labels, wanted: str, option: str) -> int:
@@ -87,7 +99,7 @@ def _flag(table: Table, labels: Labels, code: int) -> int:
     for key in (folded(labels.names[code]), folded(table.grid.text(cell).replace(",", "."))):
         if key in vocabulary.EVENTS or key in vocabulary.NON_EVENTS:
             is_plain_yes_or_no = len(key) < 4 or key in ("true", "false")
-            if is_plain_yes_or_no and {"censored", "alive"} & set(vocabulary.words(name)):
+            if is_plain_yes_or_no and vocabulary.OPPOSITES_OF_EVENTS & set(vocabulary.words(name)):
                 raise ValueError(
                     f"{table.cite(cell)} could mean an event or its absence, given the column's "
                     "name. Name the flag that marks an event with --event-value."
@@ -99,8 +111,28 @@ def _flag(table: Table, labels: Labels, code: int) -> int:
     )
 
 
-def _note_merged(table: Table, merged: list[list[str]]) -> None:
-    unlike = [names for names in (list(dict.fromkeys(each)) for each in merged) if names[1:]]
+def _note_merged(table: Table, merged: list[Ints]) -> None:
+    spellings = (list(dict.fromkeys(_spellings(table, cells))) for cells in merged)
+    unlike = [names for names in spellings if names[1:]]
     if unlike:
         parts = [f"{quoted(names[1:])} into {shown(names[0])}" for names in unlike[:20]]
         table.notes.append(f"Merged the labels {listed(parts, len(unlike))}.")
+
+
+def _spellings(table: Table, cells: Ints) -> list[str]:
+    """Labels with their stray spaces, but not the quotes that may enclose them."""
+    grid = table.grid
+    texts = _decoded(table, cells, grid.spelt(cells))
+    padded = grid.padded.spelt(cells) if grid.padded else [""] * len(texts)
+    return [
+        whole[: len(whole) - len(whole.lstrip(" \t"))] + text + whole[len(whole.rstrip(" \t")) :]
+        for text, whole in zip(texts, padded, strict=True)
+    ]
+
+
+def _decoded(table: Table, cells: Ints, texts: list[str]) -> list[str]:
+    """With SPSS's or Stata's label in place of each code."""
+    if not table.codebook:
+        return texts
+    books = (table.codebook.get(table.locate(cell)[1], {}) for cell in cells)
+    return [book.get(text.strip(), text) for book, text in zip(books, texts, strict=True)]

@@ -106,7 +106,7 @@ class LongFile:
 
     def _labels(self, column: int, role: str) -> Labels:
         labels = read_labels(self.table, self.table.cells([column], self.rows)[0])
-        count = len(labels.names)
+        count = len(labels.examples)
         self.table.notes.append(f"{role} are from {self.table.title(column)}, {count:,} in all.")
         return labels
 
@@ -150,13 +150,13 @@ class LongFile:
                 f"{self.design.matching}."
             )
         order = order[keep[order]]
-        complete = np.bincount(blocks.codes[order], minlength=len(blocks.names)) == count
+        complete = np.bincount(blocks.codes[order], minlength=len(blocks.examples)) == count
         if not complete.any():
             raise ValueError(
                 f"No {unit} in {table.title(column)} has a value for each of "
                 f"{quoted(self.names)}. Check {self.design.matching}."
             )
-        lacking = [blocks.names[code] for code in np.flatnonzero(~complete)]
+        lacking = blocks.names_of(np.flatnonzero(~complete))
         if lacking and table.source.refuse_missing:
             raise ValueError(
                 f"{table.cite(blocks.examples[complete.argmin()])} lacks a row for one of "

@@ -1,8 +1,10 @@
 """The numbers in a table's cells, with nothing lost and no mark guessed."""
 
 import math
+import re
 from collections.abc import Sequence
 from decimal import Context, Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +13,7 @@ from exactperm.arrays import Array, Bools, Ints
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import spelling
 from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.dressed import scan_dressed
-from exactperm.io.reading.scanning import Scan, scan, scan_wholes
+from exactperm.io.reading.scanning import scan, scan_wholes
 from exactperm.io.reading.spelling import OTHER_MARK, Number
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import shown
@@ -22,6 +23,8 @@ _LAST_ROWS = 10
 _EXACT = Context(prec=2 * limits.NUMBER_LENGTH)
 # What `surplus` gives for a number that no float stands for.
 _NO_FLOAT = -1
+_HUNDREDS = re.compile(r"-?[1-9]\d\d")
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -56,7 +59,7 @@ def as_array(numbers: Sequence[Decimal | None]) -> Array:
 
 
 def surplus(number: Decimal) -> int:
-    """As `Scan.surplus`, or `_NO_FLOAT`."""
+    """0 for a float's shortest form; its digits if it is one printed to more; or `_NO_FLOAT`."""
     nearest = float(number)
     if Decimal(repr(nearest)) == number:
         return 0
@@ -80,40 +83,48 @@ def _proves(texts: list[str], mark: str) -> bool:
 
 
 class _Reading:
-    """The cells as read with one decimal mark: plain ones by `scan`, odd ones one by one."""
+    """The cells as read with one decimal mark: most by `scan`, and odd ones one by one."""
 
     def __init__(self, table: Table, cells: Ints, mark: str) -> None:
         self.table, self.cells, self.mark = table, cells, mark
-        self.scan: Scan = scan(table.grid, cells, mark)
-        if table.grid.stored is not None:
-            stored = table.grid.stored[cells]
-            np.copyto(self.scan.values, stored, where=~np.isnan(stored))
-        unread = np.flatnonzero(np.isnan(self.scan.values))
-        self.has_bare = len(unread) < len(cells)
-        self._set_odd(unread[~table.grid.blank(cells[unread])])
-        if len(self.texts) > _GLANCE:
-            dressed = scan_dressed(self.texts, mark)
-            self.scan.values[self.odd] = dressed.values[self.codes]
-            self.scan.places[self.odd] = dressed.places[self.codes]
-            self._set_odd(self.odd[np.isnan(dressed.values)[self.codes]])
-
-    def _set_odd(self, odd: Ints) -> None:
-        """Keep each distinct text among the odd cells once, with a cell that has it."""
-        table, cells, self.odd = self.table, self.cells, odd
+        self.floats, self.surplus = scan(table.grid, cells, mark, self._is_number)
+        unread = np.flatnonzero(np.isnan(self.floats))
+        self.odd = unread[~table.grid.blank(cells[unread])]
+        # Each distinct text among the odd cells is kept once, with a cell that has it.
         self.codes, firsts = distinct(table.grid, cells[self.odd])
         self.examples = cells[self.odd[firsts]]
         self.texts = table.grid.texts(self.examples)
 
+    def _is_number(self, text: str) -> bool:
+        try:
+            number = spelling.number(text, self.mark)
+        except TooLargeError:
+            return False
+        return number is not None and not self._is_marked(text, number)
+
+    def _is_marked(self, text: str, number: Number | None) -> bool:
+        """Whether --missing names it. A marker such as -999 counts however it is spelt."""
+        markers = self.table.markers
+        return bool(markers) and (
+            spelling.folded(text) in markers
+            or (number is not None and number.value in self._marked)
+        )
+
+    @cached_property
+    def _marked(self) -> set[Decimal]:
+        short = [m for m in self.table.source.missing if "e" not in m.lower() and len(m) <= 20]
+        return {number.value for m in short if (number := spelling.number(m, self.mark))}
+
     def values(self) -> Array:
         numbers = [self._number(i) for i in range(len(self.texts))]
-        self._drop_marked(numbers)
         self._check_grouping(numbers)
         self._check_points(numbers)
         exact = [number and number.value for number in numbers]
-        values, extra = self.scan.values, self.scan.surplus
-        values[self.odd] = np.array([math.nan if n is None else float(n) for n in exact])[
-            self.codes
-        ]
+        values, extra = self.floats, self.surplus
+        for marked in self._marked:
+            values[(values == float(marked)) & (extra == 0)] = math.nan
+        nearest = np.array([math.nan if n is None else float(n) for n in exact])
+        values[self.odd] = nearest[self.codes]
         extra[self.odd] = np.array([0 if n is None else surplus(n) for n in exact])[self.codes]
         self._check_units(numbers)
         if not extra.any():
@@ -125,8 +136,10 @@ class _Reading:
             )
             return values
         decimals = np.array([None if v != v else Decimal(repr(v)) for v in values.tolist()], object)
-        for at in np.setdiff1d(np.flatnonzero(extra), self.odd):
-            decimals[at] = Decimal(self.table.grid.text(self.cells[at]).replace(",", "."))
+        long = np.setdiff1d(np.flatnonzero(extra), self.odd)
+        for at, text in zip(long, self.table.grid.texts(self.cells[long]), strict=True):
+            number = spelling.number(text, self.mark)
+            decimals[at] = number and number.value
         decimals[self.odd] = np.array(exact, object)[self.codes]
         return as_array(decimals.tolist())
 
@@ -136,23 +149,11 @@ class _Reading:
             number = spelling.number(text, self.mark)
         except TooLargeError as error:
             raise TooLargeError(f"{self.table.cite(self.examples[i])} {error}.") from None
-        if number and not self.table.markers:
-            return number
-        key = spelling.folded(text)
-        if key in spelling.MISSING_NUMBERS or key in self.table.markers:
+        if self._is_marked(text, number):
             return None
-        if number is None:
+        if number is None and spelling.folded(text) not in spelling.MISSING_NUMBERS:
             raise ValueError(self._complaint(self.examples[i], text))
         return number
-
-    def _drop_marked(self, numbers: list[Number | None]) -> None:
-        """A marker such as -999 is missing however it is spelt."""
-        for marker in self.table.source.missing:
-            if "e" in marker.lower() or len(marker) > 20:
-                continue
-            if marked := spelling.number(marker, self.mark):
-                self.scan.values[self.scan.values == float(marked.value)] = math.nan
-                numbers[:] = [None if n and n.value == marked.value else n for n in numbers]
 
     def _complaint(self, cell: int, text: str) -> str:
         table, other = self.table, OTHER_MARK[self.mark]
@@ -178,8 +179,7 @@ class _Reading:
 
     def _witness(self) -> str:
         """A cell that shows the mark in use."""
-        texts = map(self.table.grid.text, _unstored(self.table, self.cells))
-        return next((shown(t) for t in texts if spelling.marks(t) == self.mark), "the file")
+        return next((shown(t) for t in self.texts if spelling.marks(t) == self.mark), "the file")
 
     def _check_grouping(self, numbers: list[Number | None]) -> None:
         """1,234 is a thousand only beside a number like 1,234.5 or 1,234,567."""
@@ -192,17 +192,15 @@ class _Reading:
         self.table.notes.append(f"Read the {_MARK_NAMES[other]} as a thousands separator.")
 
     def _check_points(self, numbers: list[Number | None]) -> None:
-        """Semicolons come from places where 1.234 is a thousand, so a point needs proof there."""
-        if self.table.source.mark or self.mark != "." or self.table.grid.delimiter != ";":
+        """1.234 needs proof between semicolons or beside a bare 987, where it may be a thousand."""
+        delimiter = self.table.grid.delimiter
+        if self.table.source.mark or self.mark != "." or delimiter == ",":
             return
-        sizes = np.abs(self.scan.values)
-        pointed = (self.scan.places > 0) & ~np.isnan(sizes)
-        if np.any(pointed & ((self.scan.places != 3) | (sizes < 1) | (sizes >= 1000))):
-            return
-        odd = [i for i, number in enumerate(numbers) if number and "." in self.texts[i]]
-        doubtful = np.concatenate([self.cells[pointed][:1], self.examples[odd]])
-        if len(doubtful) and not _proves(self.table.grid.texts(doubtful), "."):
-            raise self._either_way(doubtful[0])
+        texts = {i: self.texts[i] for i, number in enumerate(numbers) if number}
+        pointed = {i: text for i, text in texts.items() if "." in text}
+        suspect = delimiter == ";" or any(_HUNDREDS.fullmatch(text) for text in texts.values())
+        if pointed and suspect and not _proves(list(pointed.values()), "."):
+            raise self._either_way(self.examples[min(pointed)])
 
     def _either_way(self, cell: int) -> ValueError:
         text = self.table.grid.text(cell)
@@ -218,7 +216,8 @@ class _Reading:
         if first is None:
             return
         units = {number.unit for number in numbers if number}
-        if len(units) > 1 or self.has_bare:
+        stored = len(_unstored(self.table, self.cells)) < len(self.cells)
+        if len(units) > 1 or stored:
             raise ValueError(
                 f"{self.table.cite(self.examples[first])} has a unit that other numbers lack. "
                 "Give them all the same unit, or none."
@@ -226,7 +225,16 @@ class _Reading:
         self.table.notes.append(f"Read the numbers without their {shown(units.pop())}.")
 
     def _floats_stay_distinct(self) -> bool:
-        values, extra = self.scan.values, self.scan.surplus
+        values, extra = self.floats, self.surplus
+        # Only a float that is written with an unusual number of digits can meet its double, so a
+        # table of their hashes rules out most cells before the sort.
+        unusual = extra != np.bincount(extra[::_GLANCE]).argmax()
+        hashes = values.view(np.uint64) * _MIXER
+        hashes >>= 64 - (bits := len(values).bit_length() + 1)
+        taken = np.zeros(2**bits, bool)
+        taken[hashes[unusual].view(np.int64)] = True
+        suspects = np.flatnonzero(taken.take(hashes.view(np.int64)))
+        values, extra = values[suspects], extra[suspects]
         ordered = np.sort(values)
         if not np.any(ordered[1:] == ordered[:-1]):
             return True

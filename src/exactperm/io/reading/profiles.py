@@ -1,5 +1,6 @@
 """What each column seems to hold, for when the user has not said which to use."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
@@ -8,6 +9,8 @@ from exactperm.io.reading import vocabulary
 from exactperm.io.reading.distinct import distinct
 from exactperm.io.reading.spelling import MISSING_LABELS, Kind, folded, is_spoilt, kind, tidied
 from exactperm.io.reading.table import Table
+
+_WITH_UNIT = re.compile(r"-?\d[\d.,]* [^\d\s]{1,6}")
 
 
 class Content(Enum):
@@ -60,31 +63,56 @@ def looks_like_codes(suspect: Profile, others: list[Profile]) -> bool:
     if not wholes:
         return False
     counts = Counter(wholes)
+    # Ratings from 1 to 5 beside other such ratings are data.
+    unlike = [o for o in others if not o.wholes or max(o.wholes) > max(10, 2 * max(counts))]
+    is_full = all(len(other.texts) <= len(wholes) for other in others)
+    if set(counts) in ({0, 1}, {1, 2}, {-1, 1}) and len(wholes) > 2 and unlike and is_full:
+        return True
     if len(counts) < 2 or 2 * len(counts) > len(wholes):
         return False
     if set(vocabulary.words(suspect.name)) & vocabulary.GROUPINGS and not any(
         set(vocabulary.words(other.name)) & vocabulary.GROUPINGS for other in others
     ):
         return True
-    if min(counts.values()) < 2 or any(len(other.texts) > len(wholes) for other in others):
+    if min(counts.values()) < 2 or not is_full:
         return False
     from_one = min(counts) in (0, 1) and max(counts) - min(counts) == len(counts) - 1
     if len(counts) == 2 and from_one:
         return any(len(set(other.texts)) > 2 for other in others)
-    # Ratings from 1 to 5 beside other such ratings are data.
-    unlike = [o for o in others if not o.wholes or max(o.wholes) > max(10, 2 * max(counts))]
     return bool(unlike) and (from_one or wholes == sorted(wholes)) and len(counts) <= 12
 
 
-def looks_like_row_numbers(suspect: Profile, neighbour: Profile) -> bool:
-    """Whether a column is named like one, or counts 1, 2, 3, ... under a name unlike the next."""
-    wholes = suspect.wholes or []
-    if wholes and suspect.name and vocabulary.names_an_identifier(suspect.name):
+def looks_like_row_numbers(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column is named like one, or counts 1, 2, 3, ... under a name unlike the next.
+
+    One of only two columns must both count, and have a name such as "day".
+    """
+    start = (suspect.wholes or [])[:100]
+    counts = len(start) > 3 and start == [*range(start[0], start[0] + len(start))]
+    ours, theirs = folded(suspect.name), folded(others[0].name)
+    if counts and ours in vocabulary.COUNTERS:
         return True
-    start = wholes[:100]
-    counts = len(start) > 3 and start[0] in (0, 1) and start == [*range(start[0], start[-1] + 1)]
-    ours, theirs = suspect.name.casefold(), neighbour.name.casefold()
-    return counts and not (ours and ours[:-1] == theirs[:-1])
+    if not start or len(others) < 2:
+        return False
+    if ours and vocabulary.names_an_identifier(suspect.name):
+        return True
+    return counts and start[0] in (0, 1) and not (ours and ours[:-1] == theirs[:-1])
+
+
+def looks_like_a_summary(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column is called Total or Mean, and the others are not."""
+    is_summary = [
+        bool(vocabulary.SUMMARIES.intersection(vocabulary.words(each.name)))
+        for each in (suspect, *others)
+    ]
+    return len(others) > 1 and is_summary[0] and not any(is_summary[1:])
+
+
+def looks_like_spoilt_numbers(suspect: Profile) -> bool:
+    """Whether a column that was taken for names has cells such as "<2" or "5 kg"."""
+    spoilt = sum(bool(is_spoilt(text) or _WITH_UNIT.fullmatch(text)) for text in suspect.texts)
+    is_named = bool(suspect.name) and vocabulary.names_an_identifier(suspect.name)
+    return 2 * spoilt > len(suspect.texts) and not is_named
 
 
 def may_accompany_one_sample(other: Profile) -> bool:

@@ -9,7 +9,7 @@ from exactperm.io.reading.profiles import Content, Profile
 from exactperm.io.reading.request import Selection
 from exactperm.io.reading.spelling import folded
 from exactperm.io.reading.table import Table
-from exactperm.io.reading.wording import counted, quoted
+from exactperm.io.reading.wording import counted, quoted, shown
 
 _MOST_TO_CHOOSE_FROM = 10_000
 
@@ -174,7 +174,7 @@ class _Chooser:
         )
 
     def _wide_columns(self) -> list[int]:
-        numbers, table = self.numbers, self.table
+        numbers = self.numbers
         if not self.design.takes(len(numbers)):
             raise self._either_layout(
                 f"This test takes {self.design.need} samples, but there are numbers in "
@@ -191,13 +191,30 @@ class _Chooser:
                 f"There are numbers only in {self._titles(numbers)}, but with "
                 f"{self._titles(doubtful)} beside it the file may not be one sample."
             )
+        self._refuse_lookalikes()
+        return [profile.column for profile in numbers]
+
+    def _refuse_lookalikes(self) -> None:
+        """Columns of numbers that may not be samples, and samples that may have been missed."""
+        numbers, table = self.numbers, self.table
+        for suspect in self._holding(Content.IDENTIFIERS):
+            if profiles.looks_like_spoilt_numbers(suspect):
+                raise self._either_layout(
+                    f"There are cells such as {shown(suspect.texts[0])} in "
+                    f"{table.title(suspect.column)}, which are not numbers."
+                )
         for suspect in numbers[:3] + numbers[3:][-2:]:
-            if profiles.looks_like_codes(suspect, [p for p in numbers[:20] if p is not suspect]):
+            others = [p for p in numbers[:20] if p is not suspect]
+            if profiles.looks_like_a_summary(suspect, others):
+                raise self._either_layout(
+                    f"The values of {table.title(suspect.column)} may sum up the other columns."
+                )
+            if profiles.looks_like_codes(suspect, others):
                 codes = quoted(sorted(set(suspect.texts)))
                 raise self._either_layout(
                     f"The values of {table.title(suspect.column)} ({codes}) look like group codes."
                 )
-        if len(numbers) > 2 and profiles.looks_like_row_numbers(*numbers[:2]):
+        if len(numbers) > 1 and profiles.looks_like_row_numbers(numbers[0], numbers[1:]):
             raise self._either_layout(
                 f"The values of {self._titles(numbers[:1])} may number the rows."
             )
@@ -207,12 +224,12 @@ class _Chooser:
                 f"The file has {counted(len(table.rows), 'labelled row')}, which may be the "
                 "samples; they must run down the file, not across it."
             )
-        return [profile.column for profile in numbers]
 
     def _group(self) -> int:
         found = self.groups
         if not found and len(self.table.rows) == 2:
-            found = [p for p in self._holding(Content.IDENTIFIERS) if p.wholes is None]
+            names = [p for p in self._holding(Content.IDENTIFIERS) if p.wholes is None]
+            found = [p for p in names if not profiles.looks_like_spoilt_numbers(p)]
         if len(found) > 1 and self.selection.groups:
             wanted = set(map(folded, self.selection.groups))
             found = [profile for profile in found if wanted <= set(profile.texts)] or found

@@ -25,6 +25,8 @@ _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\ufeff\0
 _FOREIGN_DIGIT = re.compile(r"[^\D0-9]")
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _SPOILT = re.compile(r"[<>≤≥~]=? ?-?[.,]?\d|-?\d+[.,]\d+\S{1,2}$|\d+[+*?]$|#[A-Z/0]+[!?]$")
+# Two ways to make a spreadsheet keep a number as text: '1.5 and ="1.5".
+_FORCED_TEXT = re.compile(r"'(.+)|=\"(.+)\"")
 _WHOLE_WITH_ZEROS = re.compile(r"-?\d+\.0+")
 
 
@@ -109,9 +111,25 @@ def folded(text: str) -> str:
     return tidied(text).casefold()
 
 
+def all_folded(texts: list[str]) -> list[str]:
+    """`folded` of each text, none of which has a space at either end."""
+    joined = "\t".join(texts)
+    if (
+        joined.isascii()
+        and "  " not in joined
+        and ".0" not in joined
+        and "".join(texts).isprintable()
+    ):
+        lower = joined.lower()
+        return texts if lower == joined else lower.split("\t")
+    return list(map(folded, texts))
+
+
 def plain(text: str) -> str:
     """With ASCII for the digits, signs and separators of a number."""
     text = text[: 2 * limits.NUMBER_LENGTH]  # enough to show that it is too long
+    if text.startswith(("'", '="')) and (forced := _FORCED_TEXT.fullmatch(text)):
+        text = forced[1] or forced[2]
     if text.isascii():
         return text.replace("'", " ") if text[-1:] != "'" else text
     # Not NFKC, which would turn 10² into 102.

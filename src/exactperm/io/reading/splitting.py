@@ -1,6 +1,7 @@
 """Cutting delimited text into cells, with no Python step for each cell."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,9 +29,16 @@ def split(data: bytes, delimiter: str, first_row: int) -> Grid:
         ends, last = _cuts(_without_stray_quotes(data, cutters, first_row), cutters, True)
     starts = np.zeros_like(ends)
     np.add(ends[:-2], 1, out=starts[1:-1])
-    grid = Grid(data, starts, ends, _firsts(last), None, delimiter, first_row)
-    if delimiter == SPACE or any(pad in data for pad in _PADDING if pad not in cutters):
+    grid = Grid(
+        data, starts, ends, np.flatnonzero(np.append(True, last)), None, delimiter, first_row
+    )
+    if delimiter == SPACE:
         _trim(grid)
+    elif any(pad in data for pad in _PADDING if pad not in cutters):
+        padded = replace(grid, starts=starts.copy(), ends=ends.copy())
+        _trim(grid)
+        if not (np.array_equal(starts, padded.starts) and np.array_equal(ends, padded.ends)):
+            grid = replace(grid, padded=padded)
     if has_quotes:
         enclosed = (octets.take(starts) == _QUOTE) & (octets.take(ends - 1) == _QUOTE)
         enclosed &= ends - starts > 1
@@ -39,20 +47,17 @@ def split(data: bytes, delimiter: str, first_row: int) -> Grid:
     return grid
 
 
-def _firsts(last: Bools) -> Array:
-    return np.flatnonzero(np.concatenate([[True], last]))
-
-
 def _cuts(octets: Array, cutters: bytes, has_quotes: bool) -> tuple[Array, Bools]:
     """Where each cell ends, with a 0 for the grid's empty cell, and whether it ends its row."""
     ends, last, count, inside = [], [], 0, False
     for start in range(0, len(octets), _STRETCH):
         stretch = octets[start : start + _STRETCH]
-        wanted = _among(stretch, cutters + b'"' * has_quotes)
-        if _BLANK in cutters:
-            wanted &= ~_spare_blanks(octets, start)
-        found = np.flatnonzero(wanted)
+        found = np.flatnonzero(_among(stretch, cutters + b'"' * has_quotes))
         letters = stretch.take(found)
+        if _BLANK in cutters:  # Only the first blank of a run ends a cell, and none starts a line.
+            spare = _among(letters, b" \t") & _among(octets.take(found + (start - 1)), b" \t\n")
+            if spare.any():
+                found, letters = found[~spare], letters[~spare]
         if has_quotes and len(found):
             quotes = letters == _QUOTE
             within = np.logical_xor.accumulate(quotes) ^ inside
@@ -75,13 +80,6 @@ def _among(octets: Array, letters: bytes) -> Bools:
     for letter in letters[1:]:
         found |= octets == letter
     return found
-
-
-def _spare_blanks(octets: Array, start: int) -> Bools:
-    """Blanks that follow a blank or start a line: only the first of a run ends a cell."""
-    stretch = octets[start : start + _STRETCH]
-    previous = np.concatenate([octets[[start - 1]], stretch[:-1]])
-    return _among(stretch, b" \t") & _among(previous, b" \t\n")
 
 
 def _quotes_pair_up(octets: Array, cutters: bytes) -> bool:

@@ -24,6 +24,8 @@ def read_text(data: bytes, source: Source, notes: list[str]) -> Grid:
     for name, start in _OTHER_FORMATS.items():
         if start.match(data):
             raise ValueError(f"The file is {name}, whatever its name says. Save it as CSV or xlsx.")
+    if b"```" in data[:1000]:  # pasted from Markdown
+        data = re.sub(rb"(?m)^```\w*$", b"", data)
     hint = _EXCEL_HINT.match(data)
     skipped = max(source.skip_rows, bool(hint))
     if skipped:
@@ -34,9 +36,10 @@ def read_text(data: bytes, source: Source, notes: list[str]) -> Grid:
         delimiter = hint[1].decode() if hint else delimiters.detected(data, source.mark)
     if delimiter != delimiters.SPACE:
         return split(data, delimiter, skipped + 1)
-    if b" \n" in data or b"\t\n" in data:
-        data = b"\n".join(line.rstrip(b" \t") for line in data.split(b"\n"))
     grid = split(data, delimiter, skipped + 1)
+    if grid.blank(grid.firsts[1:][grid.widths > 1] - 1).any():  # Spaces end a line.
+        data = b"\n".join(line.rstrip(b" \t") for line in data.split(b"\n"))
+        grid = split(data, delimiter, skipped + 1)
     if _is_ragged(grid) and (tabbed := aligned.with_tabs(data)):
         return split(tabbed, "\t", skipped + 1)
     return grid

@@ -36,7 +36,8 @@ def workbook(path: str, request: dict[str, Any]) -> dict[str, Any]:
         _check_extent((last_row + 1, last_column + 1), request)
         rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
         merged = sheet.merged_cell_ranges or []
-        found.append({"name": name, "names": names, "rows": rows, "merged": merged})
+        place = {"name": name, "position": book.sheet_names.index(name)}
+        found.append({**place, "names": names, "rows": rows, "merged": merged})
         if sum(map(_is_numeric, (cell for row in rows[:200] for cell in row))) > 1:
             return found[-1]
     return next((sheet for sheet in found if sheet["rows"]), found[0])

@@ -15,15 +15,18 @@ IDENTIFIERS = _words(
 )
 SAMPLE_NAMES = _words("case patient sample no")
 COUNTERPARTS = _words("control controls healthy normal reference blank standard yes")
-GROUPINGS = _words("group grp arm condition sex gender class category cohort code gruppe groupe")
+GROUPINGS = _words(
+    "group grp arm condition sex gender class category cohort code trt dose genotype gruppe groupe"
+)
+COUNTERS = _words("n day week month year time trial run visit item")
 SUMMARIES = _words(
     "total totals subtotal sum mean means average averages avg median stdev stddev deviation "
     "variance summe gesamt mittelwert durchschnitt somme moyenne suma promedio totale totaal "
-    "gemiddelde итого среднее 合计 总计 合計 平均 平均值 합계 평균"
+    "gemiddelde overall σ итого среднее 合计 总计 合計 平均 平均值 합계 평균"
 )
 # Alone, each of these is as likely to be a name, a state or a flag.
-DOUBTFUL_SUMMARIES = _words("n sd se sem std min max count var cv iqr range")
-SUMMARY_COMPANIONS = _words("grand overall all group column standard dev error of value")
+DOUBTFUL_SUMMARIES = _words("n sd se sem std min max count var cv iqr range all media média")
+SUMMARY_COMPANIONS = _words("grand group column standard dev error of value")
 UNITS = _words(
     "unit units g kg mg ug μg ng lb lbs oz m km cm mm um μm nm in ft l dl ml ul μl s ms sec min h "
     "hr hours d days weeks months years mol mmol μmol mmhg pa kpa bpm hz j kj cal kcal ton c f k "
@@ -36,6 +39,8 @@ EVENTS = _words(
 NON_EVENTS = _words(
     "0 false f no n censored censor alive living survived nein falsch non faux não nee falso"
 ) | {"no event"}
+# In a column with such a name, 1 or yes may well mean that there was no event.
+OPPOSITES_OF_EVENTS = _words("censored censor censoring cens cnsr alive living survived survivor")
 
 
 def words(text: str) -> list[str]:

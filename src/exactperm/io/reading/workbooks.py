@@ -2,21 +2,24 @@
 
 import io
 import re
+import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
+from exactperm.io.reading import faults
 from exactperm.io.reading.grid import Grid
 from exactperm.io.reading.request import Source
 from exactperm.io.reading.unpacking import SHEET_CELLS, damaged, too_wide, unpacked
 from exactperm.io.reading.wording import quoted, shown
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_ZIP_FAULTS = (
+_DAMAGE = (
+    struct.error,
     zipfile.BadZipFile,
     zlib.error,
     ElementTree.ParseError,
@@ -29,10 +32,7 @@ _ZIP_FAULTS = (
 # A smaller sheet is quick to read, so its true extent can decide: many programs overstate it.
 _LARGE_PART = 2**24
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
-_ERROR = re.compile(rb' t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)')
-_UNCALCULATED = re.compile(rb"<f>([^<]+)</f>(?:<v ?/>|<v></v>)?</c>")
 _FILLED = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>/]*><[vfi]')
-_ADDRESS = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -41,8 +41,12 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheet(data: bytes, source: Source, notes: list[str]) -> Grid:
     try:
-        sheet = _unzipped(data, source) if data.startswith(_ZIP) else unpacked(data, "xls", source)
-    except _ZIP_FAULTS as error:
+        if data.startswith(_ZIP):
+            sheet = _unzipped(data, source)
+        else:
+            sheet = unpacked(data, "xls", source)
+            _restore(sheet["rows"], faults.in_xls(data, sheet["position"]))
+    except _DAMAGE as error:
         raise damaged(str(error)) from None
     _fill_merged(sheet["rows"], sheet["merged"])
     if others := [name for name in sheet["names"] if name != sheet["name"]]:
@@ -61,15 +65,20 @@ def _unzipped(data: bytes, source: Source) -> dict[str, Any]:
         )
     names = archive.namelist()
     if "xl/workbook.xml" in names:
-        parts = _sheet_parts(archive)
+        parts = _sheet_parts(archive, "xml", _xlsx_links(archive.read("xl/workbook.xml")))
         extents = {name: _extent(archive, part) for name, part in parts.items()}
         sheet = unpacked(data, "xlsx", source, extents)
-        _restore_faults(sheet["rows"], archive.read(parts[sheet["name"]]))
+        _restore(sheet["rows"], faults.in_xlsx(archive.read(parts[sheet["name"]])))
+        return sheet
+    if "xl/workbook.bin" in names:
+        sheet = unpacked(data, "xlsb", source)
+        parts = _sheet_parts(archive, "bin", faults.xlsb_links(archive.read("xl/workbook.bin")))
+        _restore(sheet["rows"], faults.in_xlsb(archive.read(parts[sheet["name"]])))
         return sheet
     if "content.xml" in names:
-        return unpacked(data, "ods", source)
+        return unpacked(faults.ods_with_errors_as_text(archive) or data, "ods", source)
     if any(name.lower().startswith("xl/") for name in names):
-        return unpacked(data, "xlsb" if "xl/workbook.bin" in names else "xlsx", source)
+        return unpacked(data, "xlsx", source)
     raise ValueError("The file is a zip archive, but no workbook. Unpack it, or save it as CSV.")
 
 
@@ -85,47 +94,34 @@ def _extent(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> tuple[int, int]:
 
 def _farthest(addresses: list[tuple[bytes, bytes]]) -> tuple[int, int]:
     rows, columns = {row for _, row in addresses}, {letters for letters, _ in addresses}
-    return max(map(int, rows), default=0), max(map(_column_number, columns), default=0)
+    return max(map(int, rows), default=0), max(map(faults.column_number, columns), default=0)
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
+def _xlsx_links(book: bytes) -> dict[str, str]:
+    sheets = ElementTree.fromstring(book).iterfind(".//{*}sheet")
+    return {
+        s.get("name", ""): link for s in sheets for key, link in s.items() if key.endswith("}id")
+    }
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+def _sheet_parts(
+    archive: zipfile.ZipFile, suffix: str, links: dict[str, str]
+) -> dict[str, zipfile.ZipInfo]:
     parts = {part.filename.lower(): part for part in archive.infolist()}
     paths = {
         link.get("Id"): "xl/" + link.get("Target", "").lower().lstrip("/").removeprefix("xl/")
-        for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        for link in ElementTree.fromstring(archive.read(f"xl/_rels/workbook.{suffix}.rels"))
     }
-    return {
-        sheet.get("name", ""): parts[paths[link]]
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, link in sheet.items()
-        if key.endswith("}id") and paths.get(link) in parts
-    }
+    return {name: parts[paths[link]] for name, link in links.items() if paths.get(link) in parts}
 
 
-def _restore_faults(rows: list[list[Any]], xml: bytes) -> None:
-    """Put back what calamine gives as empty cells: errors, and formulas never calculated."""
-    for row, column, text in _faults(xml):
+def _restore(rows: list[list[Any]], found: Iterable[faults.Fault]) -> None:
+    for row, column, text in found:
         if (row + 1) * (column + 1) > SHEET_CELLS:
             raise too_wide(row + 1, column + 1)
         rows.extend([""] for _ in range(row + 1 - len(rows)))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = text
-
-
-def _faults(xml: bytes) -> Iterator[tuple[int, int, str]]:
-    for pattern, prefix in ((_ERROR, ""), (_UNCALCULATED, "=")):
-        for match in pattern.finditer(xml):
-            start = xml.rfind(b"<c ", 0, match.start() + 1)
-            # A formula that gives empty text is an empty cell.
-            if (cell := _ADDRESS.match(xml, start)) and b't="str"' not in xml[
-                start : match.start()
-            ]:
-                text = prefix + match[1].decode(errors="replace")
-                yield int(cell[2]) - 1, _column_number(cell[1]) - 1, text
 
 
 def _fill_merged(rows: list[list[Any]], merged: list[Any]) -> None:
