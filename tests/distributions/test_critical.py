@@ -38,7 +38,7 @@ def test_gamma_gives_exactly_alpha(statistic, tail):
         found = null.critical_value(alpha, tail)
         inside = 0 if found.value is None else values.index(found.value) + 1
         rejected = sum(counts[:inside]) + found.gamma * counts[inside]
-        assert rejected / null.total == pytest.approx(alpha, rel=1e-14)
+        assert rejected / null.total == pytest.approx(alpha, rel=1e-14, abs=0)
         assert 0 <= found.gamma < 1
         assert null.critical_value(alpha, tail, rule="nearest").gamma == found.gamma
 
@@ -50,7 +50,7 @@ def test_a_savage_value_past_the_lists_has_the_level_that_the_test_gives():
         mass = null.pmf(found.value)
         level = null.cdf(found.value) if tail == "lower" else null.sf(found.value) + mass
         assert mass > 0 and found.guarantee == "exact"
-        assert alpha - 20 / null.total < found.level == pytest.approx(level, rel=1e-14)
+        assert alpha - 20 / null.total < found.level == pytest.approx(level, rel=1e-14, abs=0)
         assert found.level <= alpha
 
 

@@ -44,8 +44,8 @@ def test_the_list_agrees_with_the_result(name):
     result = CALLS[name]()
     null, t = result.distribution, result.statistic
     assert (null.guarantee, null.counts.sum(), null.total) == ("exact", result.total, result.total)
-    assert null.cdf(t) == pytest.approx(result.pvalue_less, rel=1e-14)
-    assert null.sf(t) + null.pmf(t) == pytest.approx(result.pvalue_greater, rel=1e-14)
+    assert null.cdf(t) == pytest.approx(result.pvalue_less, rel=1e-14, abs=0)
+    assert null.sf(t) + null.pmf(t) == pytest.approx(result.pvalue_greater, rel=1e-14, abs=0)
     assert (null.ppf(null.cdf(null.support)) == null.support).all()
     masses = null.counts / null.total
     assert null.mean() == pytest.approx(masses @ null.support, abs=1e-12)
@@ -62,7 +62,8 @@ def test_the_engines_agree_with_the_list(name, unlisted):
     with pytest.raises(ep.TooLargeError, match="too large to list"):
         asked.support  # noqa: B018
     for method in ("pmf", "cdf", "sf"):
-        assert getattr(asked, method)(probes) == pytest.approx(getattr(listed, method)(probes))
+        wanted = getattr(listed, method)(probes)
+        assert getattr(asked, method)(probes) == pytest.approx(wanted, rel=1e-10, abs=0)
     shares = [0, 0.3, 1, *listed.cdf(points[1::2])]
     assert asked.ppf(shares) == pytest.approx(listed.ppf(shares), abs=1e-12)
     for tail in ("lower", "upper"):

@@ -43,7 +43,7 @@ def test_values_and_large_sample_answers_are_scipys():
         (ep.k_sample(table.T, "kruskal-wallis", method="asymptotic"), stats.kruskal(*table.T)),
         (ep.blocks(table, method="asymptotic"), stats.friedmanchisquare(*table.T)),
     ):
-        assert tuple(ours) == pytest.approx(tuple(theirs), rel=1e-12)
+        assert tuple(ours) == pytest.approx(tuple(theirs), rel=1e-12, abs=0)
     f = stats.f_oneway(*table.T).statistic
     between = 3 * f / (3 * f + 44)
     assert ep.k_sample(table.T, "mean", method="asymptotic").statistic == pytest.approx(
@@ -57,7 +57,7 @@ def test_page_without_ties_is_scipys():
     table = np.random.default_rng(4).normal(size=(12, 5))
     ours, theirs = ep.blocks(table, "page", alternative="greater"), stats.page_trend_test
     exact = theirs(table, method="exact")
-    assert tuple(ours) == pytest.approx((exact.statistic, exact.pvalue), rel=1e-11)
+    assert tuple(ours) == pytest.approx((exact.statistic, exact.pvalue), rel=1e-11, abs=0)
     assert ours.pvalue_asymptotic == pytest.approx(theirs(table, method="asymptotic").pvalue)
 
 

@@ -248,7 +248,7 @@ def test_large_samples_agree_between_kernel_and_numpy(name, monkeypatch):
     monkeypatch.setattr(totals, "wants_kernel", lambda *_: False)
     monkeypatch.setattr(levels, "_NARROW_SIZE", 0)
     alone = [evaluate(name, data[order], layout).value for order in orders]
-    assert compiled == pytest.approx(alone, rel=1e-10)
+    assert compiled == pytest.approx(alone, rel=1e-10, abs=0)
 
 
 def test_cramer_von_mises_warns_where_ties_make_it_one_sided():
