@@ -269,12 +269,12 @@ def test_identity_ignores_a_count_of_calls():
 def test_identity_is_the_same_in_another_process():
     script = """
 import threading, numpy as np
-from exactperm.engines.rearranging.fingerprint import fingerprint
+from exactperm.engines.rearranging.function_digest import function_digest
 class Weighted:
     def __init__(self): self.names, self.lock = {"a", "b", "c", None}, threading.Lock()
     def __call__(self, x, y): return np.median(x) * ("a" in {"a", "b", "c"})
 inner, mean = Weighted(), np.mean
-print(fingerprint(lambda x, y: inner(x, y) + mean(y), lambda: None))
+print(function_digest(lambda x, y: inner(x, y) + mean(y), lambda: None))
 """
     printed = {
         subprocess.check_output(

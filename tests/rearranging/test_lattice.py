@@ -84,7 +84,9 @@ def test_unequal_samples_match_scipy():
     rng = np.random.default_rng(2)
     x, y = rng.normal(size=700), rng.normal(0.2, size=450)
     found = tails(problem_of(x, y).shortcut).upper.inclusive.value
-    assert float(found) == pytest.approx(stats.ks_2samp(x, y, method="exact").pvalue, rel=1e-10)
+    assert float(found) == pytest.approx(
+        stats.ks_2samp(x, y, method="exact").pvalue, rel=1e-10, abs=0
+    )
 
 
 def test_a_few_against_very_many_are_truly_counted():
@@ -95,7 +97,7 @@ def test_a_few_against_very_many_are_truly_counted():
 def test_beyond_the_proven_rounding_error_the_answer_is_bounded_or_refused(monkeypatch):
     shortcut = WidestGap(Layout((300, 300)), np.ones(600, dtype=np.int64), 9000)
     exact = tails(shortcut).upper.inclusive.value
-    monkeypatch.setattr(lattice, "_PROMISE", 1e-14)
+    monkeypatch.setattr(lattice, "PROMISED_ERROR", 1e-14)
     found = tails(shortcut, method="auto").upper.inclusive
     assert found.guarantee == "bounded"
     assert found.low < exact < found.high

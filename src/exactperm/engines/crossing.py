@@ -4,10 +4,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Generic, TypeVar
 
-from exactperm.engines.probability import EXACT_ERROR, STRONGEST_FIRST, Guarantee, Probability
+from exactperm.engines.probability import (
+    EXACT_ERROR,
+    Guarantee,
+    Probability,
+    weakest,
+)
 
 Point = TypeVar("Point", int, float)
 
+# What users are promised of an exact answer; nothing may be subtracted from one that needs it all.
+PROMISED_ERROR = 1e-10
 _ERROR = Fraction(EXACT_ERROR)
 
 
@@ -26,7 +33,7 @@ class Crossing(Generic[Point]):
 
     @property
     def guarantee(self) -> Guarantee:
-        return max(self.level.guarantee, self.next_level.guarantee, key=STRONGEST_FIRST.index)
+        return weakest((self.level.guarantee, self.next_level.guarantee))
 
 
 def rounding(chance: Probability) -> Fraction:

@@ -4,6 +4,9 @@ Each arrangement of the rows gives every test a p-value. With the tests in order
 p-values, a test's adjusted one is the share of arrangements in which it, or a later test, has a
 p-value at most its observed one. Going from the last test to the first needs only the running
 minimum for each arrangement (Ge, Dudoit and Speed, 2003).
+
+This is no `Job`: a test needs all the arrangements to rank them, and a range of tests needs the
+minima of all the later ones, so neither kind of range can be done alone.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -150,10 +153,7 @@ class _Turns:
         from exactperm.engines.kernels.exchange import first_totals
 
         scores = np.ascontiguousarray(measure.scores, dtype=np.int64)[None]
-        totals: Ints = first_totals(scores, np.ascontiguousarray(orders), measure.layout.sizes[0])[
-            0
-        ]
-        return totals
+        return first_totals(scores, np.ascontiguousarray(orders), measure.layout.sizes[0]).ravel()
 
 
 def _split(member: Member, orders: Ints, layout: Layout) -> list[tuple[Measure, Ints | None, Ints]]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
+from exactperm.engines.probability import Guarantee, weakest
 from exactperm.io.writing.formats import render, to_frame
 from exactperm.io.writing.views import Cell, Column, Shown, Table
 from exactperm.results.critical import CriticalValue, Rule
@@ -30,7 +30,7 @@ class CriticalRow(NamedTuple):
 
     @property
     def guarantee(self) -> Guarantee:
-        return max(self.lower.guarantee, self.upper.guarantee, key=STRONGEST_FIRST.index)
+        return weakest((self.lower.guarantee, self.upper.guarantee))
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -14,16 +14,14 @@ from numpy.typing import ArrayLike
 from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee
 from exactperm.errors import check_choice, warn
-from exactperm.io.writing.numbers import plain as written
-from exactperm.io.writing.numbers import probability
-from exactperm.io.writing.views import Cell, Column, Table
+from exactperm.io.writing.views import Table
 from exactperm.results import critical
 from exactperm.results.basis import Basis
 from exactperm.results.critical import CriticalValue, Rule, Side
+from exactperm.results.distribution_table import distribution_table
 from exactperm.results.laws.choice import Laws
 from exactperm.results.laws.law import Kind, Law
-from exactperm.results.laws.listed import Listed
-from exactperm.results.result import FORMAT_VERSION, plain
+from exactperm.results.result import FORMAT_VERSION, LARGEST_IN_JSON, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,7 +157,7 @@ class Distribution:
         """
         listed = self._laws.listed()
         mean, variance = self._laws.evaluated.moments or listed.moments()
-        fits = listed.total < 1e308
+        fits = listed.total < LARGEST_IN_JSON
         members = {
             "format_version": FORMAT_VERSION,
             "test": self._subject.name,
@@ -179,12 +177,7 @@ class Distribution:
         return f"<Distribution: {self._subject}>"
 
     def _view(self) -> Table:
-        listed = self._laws.listed()
-        chances = (Column(heading, probability) for heading in ("P(T = t)", "P(T ≤ t)", "P(T ≥ t)"))
-        count = Column("count", width=len(str(listed.counts.max())))
-        title = f"{self._subject}: exact null distribution"
-        note = f"The counts are out of {listed.total:,} equally likely arrangements."
-        return Table(title, [_value_column(listed.support), count, *chances], _Rows(listed), [note])
+        return distribution_table(str(self._subject), self._laws.listed())
 
     def _chances(self, kind: Kind, t: ArrayLike) -> Any:
         return self._map(lambda law, known: law.chances(kind, known), _as_floats(t, "t"), 1)
@@ -216,29 +209,6 @@ class Distribution:
             )
         elif guarantee == "bounded" and self.guarantee == "exact":
             warn("An exact answer is beyond a few seconds' work, so this one is only bounded.")
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The rows of a long table, made afresh for each reading."""
-
-    listed: Listed
-
-    def __iter__(self) -> Iterator[list[Cell]]:
-        listed, total, before = self.listed, self.listed.total, 0
-        for value, count in zip(map(float, listed.support), map(int, listed.counts), strict=True):
-            yield [value, count, count / total, (before + count) / total, (total - before) / total]
-            before += count
-
-
-def _value_column(support: Floats) -> Column:
-    """With enough digits to tell each value from the next."""
-    finite, digits = support[np.isfinite(support)], 7
-    if len(finite) > 1:
-        ratio = math.log10(np.abs(finite).max()) - math.log10(np.diff(finite).min())
-        digits = min(max(math.ceil(ratio) + 2, digits), 17)
-    style = partial(written, digits=digits)
-    return Column("t", style, max(len(style(float(value))) for value in support[-20:]))
 
 
 def _read_only(array: Array) -> Array:

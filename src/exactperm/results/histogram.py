@@ -65,10 +65,10 @@ def _from_list(listed: Listed, observed: float | None) -> Bars:
     label = "exact distribution" if is_exact else f"{listed.total:,} sampled arrangements"
     if not is_finite.all():
         label += f" ({listed.masses[~is_finite].sum():.2g} is at ±∞)"
+    if not len(support):
+        return Bars(np.zeros(1), np.zeros(1), label)
     if len(support) <= _MOST_BARS:
-        return (
-            Bars(support, masses, label) if len(support) else Bars(np.zeros(1), np.zeros(1), label)
-        )
+        return Bars(support, masses, label)
     running, step = masses.cumsum(), lattice_step(support)
     ends = running.searchsorted(running[-1] * np.array([_UNSEEN, 1 - _UNSEEN]))
     low, high = _stretched(support[max(ends[0] - 1, 0)], support[ends[1]], observed)
@@ -111,9 +111,8 @@ def _from_engines(total: ScoreSum, observed: float | None, runner: Runner) -> Ba
         grain = 1
     null = reduction.sum
     # One step of the rounded sum, scaled so that the mean and the variance are the true ones.
-    step = float(
-        total.unit * Fraction(math.isqrt(int(total.variance * 2**80 / null.variance)), 2**40)
-    )
+    ratio = Fraction(math.isqrt(int(total.variance * 2**80 / null.variance)), 2**40)
+    step = float(total.unit * ratio)
     mean, spread = total.reported(total.mean), math.sqrt(null.variance)
     seen = None if observed is None else float(null.mean) + (observed - mean) / step
     low = max(float(null.mean) - 4 * spread, null.least)

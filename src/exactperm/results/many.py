@@ -10,13 +10,12 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from exactperm.arrays import Array, Floats
-from exactperm.engines.probability import STRONGEST_FIRST, Guarantee
+from exactperm.engines.probability import Guarantee, weakest
 from exactperm.errors import suggestion
 from exactperm.results.basis import Basis
 from exactperm.results.interval import Interval
-from exactperm.results.result import Result, plain
+from exactperm.results.result import LARGEST_IN_JSON, Result, plain
 
-_LARGEST_IN_JSON = 10**308
 _FIRST_IN_FRAME = ("statistic", "pvalue", "pvalue_adjusted", "guarantee")
 _LAST_IN_FRAME = ("pvalue_less", "pvalue_greater", "midp", "log_pvalue", "z", "pvalue_asymptotic")
 
@@ -68,14 +67,14 @@ class ManyResult(Result):
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""
-        ends, guarantees = np.full((3, len(self._totals)), math.nan), {STRONGEST_FIRST[0]}
+        ends, guarantees = np.full((3, len(self._totals)), math.nan), set()
         for column in range(len(self._totals)):
             basis = self._data.basis(column)
             if basis and (basis.estimator or self.description.estimand is None):
                 found = Result.confidence_interval(replace(self, _basis=basis), confidence_level)
                 ends[:, column] = found.low, found.high, found.level
                 guarantees.add(found.guarantee)
-        return Interval(ends[0], ends[1], ends[2], max(guarantees, key=STRONGEST_FIRST.index))
+        return Interval(ends[0], ends[1], ends[2], weakest(guarantees))
 
     def column(self, key: Any) -> Result:
         """One column's own result, with its distribution and plot; by name, else by position."""
@@ -107,7 +106,7 @@ class ManyResult(Result):
             plain(name) if isinstance(name, numbers.Integral) else str(name) for name in self.names
         ]
         return super().to_dict() | {
-            "total": plain(self._totals_below(_LARGEST_IN_JSON)),
+            "total": plain(self._totals_below(LARGEST_IN_JSON)),
             "names": names,
             "adjust": self.adjust,
             "adjust_guarantee": self.adjust_guarantee,

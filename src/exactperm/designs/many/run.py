@@ -16,7 +16,7 @@ from exactperm.designs.many.singly import Row
 from exactperm.designs.many.tables import as_table
 from exactperm.designs.many.together import count_together
 from exactperm.designs.options import Adjust, whole_number
-from exactperm.engines.probability import STRONGEST_FIRST
+from exactperm.engines.probability import weakest
 from exactperm.engines.rearranging.draws import seed_from
 from exactperm.errors import check_choice, warn
 from exactperm.execution.runner import Runner
@@ -146,7 +146,7 @@ def _adjustment(family: Family, sheet: Sheet, adjust: Adjust, runner: Runner) ->
     return {
         "adjust": adjust,
         "pvalue_adjusted": adjusted,
-        "adjust_guarantee": max(guarantees, key=STRONGEST_FIRST.index),
+        "adjust_guarantee": weakest(guarantees),
         "adjust_draws": draws,
     }
 

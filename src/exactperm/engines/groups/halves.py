@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def offer(squares: Squares, course: Course | None, request: Request) -> Offer[Ta
         budget.memory -= len(first[1]) * state_bytes(groups)
         plain = Grower(limits, np.arange(groups), budget)
         second, _ = plain.grow(course.stages[:best:-1], runner, growing[1][best])
-        joined = _join(squares, *_matched(first, second, course), budget, runner)
+        joined = _join(squares, _matched(first, second, course), budget, runner)
         return (settled + joined).tails(ENGINE)
 
     return Offer(ENGINE, "exact", float(seconds[best]), float(states) * state_bytes(groups), run)
@@ -118,8 +119,15 @@ def _query_seconds(points: Floats, groups: int) -> Floats:
     return visits * groups * _VISIT_SECONDS
 
 
-def _matched(left: Weighted, right: Weighted, course: Course) -> tuple[Weighted, Ints, Weighted]:
+class _Matched(NamedTuple):
     """The left totals, the range of right totals that fills the groups with each, and those."""
+
+    left: Weighted
+    ranges: Ints
+    right: Weighted
+
+
+def _matched(left: Weighted, right: Weighted, course: Course) -> _Matched:
     places = place_values(course.caps)
     wanted = np.array(course.caps) @ places - (left[0] // course.span) @ places
     keys = (right[0] // course.span) @ places
@@ -130,14 +138,14 @@ def _matched(left: Weighted, right: Weighted, course: Course) -> tuple[Weighted,
     order = np.lexsort((left[0][:, 1], strips, wanted))
     ends = [np.searchsorted(keys[kept], wanted[order], side) for side in ("left", "right")]
     queries = left[0][order] % course.span, left[1][order]
-    return queries, np.column_stack(ends), (right[0][kept] % course.span, right[1][kept])
+    points = right[0][kept] % course.span, right[1][kept]
+    return _Matched(queries, np.column_stack(ends), points)
 
 
-def _join(
-    squares: Squares, left: Weighted, ranges: Ints, right: Weighted, budget: Budget, runner: Runner
-) -> Masses:
+def _join(squares: Squares, matched: _Matched, budget: Budget, runner: Runner) -> Masses:
     from exactperm.engines.kernels.group_states import weigh_pairs
 
+    left, ranges, right = matched
     costs = _query_seconds(np.diff(ranges)[:, 0].astype(float), len(squares.sizes)).cumsum()
     seconds = float(costs[-1])
     budget.spend(seconds)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from exactperm.engines.constant import Constant
-from exactperm.engines.crossing import rounding
+from exactperm.engines.crossing import PROMISED_ERROR, rounding
 from exactperm.engines.groups import dense, halves
 from exactperm.engines.groups.block_course import block_course
 from exactperm.engines.groups.choice import choose
@@ -23,7 +23,6 @@ from exactperm.samples.fixed import Fixed
 
 # A table this cheap is used without pricing the other engine.
 _QUICK_SECONDS = 5e-3
-_PROMISED_ERROR = Fraction(1e-10)
 
 
 def quadratic_problem(scores: Fixed, layout: Layout) -> tuple[Quadratic, Problem]:
@@ -81,6 +80,6 @@ class _Distance:
 def _rest(chance: Probability) -> Probability:
     """1 − chance, which is only bounded where it is small beside the chance's rounding error."""
     rest, error = chance.complement(), rounding(chance)
-    if error <= rest.value * _PROMISED_ERROR:
+    if error <= rest.value * Fraction(PROMISED_ERROR):
         return rest
     return Probability.between(rest.value - error, rest.value, rest.value + error)

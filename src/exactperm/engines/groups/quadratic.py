@@ -99,9 +99,8 @@ class Quadratic:
         return ("Quadratic", self.scores, self.layout.sizes, self.noise)
 
     def __call__(self, orders: Ints) -> Array:
-        totals: Array = group_totals(self.scores, orders, self.layout).astype(
-            self._kind, copy=False
-        )
+        totals: Array = group_totals(self.scores, orders, self.layout)
+        totals = totals.astype(self._kind, copy=False)
         forms: Array = (totals * totals) @ np.array(self.weights, dtype=self._kind)
         return forms
 

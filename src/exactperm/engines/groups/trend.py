@@ -57,9 +57,8 @@ class Trend:
 
     @cached_property
     def centre(self) -> Fraction:
-        return Fraction(
-            int(self.rows.sum(axis=0, dtype=object).sum()) * (self.rows.shape[1] + 1), 2
-        )
+        total = int(self.rows.sum(axis=0, dtype=object).sum())
+        return Fraction(total * (len(self.layout.sizes) + 1), 2)
 
     @cached_property
     def variance(self) -> float:

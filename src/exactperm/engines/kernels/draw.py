@@ -87,9 +87,8 @@ def deal(links: Ints, seed: int, tickets: int, drawn: Ints, orders: Ints) -> Non
         for link in range(len(links)):
             start, m, n = links[link, 0], links[link, 1], links[link, 2]
             place, end, wanted = start, start + m + n, m
-            if (
-                m + n == 2 and held == 1 and low != 0
-            ):  # A pair is one toss, with no loops to set up.
+            # A pair is one toss, with no loops to set up.
+            if m + n == 2 and held == 1 and low != 0:
                 stream += _GOLDEN
                 toss = _below(stream, 2)
                 kept, other = orders[row, _u(start + toss)], orders[row, _u(start + 1 - toss)]
@@ -115,9 +114,8 @@ def deal(links: Ints, seed: int, tickets: int, drawn: Ints, orders: Ints) -> Non
                 stream += _u(count) * _GOLDEN
                 for step in range(count):
                     take = chances[step] < wanted
-                    orders[row, _u(place + wanted + take * (start + m - 2 * wanted - place))] = (
-                        place
-                    )
+                    to = place + wanted + take * (start + m - 2 * wanted - place)
+                    orders[row, _u(to)] = place
                     place, wanted = place + 1, wanted - take
             # A later link of a stratum has dealt the places that the one before it filled.
             for earlier in range(start, touched):

@@ -17,7 +17,7 @@ from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Measure
 from exactperm.engines.rearranging.exchanges import Exchanges
-from exactperm.engines.rearranging.fingerprint import fingerprint
+from exactperm.engines.rearranging.function_digest import function_digest
 from exactperm.engines.rearranging.noise import PROBES, probe, rounding_noise
 from exactperm.engines.rearranging.returned import as_numbers
 from exactperm.engines.rearranging.sweep import OfValues
@@ -136,7 +136,7 @@ class _Plain:
         def results() -> Array:
             return np.concatenate([self(probe(self.layout, seed)[None]) for seed in range(PROBES)])
 
-        return fingerprint(self.function, results), results()
+        return function_digest(self.function, results), results()
 
 
 class _Batched(_Plain):

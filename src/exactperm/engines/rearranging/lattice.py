@@ -14,6 +14,7 @@ import numpy as np
 
 from exactperm.arrays import Bools, Floats, Ints
 from exactperm.engines import planner
+from exactperm.engines.crossing import PROMISED_ERROR
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
@@ -26,7 +27,7 @@ _CELLS_A_CALL = 2**27
 # Up to here paths are counted in Python integers, sooner than Numba would load.
 _SMALL_CELLS = 40_000
 # A step rounds three times. Both tails are found directly, so the whole promise may be spent.
-_ERROR_A_STEP, _PROMISE = 3 * 2.0**-53, 1e-10
+_ERROR_A_STEP = 3 * 2.0**-53
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class WidestGap:
             seconds = 2 * (m + 1) * (n + 1) * (_LONG_CELL_SECONDS if wide else _WHOLE_CELL_SECONDS)
         else:
             seconds = 2 * self._seconds(passed)
-        sure = self._counts_paths or self._error <= _PROMISE
+        sure = self._counts_paths or self._error <= PROMISED_ERROR
         offer = Offer(ENGINE, "exact" if sure else "bounded", seconds, 200 * (m + n), run)
         return planner.run_cheapest(
             [offer if sure or request.method == "auto" else None], request, runner
@@ -77,7 +78,7 @@ class WidestGap:
         return self._probability(stayed), self._probability(left)
 
     def _probability(self, value: Fraction) -> Probability:
-        if self._error <= _PROMISE:
+        if self._error <= PROMISED_ERROR:
             return Probability.exact(value)
         error = value * Fraction(self._error)
         return Probability.between(value - error, value, value + error)
@@ -149,10 +150,8 @@ class WidestGap:
         for below in (a, t - a, m - a, n - t + a, size):
             terms, powers = terms / mantissas[below], powers - exponents[below]
         top = int(powers.max())
-        return (
-            Fraction(math.fsum(np.ldexp(terms, np.maximum(powers - top, -900))))
-            * Fraction(2) ** top
-        )
+        scaled = np.ldexp(terms, np.maximum(powers - top, -900))
+        return Fraction(math.fsum(scaled)) * Fraction(2) ** top
 
     @cached_property
     def _factorials(self) -> tuple[Floats, Ints]:

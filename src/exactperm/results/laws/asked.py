@@ -12,7 +12,7 @@ from exactperm.arrays import Floats
 from exactperm.engines.constant import Constant
 from exactperm.engines.crossing import Crossing, rounding
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import STRONGEST_FIRST, Guarantee, Tail, Tails
+from exactperm.engines.probability import Guarantee, Tail, Tails, weakest
 from exactperm.engines.solving import solve
 from exactperm.engines.sums import quantiles
 from exactperm.engines.sums.scored import ScoreSum
@@ -72,7 +72,7 @@ class Asked(ABC):
                 f"This support is too fine for pmf, which is known only to within "
                 f"{float(doubt):.1g}. Take the difference of cdf over a range instead."
             )
-        return float(mass), max((end.guarantee for end in ends), key=STRONGEST_FIRST.index)
+        return float(mass), weakest(end.guarantee for end in ends)
 
     def _quantile(self, share: float) -> tuple[float, Guarantee]:
         # The share stands for every chance that rounds to it.
@@ -117,5 +117,5 @@ def _each(
 ) -> tuple[Floats, Guarantee]:
     distinct, places = np.unique(numbers, return_inverse=True)
     answers = [answer(number) for number in distinct.tolist()]
-    weakest: Guarantee = max((g for _, g in answers), key=STRONGEST_FIRST.index, default="exact")
-    return np.array([value for value, _ in answers], dtype=np.float64)[places], weakest
+    values = np.array([value for value, _ in answers], dtype=np.float64)
+    return values[places], weakest(guarantee for _, guarantee in answers)

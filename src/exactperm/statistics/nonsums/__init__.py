@@ -27,8 +27,7 @@ class _Late:
         return replace(evaluated, problem=problem)
 
 
-def _omnibus(name: str, title: str, summary: str, module: str) -> Entry:
-    evaluate = _Late(module, name.replace("-", "_"))
+def _omnibus(name: str, title: str, summary: str, evaluate: _Late) -> Entry:
     return Entry(name, "two_sample", title, summary, evaluate, words=None)
 
 
@@ -60,30 +59,30 @@ ENTRIES: tuple[Entry, ...] = (
         "kolmogorov-smirnov",
         "Kolmogorov-Smirnov test",
         "widest gap between the two distribution functions",
-        "distributions",
+        _Late("distributions", "kolmogorov_smirnov"),
     ),
     _omnibus(
         "cramer-von-mises",
         "Cramér-von Mises test",
         "mean squared gap between the two distribution functions",
-        "distributions",
+        _Late("distributions", "cramer_von_mises"),
     ),
     _omnibus(
         "anderson-darling",
         "Anderson-Darling test",
         "squared gaps between the two distribution functions, weighted to the tails",
-        "distributions",
+        _Late("distributions", "anderson_darling"),
     ),
     _omnibus(
         "lepage",
         "Lepage test",
         "location and spread together: Wilcoxon's z² plus Ansari-Bradley's",
-        "location_scale",
+        _Late("location_scale", "lepage"),
     ),
     _omnibus(
         "cucconi",
         "Cucconi test",
         "location and spread together, from squared ranks and squared contrary ranks",
-        "location_scale",
+        _Late("location_scale", "cucconi"),
     ),
 )

@@ -85,9 +85,8 @@ class Settled(ABC):
         unsure = np.flatnonzero(~clear | (sizes == math.inf))
         if len(unsure):
             firsts, kinds = _distinct_rows(summaries[unsure])
-            values[unsure] = np.array([self._settled(summaries[row]) for row in unsure[firsts]])[
-                kinds
-            ]
+            settled = np.array([self._settled(summaries[row]) for row in unsure[firsts]])
+            values[unsure] = settled[kinds]
         return values
 
     @cached_property

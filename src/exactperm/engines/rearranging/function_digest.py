@@ -16,7 +16,7 @@ _ATOMS = (type(None), type(...), bool, float, complex, str, bytes)
 _DEEPEST = 40
 
 
-def fingerprint(function: object, exercise: Callable[[], object]) -> str:
+def function_digest(function: object, exercise: Callable[[], object]) -> str:
     """Covers its code, constants, defaults and closure, and the globals that it names.
 
     Line numbers, file names and addresses are left out, and installed libraries are not followed.
