@@ -214,6 +214,11 @@ def test_leaves_countable_and_wide_sums_to_others():
     assert fourier.offer(question_at(wide, -1)) is None
 
 
+def test_rounded_real_scores_are_never_called_exact():
+    x, y = np.random.default_rng(0).normal(size=(2, 150_000))
+    assert ep.two_sample(x, y, "savage").guarantee == "bounded"
+
+
 def test_gives_up_rather_than_run_far_past_its_quote(monkeypatch):
     monkeypatch.setattr(inversion, "Budget", lambda quote, runner: Budget(-1.0, runner))
     with pytest.raises(ep.TooLargeError, match="frequencies"):

@@ -145,7 +145,7 @@ def _side(
             work[_TERM, j], work[_TERM + 1, j] = count * chance * size, count * chance
             work[_LENGTH, j] = chance * max(size, widest)
             light += work[_LENGTH, j] <= _LIGHT
-            far += work[_LENGTH, j] > _LIGHT / 16
+            far += chance * size > _LIGHT / 16
         loads += _folded(work, length)
         stray = max(stray, _LIGHT if far else _LIGHT / 16)
         for j in range(length if light < length else 0):
@@ -165,8 +165,9 @@ def _side(
     load, mass = loads.real, loads.imag
     for r in range(width):
         step = complex(lanes[_STEP, r], lanes[_STEP + 1, r])
-        reach = load + math.sqrt(-2 * step.real) * (mass + load)
-        lanes[_ERROR, r] += 48 * (1 + 6 * stray) * reach + 5.5 * heavy + 12
+        size = math.sqrt(-2 * step.real)
+        growth = 1 + 6 * max(stray, min(size / 2, _LIGHT))
+        lanes[_ERROR, r] += 48 * growth * (load + size * (mass + load)) + 5.5 * heavy + 12
         if powers >= 0:
             series = 0j
             for power in range(powers, 0, -1):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from exactperm.engines.sums.question import Question
 from exactperm.engines.sums.spectral.saddle import moved, reversed_tilt
-from exactperm.engines.sums.spectral.tilted import ROUNDING, Tilted
+from exactperm.engines.sums.spectral.tilted import ROUNDING, Tilted, log_chernoff
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,11 +81,11 @@ def _chernoff(question: Question, tilted: Tilted, shift: float) -> _Side:
     """From E e^(−r(T − x)), which bounds P(T ≤ x) if r ≥ 0 and P(T > x) if r < 0."""
     items, saddle, rate = tilted.items, tilted.saddle, tilted.rate + shift
     if rate < 0:
-        other = Tilted(*reversed_tilt(items, saddle, rate), tilted.cut)
+        items, saddle = reversed_tilt(items, saddle, rate)
     else:
-        other = Tilted(items, moved(items, saddle, rate), tilted.cut)
-    width = tilted.cut - question.cuts[0]
-    log_height = other.log_scale + other.log_mass - tilted.log_scale + max(-other.rate, 0) * width
-    log_height += 1e-3 + 8 * ROUNDING * abs(other.log_scale)
-    decay = math.copysign(1, shift) * (other.rate - tilted.rate)
-    return _Side(log_height, decay, 2.0**63, other.rate < 0)
+        saddle = moved(items, saddle, rate)
+    log_bound = log_chernoff(items, saddle, tilted.cut)
+    log_bound += max(-saddle.rate, 0) * (tilted.cut - question.cuts[0])
+    margin = 1e-3 + 8 * ROUNDING * (abs(log_bound) + abs(tilted.log_scale))
+    decay = math.copysign(1, shift) * (saddle.rate - tilted.rate)
+    return _Side(log_bound - tilted.log_scale + margin, decay, 2.0**63, saddle.rate < 0)

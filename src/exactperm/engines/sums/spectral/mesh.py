@@ -14,7 +14,7 @@ from exactperm.engines.sums.spectral.envelope import Envelope
 _MOST_BINS = 2**22
 _WIDEST_GAP = 2**22
 _MOST_SCREENS = 6
-BYTES_A_BIN = 48
+BYTES_A_BIN = 32
 
 
 @dataclass(frozen=True, eq=False)

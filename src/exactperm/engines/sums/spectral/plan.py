@@ -13,7 +13,7 @@ from exactperm.engines.sums.spectral.mesh import BYTES_A_BIN, Mesh
 from exactperm.engines.sums.spectral.saddle import Saddle, aimed, untilted
 from exactperm.engines.sums.spectral.steps import Step
 
-_BYTES_A_SCORE = 200
+_BYTES_A_SCORE, _BYTES_AN_URN = 130, 1500
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ class Plan:
         envelope = Envelope.of(items, saddle.weights, np.zeros(len(spreads)), norms)
         mesh = Mesh(envelope, period, step.highest, omitted / step.weight)
         memory = _BYTES_A_SCORE * len(items.scores) + BYTES_A_BIN * mesh.bins + 2**25
-        return mesh.seconds(deviation), memory
+        return mesh.seconds(deviation), memory + _BYTES_AN_URN * len(spreads)
 
 
 def plan_for(question: Question) -> Plan:

@@ -17,6 +17,8 @@ from exactperm.engines.sums.spectral.tilted import Tilted, batches
 
 _PARTS = 4
 _MOST_CELLS = 2**16
+# Frequencies that cost less than a round of tests are evaluated untested.
+_ROUND_SECONDS = 3e-4
 
 
 class Sieve:
@@ -77,6 +79,10 @@ class Sieve:
 
     def _refined(self, starts: Ints, span: int, tested: bool = True) -> Iterator[Ints]:
         """The survivors in the cells (start, start + span], split until they are single."""
+        if len(starts) * span * self.tilted.prices.evaluating.sum() < _ROUND_SECONDS:
+            frequencies = (starts[:, None] + np.arange(1, span + 1 if len(starts) else 1)).ravel()
+            yield frequencies[frequencies <= self.mesh.highest]
+            return
         for first in range(0, len(starts), _MOST_CELLS):
             cells = starts[first : first + _MOST_CELLS]
             if not tested or not self.mesh.screened:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.engines.probability import exp_fraction
 from exactperm.engines.sums.spectral.coins import coins_of
 from exactperm.engines.sums.spectral.costs import Prices
@@ -20,6 +20,9 @@ _CALL_SECONDS = 0.03
 
 def batches(urns: Ints, prices: Floats, frequencies: int) -> Iterator[Ints]:
     """The urns in growing batches, so that a frequency dismissed early costs little."""
+    if len(urns) <= 1:
+        yield from [urns] * len(urns)
+        return
     ends = np.cumsum(prices[urns])
     start, price = 0, 3e-4 / max(frequencies, 1)
     while start < len(urns):
@@ -36,19 +39,31 @@ def _slices(count: int, price: float) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, count, step))
 
 
+def _weighed(items: Items, saddle: Saddle, cut: int) -> tuple[Floats, Bools, float, int]:
+    from exactperm.engines.kernels.tilting import weigh
+
+    log_odds = saddle.intercepts + saddle.rate * items.pivots
+    return weigh(items, log_odds, math.expm1(-saddle.rate), cut)
+
+
+def log_chernoff(items: Items, saddle: Saddle, cut: int) -> float:
+    """An upper bound on log E e^(−rate·(T − cut)), but for the rounding of the log itself."""
+    if np.count_nonzero(items.picks) > 1:
+        tilted = Tilted(items, saddle, cut)
+        return tilted.log_scale + tilted.log_mass
+    # Little is lost by taking the chance of one urn's size as 1.
+    digits, twos = _weighed(items, saddle, cut)[2:]
+    return math.log(digits) + twos * math.log(2)
+
+
 class Tilted:
     """Q is the law of the tilted coins given every urn's size, times a constant that is 1 but for
     rounding: the computed chances of those sizes, `norms`, stand in for the true ones throughout.
     """
 
     def __init__(self, items: Items, saddle: Saddle, cut: int) -> None:
-        from exactperm.engines.kernels.tilting import weigh
-
         self.items, self.saddle, self.rate, self.cut = items, saddle, saddle.rate, cut
-        log_odds = saddle.intercepts + saddle.rate * items.pivots
-        chances, likely, self._digits, self._twos = weigh(
-            items, log_odds, math.expm1(-saddle.rate), cut
-        )
+        chances, likely, self._digits, self._twos = _weighed(items, saddle, cut)
         self.coins = coins_of(items, chances, likely)
         self.small, self.prices = items.small, Prices.of(items, self.coins.weights)
         by_absence = likely & ~items.by_score(self.small)
@@ -122,9 +137,9 @@ class Tilted:
 
     def _batches(self, frequencies: int) -> Iterator[Ints]:
         for group in (self.urns[~self.small], self.urns[self.small]):
-            yield from batches(group, self.prices.evaluating, frequencies) if len(group) else ()
+            yield from batches(group, self.prices.evaluating, frequencies)
 
-    def transform(self, frequencies: Array, floor: float) -> tuple[Array, Floats, Array]:
+    def transform(self, frequencies: Array, floor: float) -> tuple[Array, Bools, Floats, Array]:
         """E_Q e^(iv(T − cut)) = value · e^(i·turn): the values, bounds on their errors, the turns.
 
         A frequency is given up, with value 0, once the urns so far put it under `floor`.
