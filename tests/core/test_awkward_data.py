@@ -117,3 +117,12 @@ def test_a_number_for_y_gets_the_remedy():
 
 def test_rounding_may_pass_the_largest_float():
     assert ep.two_sample([1.7e308], [1e308], digits=-308).statistic == 2
+
+
+def test_pairs_whose_indexes_are_in_different_orders_draw_a_warning():
+    x, y = pd.Series(X), pd.Series(Y)
+    with pytest.warns(UserWarning, match="paired by position"):
+        assert ep.paired(x, y[::-1]) == ep.paired(X, Y[::-1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert ep.paired(x, y) == ep.paired(x, y.set_axis(range(5, 10)))

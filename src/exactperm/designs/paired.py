@@ -13,7 +13,7 @@ from exactperm.designs.options import Adjust, NanPolicy, Options
 from exactperm.designs.pooling import pool_samples
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Method
-from exactperm.errors import check_choice
+from exactperm.errors import check_choice, warn
 from exactperm.execution.settings import Execution
 from exactperm.results.description import Alternative, TwoSided
 from exactperm.results.result import Result
@@ -90,6 +90,7 @@ def paired(
         execution=execution,
     )
     test = PairedTest(options, zeros)
+    _warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
     if is_table(x) or is_table(y) or adjust is not None or axis not in (0, -1):
         from exactperm.designs.many import run_many
 
@@ -132,6 +133,18 @@ class PairedTest:
         elif rounds_differences and options.digits is not None:
             pool = _signed(pool, round_to(plain_differences(pool), int(options.digits)))
         return Trial(options, pool, pooled.sizes[:1], labels, pooled.notes)
+
+
+def _warn_if_misaligned(first: Any, second: Any) -> None:
+    """pandas would match two indexes by label, so its users may expect that here."""
+    if not (hasattr(first, "is_unique") and hasattr(second, "is_unique")):
+        return
+    is_comparable = len(first) == len(second) and first.is_unique and second.is_unique
+    if is_comparable and not first.equals(second) and first.isin(second).all():
+        warn(
+            "x and y have the same index in different orders, and were paired by position. "
+            "To pair them by index, pass y.loc[x.index]."
+        )
 
 
 def _signed(pool: Pool, differences: Array) -> Pool:
