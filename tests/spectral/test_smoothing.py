@@ -51,6 +51,14 @@ def test_bounds_hold_on_a_grid(kind):
         assert_hold(ask(smoothing, question), ask(shift, question), Fraction(1, 10**12))
 
 
+def test_a_high_cut_whose_mirror_is_too_wide_for_int64():
+    scores = np.random.default_rng(0).lognormal(0, 1.5, 30)
+    null = picking(np.rint(scores / scores.sum() * 2.0**60.9).astype(np.int64), 12)
+    assert null.mirrored.wide and not null.wide
+    question = question_at(null, 2.1, rtol=0.02)
+    assert_hold(ask(smoothing, question), ask(split, question))
+
+
 @pytest.mark.parametrize("z", [-0.2, -3, -25])
 def test_the_estimate_is_far_better_than_the_bounds(z):
     question = question_at(picking(np.arange(40_000), 15_000), z)

@@ -42,6 +42,8 @@ class Envelope:
         picks, spreads = self.items.picks[urns, None], self.spreads[urns, None]
         squares = self.squares[urns, None]
         lengths = lengths + 1e-8 * spreads
+        if not picks.any():
+            return np.minimum(lengths - spreads - np.log(self.norms[urns, None]), 0.0)
         drawn, positive = np.maximum(picks, 1), np.maximum(lengths, 1e-100)
         radii = 2 * drawn / (positive + np.sqrt(positive**2 + 4 * squares * drawn))
         radii = np.maximum(radii, 1)

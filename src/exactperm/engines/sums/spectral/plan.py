@@ -70,7 +70,8 @@ def plan_for(question: Question) -> Plan:
     null, items = question.sum, lay_out(question.sum)
     start = untilted(items)
     # Far above the mean, the tail is the small difference of large waves.
-    is_mirrored = question.cuts[0] - null.least > start.excess + 2 * start.deviation
+    is_high = question.cuts[0] - null.least > start.excess + 2 * start.deviation
+    is_mirrored = is_high and not null.mirrored.wide
     if is_mirrored:
         cuts = tuple(null.mirror(cut + 1) for cut in reversed(question.cuts))
         question = replace(question, sum=null.mirrored, cuts=cuts)

@@ -46,4 +46,4 @@ def sampled(
     else:
         sums = np.fft.rfft(binned(weights))[: last + 1]
     arcs = (steps * (2 * math.pi / size)) ** 2 / 8 if size < cycle else np.zeros(1)
-    return sums.conj(), arcs * weights[scores != 0].sum() + _ROUNDING * weights.sum()
+    return sums.conj(), arcs * weights.sum(where=scores != 0) + _ROUNDING * weights.sum()

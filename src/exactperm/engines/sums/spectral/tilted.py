@@ -73,9 +73,10 @@ class Tilted:
         self.drifts: Floats = (items.by_urn(signed) + self.coins.surplus).astype(np.float64)
         self.urns = np.arange(len(items.picks))
 
-        values, errors = np.empty((2, len(self.urns)))
+        # Coins have no size to meet.
+        values, errors = np.ones(len(self.urns)), np.zeros(len(self.urns))
         rough = np.full(len(self.urns), 1e-14)
-        for urns in self._batches(1):
+        for urns in self._batches(1) if items.picks.any() else ():
             found, slips, _ = self.unscaled(urns, np.zeros(1, np.uint64), rough)
             values[urns], errors[urns] = found[:, 0].real, slips[:, 0]
         self.norms: Floats = np.maximum(values, errors)
@@ -139,7 +140,7 @@ class Tilted:
         for group in (self.urns[~self.small], self.urns[self.small]):
             yield from batches(group, self.prices.evaluating, frequencies)
 
-    def transform(self, frequencies: Array, floor: float) -> tuple[Array, Bools, Floats, Array]:
+    def transform(self, frequencies: Array, floor: float) -> tuple[Array, Floats, Array]:
         """E_Q e^(iv(T − cut)) = value · e^(i·turn): the values, bounds on their errors, the turns.
 
         A frequency is given up, with value 0, once the urns so far put it under `floor`.
