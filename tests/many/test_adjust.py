@@ -105,6 +105,21 @@ def test_westfall_young_ties_values_that_floats_round_apart(name):
     assert result.pvalue_adjusted.tolist() == naive_step_down(columns, tail)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_functions_large_values_tie_when_its_observed_one_is_small(seed):
+    def cubed(x, y):
+        return (sum(x) / 4 - sum(y) / 4) ** 3
+
+    tenths = np.random.default_rng(seed + 10).integers(1, 12, (8, 4))
+    tenths[:4, :2] += 3
+    exact = [list(map(Fraction, column)) for column in tenths.T.tolist()]
+    columns = [[(0, v) for v in every_value(cubed, column, Layout((4, 4)))] for column in exact]
+    result = ep.two_sample(tenths[:4] / 10, tenths[4:] / 10, cubed, **WY)
+    assert result.pvalue_adjusted.tolist() == naive_step_down(columns, {})
+    listed = [len(result.column(at).distribution.support) for at in range(4)]
+    assert listed == [len(set(column)) for column in columns]
+
+
 @pytest.mark.parametrize("tail", TAILS, ids=str)
 @pytest.mark.parametrize("statistic", ["wilcoxon", "sign", "mean"])
 def test_westfall_young_for_pairs(statistic, tail):

@@ -56,13 +56,12 @@ def _distinct(values: Array) -> tuple[Array, Ints, Ints]:
 
 def _slack(points: Array, observed: Any, measure: Measure) -> Any:
     """How far from each point another may lie and be equal to it."""
-    if points.dtype == np.float64 and not measure.tolerance:
-        # Such a measure decides exactly against ± the observed value, and rounds elsewhere.
-        with np.errstate(invalid="ignore"):
-            return np.fmin(own_error(points, measure), np.abs(np.abs(points) - abs(observed)) / 4)
-    if points.dtype == object:
-        return Fraction(measure.tolerance)
-    return int(measure.tolerance) if points.dtype == np.int64 else float(measure.tolerance)
+    if points.dtype != np.float64:
+        return Fraction(measure.tolerance) if points.dtype == object else int(measure.tolerance)
+    # What equals ± the observed value is the measure's to say, so no wider slack may reach it.
+    with np.errstate(invalid="ignore", over="ignore"):
+        apart = np.abs(np.abs(points) - abs(observed)) / 4
+    return np.maximum(np.fmin(own_error(points, measure, observed), apart), measure.tolerance)
 
 
 def _mirrored(points: Array, counts: Ints, measure: Measure) -> tuple[Array, Array]:

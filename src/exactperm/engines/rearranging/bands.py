@@ -59,9 +59,10 @@ class Reported:
 
     measure: Measure
     at: float
+    observed: Any
 
     def count(self, values: Array) -> tuple[int, int]:
-        slack = own_error(values, self.measure)
+        slack = own_error(values, self.measure, self.observed)
         margin = 2 * math.ulp(self.at) if math.isfinite(self.at) else 0.0
         below = self.measure.reported(values + slack) < self.at - margin
         reached = self.measure.reported(values - slack) <= self.at + margin
@@ -71,14 +72,16 @@ class Reported:
         return ("reported", repr(self.at))
 
 
-def own_error(values: Array, measure: Measure) -> Any:
+def own_error(values: Array, measure: Measure, observed: Any) -> Any:
     """How far from each value, observed or not, another may lie and be equal to it."""
     if values.dtype.kind != "f":
         return measure.tolerance if values.dtype == object else int(measure.tolerance)
     sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
-    if measure.tolerance:
-        return np.maximum(measure.tolerance, 4 * sys.float_info.epsilon * sizes)
-    return ROUNDING * sizes
+    if not measure.tolerance:
+        return ROUNDING * sizes
+    # The tolerance holds at the observed value. A larger value's error is larger in proportion.
+    share = min(measure.tolerance / abs(float(observed)), ROUNDING) if observed else ROUNDING
+    return np.maximum(measure.tolerance, max(share, 4 * sys.float_info.epsilon) * sizes)
 
 
 def _all_whole(values: Array) -> bool:

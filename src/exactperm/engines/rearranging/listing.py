@@ -15,7 +15,7 @@ from exactperm.engines.rearranging import sampling
 from exactperm.engines.rearranging.bands import own_error
 from exactperm.engines.rearranging.exchanges import Exchanges
 from exactperm.engines.rearranging.source import Source
-from exactperm.engines.rearranging.sweep import Sweep, mark_at
+from exactperm.engines.rearranging.sweep import Sweep, mark_at, observed_value
 from exactperm.engines.runs import run_starts
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -78,7 +78,8 @@ def values(problem: Problem, request: Request, runner: Runner) -> Listing:
             raise TooLargeError(f"The statistic takes more than {most:,} values: too many to list.")
     points, counts = found[0]
     # The observed value's equals are one point, and no other joins it: the test told them apart.
-    is_new = np.concatenate([[True], points[1:] > points[:-1] + own_error(points[:-1], measure)])
+    reach = points[:-1] + own_error(points[:-1], measure, observed_value(problem))
+    is_new = np.concatenate([[True], points[1:] > reach])
     first, after = mark_at(problem, None).count(points)
     is_new[first:after] = False
     is_new[first : first + 1] = is_new[after : after + 1] = True

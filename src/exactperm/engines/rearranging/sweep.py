@@ -35,7 +35,7 @@ def mark_at(problem: Problem, at: float | None) -> Mark:
     measure, observed = problem.measure, problem.measure(np.arange(problem.layout.size)[None])
     if at is None or at == measure.reported(observed)[0]:
         return Band.around(observed.tolist()[0], measure.tolerance)
-    return Reported(measure, at)
+    return Reported(measure, at, observed[0])
 
 
 @dataclass(frozen=True, eq=False)
