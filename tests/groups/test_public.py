@@ -82,7 +82,7 @@ def test_named_columns(holder):
     for test, plain in ((ep.k_sample, GROUPS), (ep.blocks, TABLE)):
         result = test(holder(NAMED))
         assert result == test(plain) == test(np.array(plain)) == test(map(tuple, plain))
-        assert result.description.labels == ("a", "b", "c")
+        assert result._description.labels == ("a", "b", "c")
 
 
 def test_ordered_categoricals_rank_by_their_categories():

@@ -21,9 +21,9 @@ def flowing(result):
 
 
 def with_chance(result, chance, **about):
-    known = replace(result.description.chances, pvalue=chance)
-    described = replace(result.description, chances=known, **about)
-    return replace(result, guarantee=chance.guarantee, count=None, description=described)
+    known = replace(result._description.chances, pvalue=chance)
+    described = replace(result._description, chances=known, **about)
+    return replace(result, guarantee=chance.guarantee, count=None, _description=described)
 
 
 def test_the_coal_report():

@@ -54,9 +54,9 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
         samples = self.samples()
         with self.execution(self.checkpoint) as execution:
             result = self.test(samples, execution=execution, **self.test_options())
-        notes = (*samples.notes, *result.description.notes)
-        about = replace(result.description, labels=samples.labels, notes=notes)
-        result = replace(result, description=about)
+        notes = (*samples.notes, *result._description.notes)
+        about = replace(result._description, labels=samples.labels, notes=notes)
+        result = replace(result, _description=about)
         self._write(result, self.confidence(result))
         self.draw(result)
 
@@ -66,7 +66,7 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
 
         if self.chosen_format == "csv":
             # CSV has no place for them, and nothing is done to the data in silence.
-            for note in result.description.notes:
+            for note in result._description.notes:
                 console.say(f"note: {note}")
             self.write(lambda: records.table(document()), document)
         else:

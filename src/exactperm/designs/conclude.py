@@ -105,7 +105,7 @@ def _log_asymptotic(approximation: Approximation | None, options: Options) -> fl
 
 def _mid_p(tails: Tails, chosen: Tail, options: Options) -> float:
     def middle(tail: Tail) -> float:
-        return (float(tail.inclusive.value) + float(tail.strict.value)) / 2
+        return float((tail.inclusive.value + tail.strict.value) / 2)
 
     request = options.request
     if options.alternative == "two-sided" and options.entry.words and not request.distance:
@@ -141,7 +141,7 @@ def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
         count=int(chance.value * layout.total) if is_counted else None,
         z=approximation.z if approximation else None,
         pvalue_asymptotic=None if log_asymptotic is None else _as_pvalue(math.exp(log_asymptotic)),
-        description=description,
+        _description=description,
         _layout=layout,
         _basis=basis,
         **_what_was_done(trial),
@@ -156,7 +156,7 @@ def _not_a_number(trial: Trial) -> Result:
         bounds=(math.nan, math.nan),
         engine="none",
         count=None,
-        description=_describe(trial),
+        _description=_describe(trial),
         **unknown,
         **_what_was_done(trial),
     )
@@ -195,10 +195,10 @@ def _outward(chance: Probability) -> tuple[float, float]:
 
 
 def _warn_if_weak(result: Result, options: Options) -> None:
-    chances = result.description.chances
+    chances = result._description.chances
     if result.guarantee == "sampled":
         warn(
-            f"An exact answer is beyond a few seconds' work, so {result.description.draws:,} "
+            f"An exact answer is beyond a few seconds' work, so {result._description.draws:,} "
             "arrangements were sampled. Use method='exact' to insist on one, or "
             "method='monte-carlo' to sample without this warning."
         )

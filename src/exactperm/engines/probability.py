@@ -94,7 +94,14 @@ class Probability:
         value = min(self.value + other.value, _ONE)
         if guarantee == "exact":
             return Probability(value, value, value, guarantee, self.counted and other.counted)
-        return Probability.between(self.low + other.low, value, self.high + other.high, guarantee)
+        doubt = self._hidden_error() + other._hidden_error()
+        low, high = self.low + other.low - doubt, self.high + other.high + doubt
+        return Probability.between(low, value, high, guarantee)
+
+    def _hidden_error(self) -> Fraction:
+        """What an exact value that is no true count may be off by; it may be a complement."""
+        is_rounded = self.guarantee == "exact" and not self.counted
+        return 5 * Fraction(EXACT_ERROR) * self.value if is_rounded else _ZERO
 
 
 def _clipped(value: Fraction | float) -> Fraction:

@@ -49,7 +49,7 @@ class Basis:
 
     @property
     def estimand(self) -> str | None:
-        return self.estimator and self.estimator.name
+        return self.estimator.name if self.estimator else None
 
     def interval(self, level: float, seconds: float = _SECONDS_PER_QUESTION) -> Interval:
         """Exact for as long as it takes if the test was, else within `seconds` a question."""

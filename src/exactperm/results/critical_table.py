@@ -67,7 +67,7 @@ class CriticalTable:
         ]
         found = {cell.guarantee for row in self.rows for cell in (row.lower, row.upper)}
         notes = [
-            "Reject where the statistic is ≤ lower, or ≥ upper; alpha is for one tail.",
+            "The tails are statistic ≤ lower and statistic ≥ upper; alpha is for one tail.",
             _RULES[self.rule],
             *(note for guarantee, note in _MARKED.items() if guarantee in found),
         ]

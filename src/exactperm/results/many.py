@@ -63,14 +63,14 @@ class ManyResult(Result):
     @cached_property
     def estimate(self) -> Any:
         """Each column's shift, for the tests that have one; else `None`."""
-        return None if self.description.estimand is None else self._data.estimates()
+        return None if self._description.estimand is None else self._data.estimates()
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""
         ends, guarantees = np.full((3, len(self._totals)), math.nan), set()
         for column in range(len(self._totals)):
             basis = self._data.basis(column)
-            if basis and (basis.estimator or self.description.estimand is None):
+            if basis and (basis.estimator or self._description.estimand is None):
                 found = Result.confidence_interval(replace(self, _basis=basis), confidence_level)
                 ends[:, column] = found.low, found.high, found.level
                 guarantees.add(found.guarantee)

@@ -37,7 +37,7 @@ def _picture(subject: Result | Distribution) -> Picture:
     if isinstance(subject, Distribution):
         bars = bars_of(subject._laws, None)
         return Picture([str(subject._subject)], bars, _curve(subject._laws.evaluated, bars))
-    laws, about = subject.distribution._laws, subject.description
+    laws, about = subject.distribution._laws, subject._description
     bars = bars_of(laws, subject.statistic)
     title = [about.title, phrases.samples(about, subject.sizes)]
     curve = _curve(laws.evaluated, bars)
@@ -47,7 +47,7 @@ def _picture(subject: Result | Distribution) -> Picture:
 
 
 def _observation(result: Result, mean: float, bars: Bars) -> Observation:
-    about, value = result.description, result.statistic
+    about, value = result._description, result.statistic
     assert about.chances
     # A bar that rounding has put just inside its tail's edge belongs to the tail.
     slack = 1e-9 * float(np.ptp(bars.places))

@@ -50,7 +50,7 @@ def report_of(
         from exactperm.results.wording.many import table
 
         return table(result, confidence, most)
-    about = result.description
+    about = result._description
     lines = list(_question(result))
     if about.chances is None:
         lines.append(("p-value", "nan: a value is missing, and nan_policy is 'propagate'"))
@@ -67,7 +67,7 @@ def _is_many(result: "Result") -> "TypeGuard[ManyResult]":
 
 
 def _question(result: "Result") -> Lines:
-    about = result.description
+    about = result._description
     yield _DATA_LABELS.get(about.design, "Samples"), phrases.samples(about, result.sizes)
     direction = f" ({result.alternative})" if about.words else ""
     yield "Alternative", phrases.claim(about, result.alternative) + direction
@@ -82,7 +82,7 @@ def _answer(result: "Result", known: Chances) -> Lines:
     remarks: list[str] = [result.guarantee]
     if fraction:
         remarks[0] += f": {fraction}"
-    if result.description.words and result.alternative == "two-sided":
+    if result._description.words and result.alternative == "two-sided":
         remarks.append(phrases.TWO_SIDED_RULES[result.two_sided])
     yield "p-value", f"{figure} ({'; '.join(remarks)})"
     if backing := outcome.guarantee(result, known):
@@ -90,7 +90,7 @@ def _answer(result: "Result", known: Chances) -> Lines:
 
 
 def _comparisons(result: "Result", known: Chances) -> Lines:
-    about = result.description
+    about = result._description
     if about.words:
         less, greater = (_tail(result, chance) for chance in (known.less, known.greater))
         yield "One-sided", f"{less} for less: {phrases.claim(about, 'less', brief=True)}"
@@ -103,7 +103,7 @@ def _comparisons(result: "Result", known: Chances) -> Lines:
 
 
 def _law(result: "Result") -> str:
-    law = result.description.law or ""
+    law = result._description.law or ""
     approximation = result._basis.evaluated.approximation if result._basis else None
     if approximation and approximation.degrees:
         return f"{law}, {approximation.degrees} df"
@@ -117,7 +117,7 @@ def _tail(result: "Result", chance: Probability) -> str:
 
 
 def _effect(result: "Result", confidence: Confidence | None) -> Lines:
-    about = result.description
+    about = result._description
     if confidence is None or result.estimate is None:
         return
     yield "Estimate", f"{plain(result.estimate)} ({phrases.estimand(about)})"

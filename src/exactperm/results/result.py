@@ -68,8 +68,7 @@ class Result:
     alternative: Alternative
     two_sided: TwoSided
     pvalue_adjusted: Any = None
-    # For the reports, and no part of the public interface.
-    description: Description = field(compare=False)
+    _description: Description = field(compare=False)
     _layout: Layout | None = field(default=None, compare=False)
     _basis: Basis | None = field(default=None, compare=False)
 
@@ -128,7 +127,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types. NaN, infinities and a total past 1e308 become `None`."""
-        about, layout = self.description, self._layout
+        about, layout = self._description, self._layout
         members = {name: plain(getattr(self, name)) for name in _PLAIN_MEMBERS}
         return {
             "format_version": FORMAT_VERSION,

@@ -181,7 +181,7 @@ def _wrap(family: Family, sheet: Sheet, about: Description, adjustment: dict[str
         alternative=options.alternative,
         two_sided=options.two_sided,
         names=family.names,
-        description=about,
+        _description=about,
         _totals=arrays["total"],
         _columns=family,
     )

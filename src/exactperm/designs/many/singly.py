@@ -97,7 +97,7 @@ def _as_row(result: Result) -> Row:
         # Strict JSON has no NaN or infinity, so those go as text.
         **{name: _number(row[name]) for name in NUMBERS},
         **{name: row[name] for name in ("guarantee", "engine", "count")},
-        **{name: getattr(result.description, name) for name in ABOUT},
+        **{name: getattr(result._description, name) for name in ABOUT},
         "total": layout.total if layout and layout.has_fewer_than(_QUICK_TOTAL) else None,
         "first_size": result.sizes[0],
         "second_size": result.sizes[-1],

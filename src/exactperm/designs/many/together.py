@@ -146,7 +146,7 @@ def _fields(group: dict[str, Any], options: Options) -> dict[str, Any]:
         less, greater, outward = greater, less, -z
 
     def middle(tail: Ints) -> Floats:
-        return np.asarray((tail[1] / total + tail[0] / total) / 2)
+        return np.asarray((tail[1] + tail[0]) / (2 * total))
 
     if options.alternative == "less":
         count, midp, normal = less[1], middle(less), _beyond(-outward)

@@ -28,3 +28,23 @@ def add_items(table: Floats, reach: Ints, running: Ints, start: int, stop: int) 
             for cell in range(width):
                 target[cell] += source[cell]
             reach[k] = max(reach[k], excess + width)
+
+
+@kernel
+def add_coins(rows: Floats, reach: int, scores: Ints) -> None:
+    """Let each of the `scores` join the sums or not, none beyond the last column.
+
+    `rows[0, s]` counts the ways to reach the sum s, and is 0 from `reach` on. The second row is
+    room to write in, so that the loop has no dependence between its cells and is a vector addition.
+    """
+    columns = rows.shape[1]
+    for turn, score in enumerate(scores):
+        source, target = rows[turn % 2], rows[1 - turn % 2]
+        reach = min(reach + score, columns)
+        for cell in range(score):
+            target[cell] = source[cell]
+        left_out, taken, both = source[score:reach], source[: reach - score], target[score:reach]
+        for cell in range(reach - score):
+            both[cell] = left_out[cell] + taken[cell]
+    if len(scores) % 2:
+        rows[0, :reach] = rows[1, :reach]

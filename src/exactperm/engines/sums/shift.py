@@ -1,6 +1,7 @@
 """The (picked, sum) table of Streitberg and Röhmel, in floats, for scores on a grid."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 
@@ -45,7 +46,7 @@ def _seconds(null: Sum, columns: int, price: float) -> list[float]:
     for urn in null.urns:
         if urn.picks is None:
             reaches = np.minimum(reach + urn.items.cumsum(), columns)
-            cost = 4 * price * float(reaches.sum(dtype=float)) + urn.size * 2e-6
+            cost = 1.5 * price * float(reaches.sum(dtype=float)) + urn.size * _SECONDS_PER_ROW
         else:
             rows = urn.picks * (urn.size - urn.picks + 1)
             if len(null.urns) > _COST_SAMPLES:
@@ -95,12 +96,14 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
 
 
 def _add_coins(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
-    row, reach = np.zeros(columns), len(first)
-    row[:reach] = first
-    for score in runner.steps(urn.items[urn.items < columns].tolist(), seconds):
-        reach = min(reach + score, columns)
-        row[score:reach] += row[: reach - score]
-    return row
+    from exactperm.engines.kernels.shift import add_coins
+
+    rows, reach = np.zeros((2, columns)), len(first)
+    rows[0, :reach] = first
+    for piece in _pieces(int(urn.items.searchsorted(columns)), seconds, runner):
+        add_coins(rows, reach, urn.items[piece])
+        reach += int(urn.items[piece].sum())
+    return np.array(rows[0])
 
 
 def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
@@ -110,7 +113,12 @@ def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runn
     table, reach = np.zeros((urn.picks + 1, columns)), np.zeros(urn.picks + 1, dtype=np.int64)
     table[0, : len(first)], reach[0] = first, len(first)
     running = _running(urn)
-    stride = max(int(urn.size * _SECONDS_PER_PIECE / seconds), 1)
-    for start in runner.steps(range(0, urn.size, stride), seconds):
-        add_items(table, reach, running, start, min(start + stride, urn.size))
+    for piece in _pieces(urn.size, seconds, runner):
+        add_items(table, reach, running, piece.start, piece.stop)
     return np.array(table[-1])
+
+
+def _pieces(items: int, seconds: float, runner: Runner) -> Iterator[slice]:
+    stride = max(int(items * _SECONDS_PER_PIECE / seconds), 1)
+    for start in runner.steps(range(0, items, stride), seconds):
+        yield slice(start, min(start + stride, items))

@@ -38,7 +38,7 @@ def table(result: "ManyResult", confidence: Confidence | None, most: int | None)
     # The estimates are worked out all at once, which a glimpse of a long table need not wait for.
     if len(shown) == tests and result.estimate is not None:
         cells["estimate"] = _numbers(result.estimate, shown)
-    remarks = [f"Estimate: {phrases.estimand(result.description)}."] if "estimate" in cells else []
+    remarks = [f"Estimate: {phrases.estimand(result._description)}."] if "estimate" in cells else []
     if confidence and (interval := confidence.interval):
         cells |= {end: _numbers(getattr(interval, end), shown) for end in ("low", "high", "level")}
         remarks.append(
@@ -53,11 +53,11 @@ def table(result: "ManyResult", confidence: Confidence | None, most: int | None)
     if len(shown) < tests:
         notes.insert(0, f"The first {len(shown)} of {tests:,} tests; to_frame() has them all.")
     rows = list(zip(*cells.values(), strict=True))
-    return Table(result.description.title, [Column(name) for name in cells], rows, notes)
+    return Table(result._description.title, [Column(name) for name in cells], rows, notes)
 
 
 def of_many(result: "ManyResult") -> str:
-    about = result.description
+    about = result._description
     kinds = _guarantees(result)
     counts = [f"{kinds[kind]:,} {sentence.KINDS[kind]}" for kind in STRONGEST_FIRST if kinds[kind]]
     backing = "; ".join(filter(None, [phrases.listed(counts), sentence.sides(result)]))
@@ -121,7 +121,7 @@ def _adjustment(result: "ManyResult") -> str:
 
 
 def _notes(result: "ManyResult", on_estimates: list[str]) -> list[str]:
-    about = result.description
+    about = result._description
     done = [sentence.sides(result), *phrases.rules(about, result.ties)]
     notes = [f"Samples: {phrases.listed(about.labels)}."]
     if any(done):

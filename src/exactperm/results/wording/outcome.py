@@ -28,7 +28,7 @@ def confidence_of(result: "Result", level: float | None = None) -> Confidence | 
     """The interval at `level`, or at the usual level if it is cheap. `None` without an estimate."""
     if level is not None:
         return Confidence(level, result.confidence_interval(level))
-    if result._basis is None or result.description.estimand is None:
+    if result._basis is None or result._description.estimand is None:
         return None
     return Confidence(USUAL_LEVEL, result._basis.quick_interval(USUAL_LEVEL))
 
@@ -56,9 +56,9 @@ def guarantee(result: "Result", known: Chances) -> str | None:
     if result.guarantee == "exact":
         return None
     if result.guarantee == "asymptotic":
-        return f"{result.description.law} approximation, with no guarantee"
+        return f"{result._description.law} approximation, with no guarantee"
     low, high = chances.bounds(known.pvalue)
     if result.guarantee == "bounded":
         return f"the exact p-value is proven to lie in [{low}, {high}]"
-    draws = counted(result.description.draws or 0, "random arrangement")
+    draws = counted(result._description.draws or 0, "random arrangement")
     return f"{draws}; 99% confidence interval for the exact p-value [{low}, {high}]"

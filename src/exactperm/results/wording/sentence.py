@@ -19,7 +19,7 @@ _COMMON_WORDS = ("Permutation", "Median", "Sign", "Log-rank", "Difference")
 
 
 def of_one(result: "Result") -> str:
-    about, known = result.description, result.description.chances
+    about, known = result._description, result._description.chances
     test = f"{subject(result)} of {phrases.samples(about, result.sizes)}"
     if known is None:
         return f"{test} gave no p-value, because a value is missing."
@@ -32,7 +32,7 @@ def of_one(result: "Result") -> str:
 
 def subject(result: "Result") -> str:
     """The test's name, as a sentence starts with it."""
-    title = result.description.title
+    title = result._description.title
     first_word = title.split()[0]
     if first_word.endswith("'s"):
         return title
@@ -40,12 +40,12 @@ def subject(result: "Result") -> str:
 
 
 def with_rules(result: "Result") -> str:
-    rules = phrases.rules(result.description, result.ties)
+    rules = phrases.rules(result._description, result.ties)
     return f", with {phrases.listed(rules)}," if rules else ""
 
 
 def sides(result: "Result") -> str | None:
-    about = result.description
+    about = result._description
     if about.words is None:
         return None
     if result.alternative == "two-sided":
@@ -54,7 +54,7 @@ def sides(result: "Result") -> str | None:
 
 
 def _estimate(result: "Result") -> str:
-    about, confidence = result.description, outcome.confidence_of(result)
+    about, confidence = result._description, outcome.confidence_of(result)
     if confidence is None or result.estimate is None:
         return ""
     text = f"; the {phrases.estimand(about)} was {plain(result.estimate)}"
