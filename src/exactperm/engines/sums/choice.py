@@ -1,6 +1,7 @@
 """Chooses among the engines for sums. A new engine is one more name in a list here."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import TypeAlias, cast
 
@@ -36,7 +37,8 @@ _GRID, _OUTLIERS = (
 )
 BOUNDING_ENGINES = (_SMOOTHING, _GRID)
 
-_QUICK_SECONDS = 1e-3
+# Asking all the engines costs about 2 ms. The first has a far quicker twin just after it.
+_QUICK_SECONDS = (1e-3, 2.5e-3)
 # A small question, of up to about 12+12, spends a little more sooner than wait for a compiler.
 _WITHOUT_COMPILER = (_engine("packed"), _engine("split"))
 _LOG_SMALL, _SMALL_SECONDS = 15, 3e-3
@@ -67,7 +69,17 @@ def lower_tail(
     ):
         is_low = not is_low
         engine, tail = from_below() if is_low else from_above()
+    elif _hides_its_complement(tail.inclusive):
+        # A heavy atom: what lies beyond it is small too, and is found from the other side.
+        with suppress(TooLargeError):
+            beyond = (from_above() if is_low else from_below())[1].strict
+            if beyond.guarantee == "exact":
+                tail = Tail(beyond.complement(), strict)
     return engine, tail if is_low else tail.opposite()
+
+
+def _hides_its_complement(tail: Probability) -> bool:
+    return tail.guarantee == "exact" and not tail.counted and tail.value > _SAFE_TO_COMPLEMENT
 
 
 def cumulative(
@@ -121,8 +133,10 @@ def _in_order(
     engines: Sequence[Engine], question: Question, most_seconds: float | None = None
 ) -> Iterator[SumOffer]:
     waiting = []
-    for offer in filter(None, (engine(question) for engine in engines)):
-        if offer.seconds < _QUICK_SECONDS:
+    for place, engine in enumerate(engines):
+        if not (offer := engine(question)):
+            continue
+        if offer.seconds < _QUICK_SECONDS[place > 0]:
             yield offer
         elif most_seconds is None or offer.seconds < most_seconds:
             waiting.append(offer)

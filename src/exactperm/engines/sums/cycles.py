@@ -67,11 +67,11 @@ class _Spectrum:
         self.cells = [urn.values % plan.teeth * j % plan.teeth for j in range(1, plan.longest + 1)]
         crowding = max(int(np.bincount(cells).max()) for cells in self.cells)
         # The error of each pⱼ, relative to pⱼ(0): the FFT's, the powers', and adding into a cell.
-        self.noise = ROUNDING * (5 * math.log2(plan.teeth) + 12 * plan.longest + crowding)
+        self.noise = ROUNDING * (5 * math.log2(plan.teeth) + 16 * plan.longest + crowding)
         # Σ over v ≠ 0 of |window's transform| / period is at most this.
         gain = 2 * (math.log(self.period) + 1)
         self.least = self.majorant.level_under(plan.allowance / gain)
-        dismissed = gain * self.majorant.size(self.least + self.noise) if self.least > 0 else 0.0
+        dismissed = gain * self.majorant.size(self.least + self.noise) if self.least >= 0 else 0.0
         self.unseen = dismissed + 2 * plan.outside(self.shares)
 
     def scale(self, cut: int) -> Fraction:

@@ -19,8 +19,7 @@ from exactperm.engines.offer import Offer
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
 from exactperm.engines.sums import grid
 from exactperm.engines.sums.grid import Engines, SumOffer, loosened, widest
-from exactperm.engines.sums.question import Question, Sum, Urn
-from exactperm.engines.sums.trimming import plain_urn
+from exactperm.engines.sums.question import Question, Sum, Urn, plain_urn
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -137,7 +136,7 @@ def _usual_spread(null: Sum) -> int:
 def _given(case: _Case, index: int, border: int) -> Iterator[_Case]:
     """The cases for each number of picks from an urn's values at `border` and above."""
     urn = case.sum.urns[index]
-    others = [other for other in case.sum.urns if other is not urn]
+    others = [*case.sum.urns[:index], *case.sum.urns[index + 1 :]]
     lower = urn.values[:border], urn.counts[:border]
     upper = urn.values[border:], urn.counts[border:]
     above = int(upper[1].sum())

@@ -14,6 +14,8 @@ from exactperm.engines.sums.question import Sum, Urn
 
 # Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
+# Up to e to this power, a number of partial draws fits int64.
+LOG_NATIVE_WAYS = 62.9 * math.log(2)
 
 
 class Pile(NamedTuple):
@@ -164,12 +166,8 @@ def _fold(
     empty: Wholes, stretch: list[Portion], places: dict[int, int], budget: int | None
 ) -> Pile:
     tied = any(portion.size > len(portion.counts) for portion in stretch)
-    heavy = tied and sum(portion.log_ways for portion in stretch) > 43
-    pile = Pile(
-        np.zeros(1, np.int64),
-        empty,
-        np.ones(1, object if heavy else np.int64),
-    )
+    heavy = tied and sum(portion.log_ways for portion in stretch) > LOG_NATIVE_WAYS
+    pile = Pile(np.zeros(1, np.int64), empty, np.ones(1, object if heavy else np.int64))
     for portion in stretch:
         pile = _extended(pile, portion, places.get(portion.index, 0), budget)
     return merged(pile)

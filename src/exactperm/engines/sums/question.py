@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exactperm.arrays import Ints, Wholes, fitted
+from exactperm.arrays import SAFE_SUM, Ints, Wholes, fitted
 from exactperm.engines.probability import COUNTABLE
 
 
@@ -73,14 +73,34 @@ class Urn:
     def symmetric(self) -> bool:
         if self.picks is None or 2 * self.picks == self.size:
             return True
-        other = self.mirrored()
-        return bool((other.values == self.values).all() and (other.counts == self.counts).all())
+        is_even = self.values + self.values[::-1] == self.values[-1]
+        return bool(is_even.all() and (self.counts == self.counts[::-1]).all())
 
     def mirrored(self) -> "Urn":
         """The urn whose sum is distributed as least + most − this one's."""
         if self.picks is None:
             return self
-        return Urn(self.values[-1] - self.values[::-1], self.counts[::-1].copy(), self.picks)
+        return _turned(self.values, self.counts, self.picks)
+
+
+def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
+    """An urn whose sum is this draw's less a constant; `None` if there is only one draw."""
+    if picks is None:
+        return Urn(values, counts, None) if len(values) else None
+    left = int(counts.sum()) - picks
+    if picks <= 0 or left <= 0:
+        return None
+    # The picked total is the whole less what is left, so draw the left ones, with signs turned.
+    return (
+        Urn(values - values[0], counts, picks) if picks <= left else _turned(values, counts, left)
+    )
+
+
+def _turned(values: Wholes, counts: Ints, picks: int) -> Urn:
+    """Measured down from the top, skewed scores add up to far more, and may outgrow int64."""
+    values, counts = values[-1] - values[::-1], counts[::-1].copy()
+    may_wrap = values.dtype != object and int(values[-1]) * int(counts.sum()) >= SAFE_SUM
+    return Urn(fitted(values, counts) if may_wrap else values, counts, picks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +108,7 @@ class Sum:
     """T, the sum of the scores drawn from independent urns, of which at most one tosses coins.
 
     Scores are whole numbers. Real scores arrive in fixed point, so they differ from ranks only in
-    their range. Either all the urns hold int64 and all their items add up to under 2⁶², or all
+    their range. Either all the urns hold int64 and all their items add up to under 2⁶¹, or all
     hold Python integers (`wide`).
     """
 

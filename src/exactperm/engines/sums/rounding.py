@@ -6,8 +6,7 @@ import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Wholes
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
-from exactperm.engines.sums.question import Question, Sum, Urn
-from exactperm.engines.sums.trimming import plain_urn
+from exactperm.engines.sums.question import Question, Sum, Urn, plain_urn
 
 
 @dataclass(frozen=True, eq=False)

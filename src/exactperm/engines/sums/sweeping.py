@@ -11,10 +11,10 @@ import numpy as np
 from exactperm.arrays import Ints
 from exactperm.engines.sums.doubts import DOUBT, Doubts
 from exactperm.engines.sums.halves import Contents, Found, prepared, room, tally
-from exactperm.engines.sums.piles import Row, entry_cost
+from exactperm.engines.sums.piles import LOG_NATIVE_WAYS, Row, entry_cost
 
-# The kernel's weights are int64, and its float count must be right to within 2⁶².
-_LOG_HALF_WAYS, _LOG_WAYS = 62.9 * math.log(2), 90 * math.log(2)
+# The kernel's float count must be right to within 2⁶².
+_LOG_WAYS = 90 * math.log(2)
 
 _UNIT = 2**22
 _SAMPLES_PER_UNIT = 32
@@ -98,7 +98,7 @@ def plan_sweep(row: Row, middle: int, budgets: tuple[int, ...]) -> SweepPlan | N
     """`None` where the counts are too large for the kernel."""
     end = len(row.counts)
     ways = max(row.log_ways(0, middle), row.log_ways(middle, end))
-    if ways > _LOG_HALF_WAYS or row.sum.log_total > _LOG_WAYS:
+    if ways > LOG_NATIVE_WAYS or row.sum.log_total > _LOG_WAYS:
         return None
     edges = (0, _quarter(row, 0, middle), middle, _quarter(row, middle, end), end)
     piles = [math.exp(row.log_entries(*edges[index : index + 2])) for index in range(4)]

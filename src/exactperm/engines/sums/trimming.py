@@ -5,10 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactperm.arrays import Ints, Wholes
 from exactperm.engines.probability import Probability
 from exactperm.engines.sums.binomials import PRECISE, exp_precise, log_draws
-from exactperm.engines.sums.question import Sum, Urn
+from exactperm.engines.sums.question import Sum, Urn, plain_urn
 
 # Beyond e to this power, the number of draws takes more than a moment to write out.
 _LOG_WRITABLE = 10_000
@@ -53,18 +52,6 @@ def trim(null: Sum, top: int) -> Trimmed:
         return Trimmed(null, null, Sum(()))
     level = tuple(urn for urn in kept if urn and urn.least == urn.most)
     return Trimmed(null, Sum.of([urn for urn in kept if urn and urn.least < urn.most]), Sum(level))
-
-
-def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
-    """An urn whose sum is this draw's less a constant; `None` if there is only one draw."""
-    if picks is None:
-        return Urn(values, counts, None) if len(values) else None
-    left = int(counts.sum()) - picks
-    if picks <= 0 or left <= 0:
-        return None
-    if picks <= left:
-        return Urn(values - values[0], counts, picks)
-    return Urn(values[-1] - values[::-1], counts[::-1].copy(), left)
 
 
 def _trimmed_urn(urn: Urn, budget: int) -> Urn | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from exactperm.arrays import Wholes, fitted
 from exactperm.engines.layout import Layout
-from exactperm.engines.sums.question import Sum, Urn
+from exactperm.engines.sums.question import Sum, Urn, plain_urn
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +37,12 @@ def reduce_to_urns(scores: Wholes, layout: Layout) -> Reduction:
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
     values, counts = np.unique(scores, return_counts=True)
-    left = len(scores) - picks
-    if len(values) == 1 or not picks or not left:
+    urn = plain_urn(values, counts, picks) if len(values) > 1 else None
+    if urn is None:
         return int(scores[:picks].sum()), []
-    if picks <= left:
-        return picks * int(values[0]), [Urn(values - values[0], counts, picks)]
-    # The picked total is the whole less what is left, so draw the left ones, with signs turned.
-    offset = int(scores.sum()) - left * int(values[-1])
-    return offset, [Urn(values[-1] - values[::-1], counts[::-1].copy(), left)]
+    if urn.picks == picks:
+        return picks * int(values[0]), [urn]
+    return int(scores.sum()) - (len(scores) - picks) * int(values[-1]), [urn]
 
 
 def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:

@@ -1,0 +1,47 @@
+"""Every engine for sums at the edges: scores that nearly fill int64, and heavy atoms."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import exactperm as ep
+from exactperm.engines.offer import Offer, Request
+from exactperm.engines.probability import Probability
+from exactperm.engines.sums import choice, outliers, split
+from exactperm.engines.sums.question import Question, Sum, plain_urn
+from exactperm.execution.runner import Runner
+from tests.naive import lower_tails, picking
+
+
+@pytest.mark.parametrize("outlier", [27 * 2**54, 28 * 2**54])
+def test_an_urn_that_is_turned_after_trimming_does_not_wrap(outlier):
+    x, y = [0] * 10 + [1] * 9 + [outlier], [0] * 10 + [1] * 9 + [2**60 + 2**50]
+    (expected,) = lower_tails(picking(x + y, 20), [sum(x)])
+    assert ep.two_sample(x, y, "mean").pvalue_less == float(expected)
+
+
+def test_a_turned_urn_knows_its_own_range():
+    urn = plain_urn(np.array([0, 1, 2**59]), np.array([20, 20, 1]), 21)
+    assert (urn.least, urn.most) == (19 * (2**59 - 1), 20 * 2**59)
+
+
+def test_outliers_tell_equal_strata_apart():
+    (urn,) = picking([0, 1, 2, 3, 5, 8, 10**6], 3).urns
+    null = Sum((urn, urn))
+    (answer,) = outliers.offer(Question(null, (10**6 + 12,)), [split.offer]).run(Runner())
+    assert [answer.value] == lower_tails(null, [10**6 + 12])
+
+
+def test_what_lies_beyond_a_heavy_atom_keeps_its_accuracy(monkeypatch):
+    def barely_exact(question):
+        tails = lower_tails(question.sum, question.cuts)
+        answers = [Probability.exact(tail * (1 - Fraction(1, 10**11))) for tail in tails]
+        return Offer("tables", "exact", 0.0, 0, lambda _: answers)
+
+    monkeypatch.setattr(choice, "EXACT_ENGINES", (barely_exact,))
+    null = picking(np.repeat([0, 1, 10**7], [9998, 1, 1]), 6)
+    _, tail = choice.lower_tail(null, 0, 0, Request(), Runner())
+    beyond = 1 - lower_tails(null, [0])[0]
+    assert math.isclose(tail.opposite().strict.value, beyond, rel_tol=2e-11)
