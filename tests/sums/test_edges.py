@@ -1,6 +1,7 @@
 """Every engine for sums at the edges: scores that nearly fill int64, and heavy atoms."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -9,10 +10,11 @@ import pytest
 import exactperm as ep
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import Probability
-from exactperm.engines.sums import choice, outliers, split
+from exactperm.engines.sums import choice, outliers, sorting, split
 from exactperm.engines.sums.question import Question, Sum, plain_urn
+from exactperm.engines.sums.rounding import rounded
 from exactperm.execution.runner import Runner
-from tests.naive import lower_tails, picking
+from tests.naive import lower_tails, picking, sum_counts
 
 
 @pytest.mark.parametrize("outlier", [27 * 2**54, 28 * 2**54])
@@ -45,3 +47,27 @@ def test_what_lies_beyond_a_heavy_atom_keeps_its_accuracy(monkeypatch):
     _, tail = choice.lower_tail(null, 0, 0, Request(), Runner())
     beyond = 1 - lower_tails(null, [0])[0]
     assert math.isclose(tail.opposite().strict.value, beyond, rel_tol=2e-11)
+
+
+@pytest.mark.parametrize(("spread", "dtype"), [(3, np.int64), (2**60, np.int64), (30, object)])
+def test_sorting_in_pieces_sorts(spread, dtype, monkeypatch):
+    monkeypatch.setattr(sorting, "_AT_ONCE", 100)
+    values = np.random.default_rng(0).integers(-spread, spread, 5000).astype(dtype)
+    if dtype is object:
+        values = values * 10**400 + values[::-1]
+    distinct, counts = sorting.distinct(values)
+    assert list(zip(distinct, counts, strict=True)) == sorted(Counter(values.tolist()).items())
+    order = sorting.ascending(values)
+    assert sorted(order) == list(range(len(values)))
+    assert values[order].tolist() == sorted(values)
+
+
+def test_rounding_errors_too_long_for_int64_are_still_enclosed():
+    step = 2**70
+    # The errors lie wholly in the bits that are dropped.
+    for errors in ([0, 0, 0, 1, 1, 1], [1, 1, 1, 0, 0, 0], [0, 0, 0, -1, -1, -1]):
+        null = picking([cell * step + error for cell, error in enumerate(errors)], 3)
+        for cut in (value + miss for value in sum_counts(null) for miss in (-1, 0)):
+            grid = rounded(null, step, max(cut - null.least, 0))
+            inner, outer = lower_tails(grid.sum, grid.enclosing(cut - null.least))
+            assert inner <= lower_tails(null, [cut])[0] <= outer

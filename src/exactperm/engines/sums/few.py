@@ -15,6 +15,7 @@ from exactperm.engines.offer import Offer
 from exactperm.engines.probability import Probability
 from exactperm.engines.sums.binomials import unwrapped
 from exactperm.engines.sums.question import Question
+from exactperm.engines.sums.sorting import ascending
 from exactperm.execution.runner import Runner
 
 # picks! times the count is a sum of terms (coefficient, left, right). A side is a list of sums:
@@ -117,7 +118,7 @@ def _pairs_by_sorting(singles: Listing) -> Listing:
     sums = singles.sums[first] + singles.sums[second]
     weights = singles.weights[first] * singles.weights[second] << (first != second)
     del first, second
-    order = np.argsort(sums)
+    order = ascending(sums)
     return _listing(sums[order], weights[order])
 
 

@@ -1,6 +1,5 @@
 """The two halves of a sweep, each held as two piles whose entries are added when they are met."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -11,8 +10,7 @@ from exactperm.arrays import Ints
 from exactperm.engines.sums.binomials import unwrapped
 from exactperm.engines.sums.piles import Pile, Row, merged
 from exactperm.engines.sums.question import Sum, Urn
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
+from exactperm.engines.sums.sorting import scattered
 
 # Each urn's values, counts and picks.
 Contents: TypeAlias = tuple[tuple[tuple[int, ...], tuple[int, ...], int | None], ...]
@@ -41,7 +39,7 @@ class Runs(NamedTuple):
     def sample(self, share: float) -> Ints:
         """About this share of the sums, spread evenly without a random generator."""
         firsts = np.concatenate(([0], np.cumsum(self.stops - self.starts)))
-        spread = np.arange(1, 2 + int(share * firsts[-1])) * _GOLDEN % 1
+        spread = scattered(1 + int(share * firsts[-1]))
         places = (spread * firsts[-1]).astype(np.int64)
         runs = np.searchsorted(firsts, places, side="right") - 1
         sums: Ints = self.offsets[runs] + self.sums[self.starts[runs] + places - firsts[runs]]

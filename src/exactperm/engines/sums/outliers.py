@@ -26,6 +26,7 @@ from exactperm.execution.runner import Runner
 _MOST_OPEN_CASES, _MOST_CASES = 24, 3000
 # A gap is wide if it is this many times the standard deviation that the sum would have without it.
 _WIDE = 4
+_SAMPLED_GAPS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,7 @@ def _usual_spread(null: Sum) -> int:
     """The standard deviation of the sum if all the gaps were like the middling one."""
     variance = 0
     gaps = np.concatenate([_gaps(urn)[bool(urn.picks) :] for urn in null.urns])
+    gaps = gaps[:: 1 + len(gaps) // _SAMPLED_GAPS]
     middling = int(np.partition(gaps, len(gaps) // 2)[len(gaps) // 2])
     for urn in null.urns:
         variance += len(urn.values) ** 2 * (urn.picks or urn.size) // 8

@@ -11,6 +11,7 @@ import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes
 from exactperm.engines.sums.question import Sum, Urn
+from exactperm.engines.sums.sorting import ascending
 
 # Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
@@ -200,7 +201,7 @@ def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> P
 
 def merged(pile: Pile) -> Pile:
     """In order, with equal entries as one."""
-    order = np.argsort(pile.sums)
+    order = ascending(pile.sums)
     # Keys are small, and NumPy sorts small integers stably in linear time.
     small = pile.keys.astype(np.min_scalar_type(int(pile.keys.max())))
     order = order[np.argsort(small[order], kind="stable")]

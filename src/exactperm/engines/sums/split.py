@@ -1,6 +1,7 @@
 """Meet in the middle: true counts for any scores, at the square root of enumeration's cost."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -95,8 +96,8 @@ def _plan(
     if whole.seconds <= _AT_ONCE_SECONDS:
         return whole
     # A sweep of sums that were cut short counts exactly, but cannot name the nearest draws.
-    sweep = None if nearest and row.spare_bits else plan_sweep(row, middle, budgets)
-    plans = (whole, _pruned_plan(row, budget), sweep)
+    middles = () if nearest and row.spare_bits else sorted({middle, _even_entries(row)})
+    plans = (whole, _pruned_plan(row, budget), *(plan_sweep(row, at, budgets) for at in middles))
     return min((plan for plan in plans if plan), key=lambda plan: plan.seconds)
 
 
@@ -104,6 +105,14 @@ def _balance(logs: Floats) -> int:
     """Where to cut a row so that its two halves are most nearly equal in size."""
     running = np.concatenate(([0.0], np.cumsum(logs)))
     return int(np.argmin(np.abs(running - running[-1] / 2)))
+
+
+def _even_entries(row: Row) -> int:
+    """As `_balance`, but mindful that an urn with few picks has few partial draws."""
+    end = len(row.counts)
+    return bisect_left(
+        range(end), True, key=lambda at: row.log_entries(0, at) >= row.log_entries(at, end)
+    )
 
 
 def _whole_plan(row: Row, middle: int, budget: int, logs: tuple[float, float]) -> WholePlan:

@@ -19,6 +19,9 @@ _LOG_WAYS = 90 * math.log(2)
 _UNIT = 2**22
 _SAMPLES_PER_UNIT = 32
 _STOCK_SECONDS, _PROBE_SECONDS, _VALUE_SECONDS = 5e-9, 2.5e-9, 1.5e-4
+_RUN_SECONDS, _GOOD_ENOUGH = 1e-7, 0.3
+# By what power of a half's entries its long pile may outnumber its short one.
+_SLANTS = (0.36, 0.24, 0.12)
 _CACHED_ENTRIES, _UNCACHED_FACTOR = 4e5, 1.5
 _ROOM_BYTES = 48
 
@@ -100,14 +103,25 @@ def plan_sweep(row: Row, middle: int, budgets: tuple[int, ...]) -> SweepPlan | N
     ways = max(row.log_ways(0, middle), row.log_ways(middle, end))
     if ways > LOG_NATIVE_WAYS or row.sum.log_total > _LOG_WAYS:
         return None
-    edges = (0, _quarter(row, 0, middle), middle, _quarter(row, middle, end), end)
+    cuts, plans = len(set(_leaders(row, budgets))), []
+    for slant in _SLANTS:
+        first, second = (_quarter(row, *ends, slant) for ends in ((0, middle), (middle, end)))
+        plans.append(_priced(row, (0, first, middle, second, end), cuts))
+        if plans[-1].seconds < _GOOD_ENOUGH:
+            break
+    return min(plans, key=lambda plan: plan.seconds)
+
+
+def _priced(row: Row, edges: tuple[int, ...], cuts: int) -> SweepPlan:
+    middle, end = edges[2], edges[4]
     piles = [math.exp(row.log_entries(*edges[index : index + 2])) for index in range(4)]
     left, right = math.exp(row.log_entries(0, middle)), math.exp(row.log_entries(middle, end))
-    cuts = len(set(_leaders(row, budgets)))
     entry_seconds, entry_bytes = entry_cost(boxed=row.spare_bits > 0)
     seconds = left * _STOCK_SECONDS + right * cuts * _PROBE_SECONDS + _VALUE_SECONDS * end
     if max(piles) > _CACHED_ENTRIES:
         seconds *= _UNCACHED_FACTOR
+    # Each unit looks at every entry of the short piles, which are not so short with few picks.
+    seconds += (left + cuts * right) / _UNIT * (piles[0] + piles[2]) * _RUN_SECONDS
     seconds += sum(piles) * entry_seconds * row.passes / 2
     memory = sum(piles) * entry_bytes + room(int(piles[0])) * _ROOM_BYTES + 8 * cuts * piles[2]
     return SweepPlan(row, edges, seconds, memory)
@@ -123,12 +137,15 @@ def _leaders(row: Row, budgets: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(leaders)
 
 
-def _quarter(row: Row, start: int, stop: int) -> int:
+def _quarter(row: Row, start: int, stop: int, slant: float) -> int:
     """Where the long pile begins. Few long runs are quick to walk; 2²³ entries keep it small."""
-    most = row.log_entries(start, stop)
-    most = max(min(0.68 * most, 23 * math.log(2)), 0.5 * most)
-    fits = bisect_left(range(start, stop), True, key=lambda at: row.log_entries(at, stop) <= most)
-    return start + fits
+    lead = slant * row.log_entries(start, stop)
+
+    def fits(at: int) -> bool:
+        short, long = row.log_entries(start, at), row.log_entries(at, stop)
+        return long <= max(min(short + lead, 23 * math.log(2)), short)
+
+    return start + bisect_left(range(start, stop), True, key=fits)
 
 
 @lru_cache(maxsize=4)

@@ -16,9 +16,28 @@ _LEVEL_SECONDS, _CLASS_SECONDS = 2.5e-4, 9e-5
 _FOLD_SECONDS, _MERGE_SECONDS, _MEET_SECONDS = 6e-8, 2e-8, 5e-8
 _ENTRY_BYTES = 100
 _WIDE_FACTOR = 12
+_CACHED_ENTRIES, _UNCACHED_FACTOR = 4e5, 2.5
 _FEW_LEVELS, _MOST_LEVELS = 12, 64
 _LOG_MOST_TABLES = 50
 _HOPELESS = 1e30
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """How far a total of independent terms strays: by its normal tails, or to its very ends."""
+
+    square: float = 0.0
+    end: float = 0.0
+
+    def __add__(self, other: "Extent") -> "Extent":
+        return Extent(self.square + other.square, self.end + other.end)
+
+    def scaled(self, factor: float) -> "Extent":
+        return Extent(self.square * factor**2, self.end * factor)
+
+    @property
+    def cells(self) -> float:
+        return 2 * min(math.sqrt(self.square), self.end) + 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +50,8 @@ class Shape:
     entries: float = 1.0
     ball: float = 1.0
     axes: int = 0
-    # The squares of the half-widths of the picks and of the sum.
-    picks: float = 0.0
-    sums: float = 0.0
+    picks: Extent = Extent()
+    sums: Extent = Extent()
     seconds: float = 0.0
     longest: float = 1.0
 
@@ -41,7 +59,7 @@ class Shape:
         made = min(self.entries * other.entries, _HOPELESS)
         picks, sums, axes = self.picks + other.picks, self.sums + other.sums, self.axes + other.axes
         ball = min(self.ball * other.ball, _HOPELESS**3)
-        cells = (2 * math.sqrt(picks) + 1) * (2 * math.sqrt(sums) + 1)
+        cells = picks.cells * sums.cells
         dense = cells <= DENSE * made
         entries = min(made, cells if dense else ball * _ball_volume(min(axes, _MOST_LEVELS)))
         if dense:
@@ -86,11 +104,10 @@ def plan_tables(null: Sum, budget: int, extra_depth: float = 0.0) -> TablePlan |
     # The expectation is about the chance of the right picks, over the width of the factor's fall.
     rarity = math.log1p(variances.max()) / 2 + math.log1p(tilt.rate * tilt.spread)
     depth = 31 + rarity + math.log(len(variances)) + extra_depth
-    radii = (np.sqrt(2 * depth * variances) + reach(variances, depth)) / 2
     urns, start = [], 0
     for urn in null.urns:
         stop = start + len(urn.values)
-        urns.append(_levels(urn, radii[start:stop]))
+        urns.append(_levels(urn, variances[start:stop], depth))
         start = stop
     drawn = [index for index, urn in enumerate(null.urns) if urn.picks]
     pivots = (
@@ -111,24 +128,27 @@ def _is_hopeless(urn: Urn) -> bool:
     return len(urn.values) > _MOST_LEVELS or bool(logs.sum() - logs.max() > _LOG_MOST_TABLES)
 
 
-def _levels(urn: Urn, radii: Floats) -> list[Shape]:
+def _levels(urn: Urn, variances: Floats, depth: float) -> list[Shape]:
+    normal = np.sqrt(2 * depth * variances)
+    radii = (normal + reach(variances, depth)) / 2
     halves = np.minimum(radii, urn.counts / 2)
     values = urn.values.astype(np.float64)
     if urn.picks:
-        values = values - float(urn.items[urn.picks])
-    columns = zip(halves.tolist(), radii.tolist(), values.tolist(), strict=True)
-    return [
-        Shape(2 * half + 1, radius + 0.5, 1, half**2 * bool(urn.picks), (half * value) ** 2)
-        for half, radius, value in columns
-    ]
+        values = np.abs(values - float(urn.items[urn.picks]))
+    levels = []
+    for half, radius, tail, value in np.column_stack((halves, radii, normal, values)).tolist():
+        taken = Extent(max(half, tail) ** 2, half)
+        picks = taken if urn.picks else Extent()
+        levels.append(Shape(2 * half + 1, radius + 0.5, 1, picks, taken.scaled(value)))
+    return levels
 
 
 def _closed(levels: list[Shape]) -> Shape:
     """An urn's sums, once its widest level has been fixed by the others."""
     *others, widest = sorted(levels, key=lambda level: level.entries)
     whole = reduce(Shape.times, others, Shape())
-    sums = (whole.sums + widest.sums) / 2
-    return replace(whole, entries=min(whole.entries, 2 * math.sqrt(sums) + 1), picks=0.0, sums=sums)
+    sums = (whole.sums + widest.sums).scaled(math.sqrt(0.5))
+    return replace(whole, entries=min(whole.entries, sums.cells), picks=Extent(), sums=sums)
 
 
 def _priced(plan: TablePlan, urns: list[list[Shape]]) -> TablePlan:
@@ -137,19 +157,19 @@ def _priced(plan: TablePlan, urns: list[list[Shape]]) -> TablePlan:
         factors += levels if urn.picks is None or index == plan.pivot else [_closed(levels)]
     waiting = sorted(range(len(factors)), key=lambda index: -factors[index].entries)
     sides = (Side(), Side())
-    for side, index in zip(sides, [i for i in waiting if factors[i].picks], strict=False):
+    for side, index in zip(sides, [i for i in waiting if factors[i].picks.end], strict=False):
         side.inner = index
         waiting.remove(index)
     inners = [Shape() if side.inner is None else factors[side.inner] for side in sides]
     piles = [Shape(), Shape()]
     # Only as many of a level's entries are used as the other side has numbers of picks.
-    usable = 2 * math.sqrt(sum(f.picks for f in factors) - inners[0].picks) + 1
+    usable = sum((factors[index].picks for index in waiting), inners[1].picks).cells
     inners[0] = replace(inners[0], entries=min(inners[0].entries, usable))
     for index in waiting:
         lighter = int(piles[1].entries * inners[1].entries < piles[0].entries * inners[0].entries)
         sides[lighter].folded.append(index)
         piles[lighter] = piles[lighter].times(factors[index])
-    classes = 2 * math.sqrt(min(p.picks + i.picks for p, i in zip(piles, inners, strict=True))) + 1
+    classes = min((p.picks + i.picks).cells for p, i in zip(piles, inners, strict=True))
     met = sum(
         min(
             pile.entries * min(inner.entries, classes),
@@ -158,6 +178,8 @@ def _priced(plan: TablePlan, urns: list[list[Shape]]) -> TablePlan:
         for pile, inner in zip(piles, inners, strict=True)
     )
     scale = _WIDE_FACTOR if plan.row.sum.wide else 1
+    if max(pile.entries for pile in piles) > _CACHED_ENTRIES:
+        met *= _UNCACHED_FACTOR
     folding = scale * sum(pile.seconds for pile in piles) + _LEVEL_SECONDS * len(plan.row.counts)
     seconds = folding + scale * met * _MEET_SECONDS + classes * _CLASS_SECONDS
     memory = sum(pile.longest for pile in piles) * _ENTRY_BYTES * math.sqrt(scale)

@@ -18,6 +18,8 @@ from exactperm.engines.offer import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.engines.sums.binomials import PRECISE, exp_precise, log_comb, log_draws
 from exactperm.engines.sums.question import Question, Sum
+from exactperm.engines.sums.sorting import ascending
+from exactperm.engines.sums.spectral.costs import Budget
 from exactperm.engines.sums.tableplan import TablePlan, plan_tables
 from exactperm.engines.sums.tallies import NOTHING, Tally, binomial, decayed, product
 from exactperm.engines.sums.trimming import trim
@@ -41,9 +43,9 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
         return None
 
     def run(runner: Runner) -> list[Probability]:
-        found = _tails(plan, budgets, runner)
+        found, allowance = _tails(plan, budgets, runner), Budget(plan.seconds, runner)
         tails = (
-            _alone(trimmed.sum, budget, runner) if tail is None else tail
+            _alone(trimmed.sum, budget, allowance) if tail is None else tail
             for budget, tail in zip(budgets, found, strict=True)
         )
         return [Probability.exact(trimmed.scaled(tail)) for tail in tails]
@@ -51,13 +53,14 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     return Offer("tables", "exact", plan.seconds, plan.memory, run)
 
 
-def _alone(null: Sum, budget: int, runner: Runner) -> Fraction:
+def _alone(null: Sum, budget: int, allowance: Budget) -> Fraction:
     """A tail that the first lean did not suit, with a lean of its own and ever less dropped."""
-    extra = 5.0
+    extra, runner = 5.0, allowance.runner
     while extra < _DEEPEST:
         plan = plan_tables(null, budget, extra)
         if plan is None or plan.memory > runner.max_memory:
             break
+        allowance.spend(plan.seconds)
         (tail,) = _tails(plan, [budget], runner)
         if tail is not None:
             return tail
@@ -177,11 +180,11 @@ class _Meeting:
 def _pair_up(
     shorter: tuple[Wholes, Floats], longer: tuple[Wholes, Floats], tops: list[int], rate: float
 ) -> Iterator[float]:
-    ascending = np.argsort(shorter[0])
-    sums, weights = shorter[0][ascending], shorter[1][ascending]
+    rising = ascending(shorter[0])
+    sums, weights = shorter[0][rising], shorter[1][rising]
     totals = decayed(sums, weights, rate)
     # Searches in a long list are much quicker in order.
-    order = np.argsort(longer[0]) if len(sums) > 64 else slice(None)
+    order = ascending(longer[0]) if len(sums) > 64 else slice(None)
     others, chances = longer[0][order], longer[1][order]
     for top in tops:
         places = np.searchsorted(sums, top - others, side="right") - 1

@@ -8,6 +8,7 @@ import numpy as np
 from exactperm.arrays import Wholes, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.sums.question import Sum, Urn, plain_urn
+from exactperm.engines.sums.sorting import distinct
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ def reduce_to_urns(scores: Wholes, layout: Layout) -> Reduction:
 
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
-    values, counts = np.unique(scores, return_counts=True)
+    values, counts = distinct(scores)
     urn = plain_urn(values, counts, picks) if len(values) > 1 else None
     if urn is None:
         return int(scores[:picks].sum()), []
@@ -54,7 +55,7 @@ def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
     first, second = ordered[starts[is_pair]], ordered[starts[is_pair] + 1]
     offset = int(np.minimum(first, second).sum())
     gaps = np.abs(first - second)[first != second]
-    urns = [Urn(*np.unique(gaps, return_counts=True), None)] if len(gaps) else []
+    urns = [Urn(*distinct(gaps), None)] if len(gaps) else []
     for start, size, pick in zip(starts[~is_pair], sizes[~is_pair], picks[~is_pair], strict=True):
         constant, drawn = _drawn(ordered[start : start + size], int(pick))
         offset += constant

@@ -47,7 +47,7 @@ class Prices(NamedTuple):
 
 
 class Budget:
-    """Counts work before it is done. How many frequencies survive is known only by sieving."""
+    """Counts work before it is done. How much there is may come to light only on the way."""
 
     def __init__(self, quote: float, runner: Runner) -> None:
         self.runner = runner
@@ -56,4 +56,4 @@ class Budget:
     def spend(self, seconds: float) -> None:
         self.left -= seconds
         if self.left < 0:
-            raise TooLargeError("Too many frequencies matter for these scores.")
+            raise TooLargeError("These scores need far more work than it first seemed.")

@@ -1,0 +1,45 @@
+"""Sorting with no long call of NumPy, which does not notice Ctrl-C until it returns."""
+
+import math
+
+import numpy as np
+
+from exactperm.arrays import Array, Floats, Ints, Wholes
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_AT_ONCE, _BOXED_AT_ONCE = 2**20, 2**8
+_BUCKETS, _SAMPLES = 64, 16
+_FLOAT_BITS = 1000
+
+
+def scattered(count: int) -> Floats:
+    """Points spread evenly from 0 to 1, in step with no pattern, and without a random generator."""
+    return np.arange(1.0, count + 1) * _GOLDEN % 1
+
+
+def ascending(values: Array) -> Ints:
+    """The order that sorts the values. A long list is first dealt into buckets."""
+    if values.dtype == object and len(values) > _BOXED_AT_ONCE:
+        # Floats put Python's integers nearly in order, and a stable sort is then a single pass.
+        spare = int(max(values.max(), -values.min())).bit_length() - _FLOAT_BITS
+        order = ascending((values >> spare if spare > 0 else values).astype(np.float64))
+        return order[np.argsort(values[order], kind="stable")]
+    if len(values) <= _AT_ONCE:
+        return np.argsort(values)
+    sample = values[(scattered(_BUCKETS * _SAMPLES) * len(values)).astype(np.int64)]
+    borders = np.sort(sample)[_SAMPLES::_SAMPLES]
+    pieces = np.array_split(values, 1 + len(values) // _AT_ONCE)
+    buckets = np.concatenate([np.searchsorted(borders, piece).astype(np.uint8) for piece in pieces])
+    order = np.argsort(buckets, kind="stable")
+    for bucket in np.split(order, np.bincount(buckets).cumsum()[:-1]):
+        bucket[:] = bucket[np.argsort(values[bucket])]
+    return order
+
+
+def distinct(values: Wholes) -> tuple[Wholes, Ints]:
+    """The distinct values in order, and how often each occurs."""
+    if values.dtype != object:
+        return np.unique(values, return_counts=True)
+    ordered = values[ascending(values)]
+    starts = np.flatnonzero(np.concatenate(([len(values) > 0], ordered[1:] != ordered[:-1])))
+    return ordered[starts], np.diff(starts, append=len(values))
