@@ -221,7 +221,7 @@ def test_rounded_real_scores_are_never_called_exact():
 
 def test_gives_up_rather_than_run_far_past_its_quote(monkeypatch):
     monkeypatch.setattr(inversion, "Budget", lambda quote, runner: Budget(-1.0, runner))
-    with pytest.raises(ep.TooLargeError, match="frequencies"):
+    with pytest.raises(ep.TooLargeError, match="far more work"):
         fourier.offer(question_at(picking(np.arange(400), 200), -1)).run(Runner())
 
 

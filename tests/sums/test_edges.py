@@ -1,20 +1,28 @@
 """Every engine for sums at the edges: scores that nearly fill int64, and heavy atoms."""
 
 import math
+import tracemalloc
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import exactperm as ep
+from exactperm import limits
+from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import Probability
 from exactperm.engines.sums import choice, outliers, sorting, split
+from exactperm.engines.sums.piles import Row
 from exactperm.engines.sums.question import Question, Sum, plain_urn
 from exactperm.engines.sums.rounding import rounded
+from exactperm.engines.sums.urns import reduce_to_urns
+from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from tests.naive import lower_tails, picking, sum_counts
+from tests.spectral.shapes import assert_hold
 
 
 @pytest.mark.parametrize("outlier", [27 * 2**54, 28 * 2**54])
@@ -22,6 +30,41 @@ def test_an_urn_that_is_turned_after_trimming_does_not_wrap(outlier):
     x, y = [0] * 10 + [1] * 9 + [outlier], [0] * 10 + [1] * 9 + [2**60 + 2**50]
     (expected,) = lower_tails(picking(x + y, 20), [sum(x)])
     assert ep.two_sample(x, y, "mean").pvalue_less == float(expected)
+
+
+def brimming_question(rng):
+    """A few crowded levels and a few outliers, which together nearly fill int64 or just pass it."""
+    crowd = np.repeat(rng.integers(0, 9, 3), rng.integers(1, 20, 3)).tolist()
+    shares = rng.dirichlet(np.ones(rng.integers(1, 4))) * rng.choice([0.5, 0.99, 1.01, 2.1, 4.1])
+    scores = rng.permutation(np.array(crowd + [int(share * 2**61) for share in shares], object))
+    size = len(scores) // 2
+    layouts = (
+        Layout((size, size)),
+        Layout((3, 2 * size - 3)),
+        Layout((size, size), rng.integers(0, 2, 2 * size)),
+        Layout.of_blocks(size, 2),
+    )
+    layout = layouts[rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])]
+    null = reduce_to_urns(scores[: 2 * size] * int(rng.choice([-1, 1, 1])), layout).sum
+    if not null.urns:
+        return brimming_question(rng)
+    values = sorted(sum_counts(null))
+    cut = values[rng.integers(len(values) - 1)]
+    return Question(null, tuple(sorted({max(cut - 1, null.least), cut})))
+
+
+def assert_every_offer_holds(question):
+    truths = lower_tails(question.sum, question.cuts)
+    for offer in choice.offers(question, Request()):
+        if offer.seconds < 0.02:
+            with suppress(TooLargeError):
+                assert_hold(offer.run(Runner()), truths)
+
+
+def test_every_engine_is_right_where_scores_nearly_fill_int64(monkeypatch):
+    monkeypatch.setattr(limits, "AUTO_SECONDS", 0.02)
+    for seed in range(60):
+        assert_every_offer_holds(brimming_question(np.random.default_rng(seed)))
 
 
 def test_a_turned_urn_knows_its_own_range():
@@ -71,3 +114,24 @@ def test_rounding_errors_too_long_for_int64_are_still_enclosed():
             grid = rounded(null, step, max(cut - null.least, 0))
             inner, outer = lower_tails(grid.sum, grid.enclosing(cut - null.least))
             assert inner <= lower_tails(null, [cut])[0] <= outer
+
+
+def test_the_price_of_few_picks_from_many_ties_is_that_of_their_tables():
+    scores = np.repeat(np.random.default_rng(0).integers(0, 2**40, 40), 9)
+    null = picking(scores, 6)
+    assert Row(null).log_entries(0, 20) == pytest.approx(math.log(math.comb(26, 6)))
+    assert split.offer(Question(null, (int(null.mean),))).seconds < 1
+
+
+def test_offers_do_not_overrun_max_memory():
+    null = picking(np.arange(200_000), 100_000)
+    cuts = [int(null.mean) - math.isqrt(int(null.variance))]
+    for engine in (*choice.EXACT_ENGINES, *choice.BOUNDING_ENGINES):
+        engine(Question(picking(range(9), 4), (9,)))  # Imports are not the engines' memory.
+    tracemalloc.start()
+    try:
+        with pytest.raises(TooLargeError, match="max_memory"):
+            choice.cumulative(null, cuts, Request(), Runner(ep.Execution(max_memory=2**23)))
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()

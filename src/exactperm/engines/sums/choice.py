@@ -89,7 +89,8 @@ def cumulative(
     inside = tuple(sorted({cut for cut in cuts if null.least <= cut < null.most}))
     engine, found = "shift", {}
     if inside:
-        engine, answers = _answer(Question(null, inside, request.rtol), request, runner)
+        question = Question(null, inside, request.rtol, runner.max_memory)
+        engine, answers = _answer(question, request, runner)
         found = dict(zip(inside, answers, strict=True))
     return engine, [found.get(cut, NEVER if cut < null.least else ALWAYS) for cut in cuts]
 

@@ -28,6 +28,7 @@ _GRID_SHARE, _TAIL_SHARE = 0.75, 0.1
 _MOST_GRIDS, _MOST_STALLS = 12, 2
 # For rounding an item, and for the other engines' offers on the grid.
 _ITEM_SECONDS, _ITEM_BYTES = 4e-7, 240
+_HELD_BYTES = 64
 # Rounding more items than this is left until the offer is taken up.
 _PRICED_ITEMS = 50_000
 
@@ -39,11 +40,11 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
         return None
     search = _Search(trimmed, list(map(trimmed.budget, question.cuts)), question.rtol, engines)
     size = trimmed.sum.size
-    seconds = limits.AUTO_SECONDS
-    if size <= _PRICED_ITEMS or max(urn.picks or size for urn in trimmed.sum.urns) < 100:
-        attempts = search.first()
-        seconds = min([seconds, *(attempt.offer.seconds for attempt in attempts)])
-    return Offer("grid", "bounded", seconds, _ITEM_BYTES * size, search.run)
+    seconds, memory = limits.AUTO_SECONDS, _ITEM_BYTES * size
+    is_handful = max(urn.picks or size for urn in trimmed.sum.urns) < 100 and not question.sum.wide
+    if (size <= _PRICED_ITEMS or is_handful) and memory <= question.max_memory:
+        seconds = min([seconds, *(attempt.offer.seconds for attempt in search.first())])
+    return Offer("grid", "bounded", seconds, memory, search.run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class _Search:
                 factor = max(_GRID_SHARE * self.rtol / widest(answers), 1e-3)
             else:
                 too_fine = step
-                factor = _excess(attempts, seconds, runner)
+                factor = _excess(attempts, seconds, self._room(runner))
             step = max(math.ceil(step * Fraction(factor)), too_fine * 5 // 4 + 1)
             if 3 * step > 2 * too_coarse or seconds <= 0:
                 break
@@ -114,6 +115,10 @@ class _Search:
         if not best:
             raise TooLargeError("No grid that bounds the answer is within reach.")
         return best
+
+    def _room(self, runner: Runner) -> float:
+        """The bytes that are left beside the rounded scores."""
+        return max(runner.max_memory - _HELD_BYTES * self.trimmed.sum.size, 1)
 
     def _attempts(self, step: int, share: float) -> list[_Attempt]:
         grid = rounded(self.trimmed.sum, step, self.budgets[-1])
@@ -129,9 +134,9 @@ class _Search:
     ) -> tuple[list[Probability], float]:
         """The bounds from the cheapest offer whose own tails are tight enough, and the cost."""
         best: list[Probability] = []
-        spent = 0.0
+        spent, memory = 0.0, self._room(runner)
         for attempt in sorted(attempts, key=lambda attempt: attempt.offer.seconds):
-            if attempt.offer.seconds > seconds - spent or attempt.offer.memory > runner.max_memory:
+            if attempt.offer.seconds > seconds - spent or attempt.offer.memory > memory:
                 continue
             spent += attempt.offer.seconds
             try:
@@ -152,25 +157,21 @@ class _Search:
         if inner is outer and inner.guarantee == "exact" and not self.trimmed.whole.countable:
             return Probability.exact(scaled(inner.value))
         value = (inner.value + outer.value) / 2
-        return loosened(Probability.between(scaled(inner.low), scaled(value), scaled(outer.high)))
-
-
-def loosened(tail: Probability) -> Probability:
-    """Bounds that allow for the error of the exact answers that they were made from."""
-    if tail.guarantee == "exact":
-        return tail
-    slack = Fraction(2 * EXACT_ERROR)
-    return Probability.between(tail.low * (1 - slack), tail.value, tail.high * (1 + slack))
+        # The ends may be exact answers, whose own error they do not show.
+        slack = Fraction(2 * EXACT_ERROR)
+        ends = (inner.low * (1 - slack), value, outer.high * (1 + slack))
+        low, value, high = map(scaled, ends)
+        return Probability.between(low, value, high)
 
 
 def widest(answers: list[Probability]) -> float:
     return max((answer.width for answer in answers), default=0.0)
 
 
-def _excess(attempts: list[_Attempt], seconds: float, runner: Runner) -> float:
+def _excess(attempts: list[_Attempt], seconds: float, memory: float) -> float:
     """By what factor the grid must be coarser, if the cost goes with the number of cells."""
     factors = (
-        max(attempt.offer.seconds / max(seconds, 1e-3), attempt.offer.memory / runner.max_memory)
+        max(attempt.offer.seconds / max(seconds, 1e-3), attempt.offer.memory / memory)
         for attempt in attempts
     )
     return 1.1 * min((factor for factor in factors if 1 < factor < 1000), default=30)

@@ -18,12 +18,15 @@ from exactperm.arrays import Wholes
 from exactperm.engines.offer import Offer
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
 from exactperm.engines.sums import grid
-from exactperm.engines.sums.grid import Engines, SumOffer, loosened, widest
+from exactperm.engines.sums.grid import Engines, SumOffer, widest
 from exactperm.engines.sums.question import Question, Sum, Urn, plain_urn
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-_MOST_OPEN_CASES, _MOST_CASES = 24, 3000
+_MOST_OPEN_CASES, _FEW_CASES, _MOST_CASES = 24, 4, 3000
+_LISTING_SECONDS, _URN_SECONDS = 1.0, 3e-5
+# Seconds and bytes for each item of a case, in int64 and in Python's integers.
+_ITEM, _BOXED_ITEM = (2e-8, 32), (2e-7, 80)
 # A gap is wide if it is this many times the standard deviation that the sum would have without it.
 _WIDE = 4
 _SAMPLED_GAPS = 10_000
@@ -43,7 +46,7 @@ class _Case:
     def question(self, whole: Question) -> Question:
         cuts = (self.cut(cut) for cut in whole.cuts)
         inside = tuple(cut for cut in cuts if self.sum.least <= cut < self.sum.most)
-        return Question(self.sum, inside, whole.rtol)
+        return replace(whole, sum=self.sum, cuts=inside)
 
 
 def offer(question: Question, engines: Engines) -> SumOffer | None:
@@ -68,7 +71,7 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
             for index, cut in enumerate(map(case.cut, question.cuts)):
                 tail = answers.get(cut, NEVER if cut < case.sum.least else ALWAYS)
                 tails[index] += _shared(tail, case.share)
-        return [loosened(tail) for tail in tails]
+        return tails
 
     return Offer("outliers", "bounded", seconds, 0, run)
 
@@ -96,7 +99,8 @@ def _shared(tail: Probability, share: Fraction) -> Probability:
 def _cases(question: Question) -> list[_Case]:
     """Cases with no wide gap, or settled for every cut; none if they would be too many."""
     null = question.sum
-    if len(null.urns) > _MOST_CASES:
+    most_cases = _most_cases(question)
+    if most_cases < 2 or len(null.urns) > _MOST_CASES:
         return []
     wide = _WIDE * _usual_spread(null)
     waiting, cases, open_cases = [_Case(Fraction(1), null.least, null)], [], 0
@@ -111,12 +115,21 @@ def _cases(question: Question) -> list[_Case]:
         else:
             border, urn = int(gaps[index].argmax()), case.sum.urns[index]
             above = int(urn.counts[border:].sum())
-            if min(above, urn.size - above if urn.picks else above) > _MOST_CASES:
+            more = min(above, urn.size - above, urn.picks) if urn.picks else above
+            if len(cases) + len(waiting) + more >= most_cases:
                 return []
             waiting += _given(case, index, border)
-        if open_cases > _MOST_OPEN_CASES or len(cases) + len(waiting) > _MOST_CASES:
+        if open_cases > _MOST_OPEN_CASES:
             return []
     return cases
+
+
+def _most_cases(question: Question) -> int:
+    """Each case holds its own copy of the scores, and listing them must not cost much."""
+    null = question.sum
+    seconds, size = _BOXED_ITEM if null.wide else _ITEM
+    in_time = _LISTING_SECONDS / (seconds * null.size + _URN_SECONDS * len(null.urns))
+    return int(min(max(in_time, _FEW_CASES), question.max_memory / (size * null.size), _MOST_CASES))
 
 
 def _gaps(urn: Urn) -> Wholes:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes
-from exactperm.engines.sums.question import Sum, Urn
+from exactperm.engines.sums.question import Sum, Urn, log_choose
 from exactperm.engines.sums.sorting import ascending
 
 # Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
@@ -64,18 +64,19 @@ class Portion:
         """An upper bound on the log of the number of its partial draws."""
         size, (fewest, most) = self.size, self.takes
         peak = min(max(size // 2, fewest), most)
-        log_peak = math.lgamma(size + 1) - math.lgamma(peak + 1) - math.lgamma(size - peak + 1)
         terms = most - fewest + 1.0
         if 2 * most < size:
             terms = min(terms, (size - most + 1) / (size - 2 * most + 1))
-        return min(size * math.log(2), log_peak + math.log(terms))
+        return min(size * math.log(2), log_choose(size, peak) + math.log(terms))
 
     @property
     def log_entries(self) -> float:
         """An upper bound on the log of the number of its tables of counts."""
         logs = np.log1p(np.minimum(self.counts, self.takes[1]))
         implied = logs.max() if self.whole and self.urn.picks else 0.0
-        return min(float(logs.sum() - implied), self.log_ways)
+        # So many values can share up to so many picks in C(values + picks, picks) ways.
+        sharing = log_choose(len(logs) + self.takes[1], len(logs))
+        return min(float(logs.sum() - implied), sharing, self.log_ways)
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,10 +64,7 @@ class Urn:
 
     @property
     def log_total(self) -> float:
-        if self.picks is None:
-            return self.size * math.log(2)
-        left = self.size - self.picks
-        return math.lgamma(self.size + 1) - math.lgamma(self.picks + 1) - math.lgamma(left + 1)
+        return self.size * math.log(2) if self.picks is None else log_choose(self.size, self.picks)
 
     @property
     def symmetric(self) -> bool:
@@ -81,6 +78,11 @@ class Urn:
         if self.picks is None:
             return self
         return _turned(self.values, self.counts, self.picks)
+
+
+def log_choose(size: int, picks: int) -> float:
+    """ln C(size, picks), near enough for planning."""
+    return math.lgamma(size + 1) - math.lgamma(picks + 1) - math.lgamma(size - picks + 1)
 
 
 def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
@@ -180,9 +182,11 @@ class Question:
     """P(T ≤ cut) for each of a few ascending cuts, with least ≤ cut < most.
 
     The cuts lie close together (t − 1 and t, say), and as a rule at or below the mean. A bounded
-    answer should have (high − low) / high ≤ `rtol`.
+    answer should have (high − low) / high ≤ `rtol`. Making an offer must not take more than
+    `max_memory` bytes.
     """
 
     sum: Sum
     cuts: tuple[int, ...]
     rtol: float = 1e-3
+    max_memory: float = math.inf

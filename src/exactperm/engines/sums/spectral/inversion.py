@@ -16,7 +16,7 @@ from exactperm.engines.sums.spectral.aliasing import choose_period
 from exactperm.engines.sums.spectral.costs import Budget
 from exactperm.engines.sums.spectral.envelope import Envelope
 from exactperm.engines.sums.spectral.mesh import Mesh
-from exactperm.engines.sums.spectral.plan import Aim, Plan, plan_for
+from exactperm.engines.sums.spectral.plan import Aim, Plan, least_quote, plan_for
 from exactperm.engines.sums.spectral.saddle import moved
 from exactperm.engines.sums.spectral.sieve import Sieve
 from exactperm.engines.sums.spectral.steps import Step
@@ -59,10 +59,12 @@ def priced(question: Question, aim: Aim) -> Offer[list[Probability]] | None:
     """The tails, as near to the aim as a budget in proportion to the price allows."""
     if question.sum.wide or question.sum.most >= _GREATEST_SUM:
         return None
-    plan = plan_for(question)
-    seconds, memory = plan.quote(aim)
-    # An offer may wait unused, so it holds no large arrays.
-    kept = plan if len(plan.items.scores) <= _MOST_KEPT else None
+    kept, (seconds, memory) = None, least_quote(question.sum)
+    if memory <= question.max_memory:
+        plan = plan_for(question)
+        seconds, memory = plan.quote(aim)
+        # An offer may wait unused, so it holds no large arrays.
+        kept = plan if len(plan.items.scores) <= _MOST_KEPT else None
 
     def run(runner: Runner) -> list[Probability]:
         return _answer(kept or plan_for(question), aim, Budget(seconds, runner))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactperm.engines.sums.question import Question
+from exactperm.engines.sums.question import Question, Sum
+from exactperm.engines.sums.spectral import costs
 from exactperm.engines.sums.spectral.aliasing import bits_of, reaches
 from exactperm.engines.sums.spectral.envelope import Envelope
 from exactperm.engines.sums.spectral.items import Items, lay_out
@@ -62,8 +63,14 @@ class Plan:
         norms = np.where(items.picks > 0, (1 + 2 * math.pi * spreads) ** -0.5, 1.0)
         envelope = Envelope.of(items, saddle.weights, np.zeros(len(spreads)), norms)
         mesh = Mesh(envelope, period, step.highest, omitted / step.weight)
-        memory = _BYTES_A_SCORE * len(items.scores) + BYTES_A_BIN * mesh.bins + 2**25
-        return mesh.seconds(deviation), memory + _BYTES_AN_URN * len(spreads)
+        return mesh.seconds(deviation), least_quote(self.question.sum)[1] + BYTES_A_BIN * mesh.bins
+
+
+def least_quote(null: Sum) -> tuple[float, float]:
+    """The seconds and the bytes of the tilt alone, which are known without a plan."""
+    scores = sum(len(urn.values) for urn in null.urns)
+    memory = _BYTES_A_SCORE * scores + _BYTES_AN_URN * len(null.urns) + 2**25
+    return costs.CALL + costs.TILTED_SCORE * scores, memory
 
 
 def plan_for(question: Question) -> Plan:
