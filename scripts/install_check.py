@@ -70,7 +70,7 @@ def main():
         assert refused.returncode == 2 and "exactperm[plot]" in refused.stderr
         print("The wheel works without extras, from a read-only folder too.")
 
-        full = installed(scratch / "full", f"exactperm[all] @ git+{ROOT.as_uri()}")
+        full = installed(scratch / "full", f"exactperm[all] @ git+file://localhost{ROOT}")
         check_main_job(full)
         run(full / "exactperm", *COAL, "--plot", "coal.png")
         assert (scratch / "coal.png").stat().st_size
