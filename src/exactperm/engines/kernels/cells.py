@@ -4,20 +4,26 @@ Cell i is `octets[starts[i]:ends[i]]`. Indices are unsigned, which spares a test
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.kernels.jit import kernel
 
-MOST_POWER = 250
+_MOST_POWER = 250
+# Each power of ten, from the lowest, as a float; and what that float leaves out.
+_POWERS = [Fraction(10) ** power for power in range(-_MOST_POWER, _MOST_POWER + 1)]
+_TENS = np.array([(float(power), float(power - Fraction(float(power)))) for power in _POWERS])
 _LONGEST = 64
+# A shape's letters: bytes, and runs of digits of each length, with and without a leading zero.
+LETTERS = 256 + 2 * _LONGEST
 # A decimal of up to 15 digits is always the shortest form of its nearest float.
 _SHORT = np.uint64(10**15)
 _FULL = np.uint64(10**18)
 _EXACT_POWER = 22
 _MARGIN = 1e-9
-_TEN, _ZERO, _ONE = np.uint64(10), np.uint64(ord("0")), np.uint64(ord("1"))
+_TEN, _ZERO, _ONE = np.uint64(10), np.uint64(ord("0")), np.uint64(1)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -25,13 +31,12 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 def read_numerals(
     text: tuple[Array, Array, Array],
     mark: int,
-    tens: Floats,
     tree: tuple[Array, Ints],
     found: tuple[Floats, Array, Array],
 ) -> None:
     """Each cell's nearest float and surplus digits, supposing that it is a number; and its shape.
 
-    A shape is a text with 1 for each digit, but for a first digit 0. Cells of one shape are all
+    A shape is a text with only the length of each run of digits. Cells of one shape are all
     numbers or all not, so the caller need parse only one. `tree` is a trie of the shapes so far,
     and how many nodes it has; node 0 is its root. The value is NaN past 19 digits or 64 bytes, or
     where its rounding is in doubt, and the shape is 0 if the trie is full. One pass over the bytes.
@@ -43,20 +48,31 @@ def read_numerals(
         values[cell], surplus[cell], shapes[cell] = math.nan, 0, 0
         if ends[cell] - starts[cell] > _LONGEST:
             continue
-        digits, node = np.uint64(0), np.uint16(0)
-        count, point, exponent = 0, -1, 0
+        digits, exponent, node = np.uint64(0), np.uint64(0), np.uint16(0)
+        count, point = 0, -1
         negative = shrinks = in_exponent = overflows = False
-        for at in range(np.uint64(starts[cell]), np.uint64(ends[cell])):
-            letter = np.uint64(octets[at])
-            digit = letter - _ZERO
-            if digit < _TEN:
+        at, end = np.uint64(starts[cell]), np.uint64(ends[cell])
+        while at < end:
+            first, letter = at, np.uint64(octets[at])
+            at += _ONE
+            if letter - _ZERO < _TEN:
+                run = exponent if in_exponent else digits
+                at = first
+                while at < end:
+                    digit = np.uint64(octets[at]) - _ZERO
+                    if digit >= _TEN:
+                        break
+                    overflows |= bool(run >= _FULL)
+                    run = run * _TEN + digit
+                    at += _ONE
+                length = int(np.int64(at - first))
                 if in_exponent:
-                    exponent = min(10 * exponent + int(digit), 10 * MOST_POWER)
+                    exponent = min(run, _FULL)
                 else:
-                    overflows |= bool(digits >= _FULL)
-                    digits = digits * _TEN + digit
-                    count += 1
-                letter = letter if count == 1 and digit == 0 and not in_exponent else _ONE
+                    digits, count = run, count + length
+                # A zero matters only at the start, where no thousands separator may follow it.
+                is_led = (letter == _ZERO) & (count == length) & (not in_exponent)
+                letter = np.uint64(254 + 2 * length + is_led)
             elif letter == mark:
                 point = count
             elif letter == 0x2D or letter == 0x92 or letter == 0x93:  # the last bytes of -, − and –
@@ -71,19 +87,20 @@ def read_numerals(
             if not node:
                 break
         shapes[cell] = node
-        power = (-exponent if shrinks else exponent) - (count - point if point >= 0 else 0)
-        if overflows or abs(power) > MOST_POWER:
+        places = count - point if point >= 0 else 0
+        power = int(np.int64(exponent)) * (1 - 2 * shrinks) - places
+        if overflows or abs(power) > _MOST_POWER:
             continue
         if (digits < _SHORT and -_EXACT_POWER <= power <= 0) or not digits:
             # Both operands are exact, so the one division rounds correctly.
-            value = np.int64(digits) / tens[MOST_POWER - power, 0]
+            value = np.int64(digits) / _TENS[_MOST_POWER - power, 0]
         else:
-            value, surplus[cell] = _nearest(digits, power, tens)
+            value, surplus[cell] = _nearest(digits, power)
         values[cell] = -value if negative else value
 
 
 @kernel
-def _nearest(digits: np.uint64, power: int, tens: Floats) -> tuple[float, int]:
+def _nearest(digits: np.uint64, power: int) -> tuple[float, int]:
     """The float nearest to `digits * 10**power`, and the count of digits if fewer would do.
 
     The product is taken to 100 bits, which shows how far the float is from the decimal. NaN if the
@@ -93,9 +110,9 @@ def _nearest(digits: np.uint64, power: int, tens: Floats) -> tuple[float, int]:
     while digits >= _SHORT and not digits % _TEN:
         digits //= _TEN
         power += 1
-    if power > MOST_POWER:
+    if power > _MOST_POWER:
         return math.nan, 0
-    unit, unit_rest = tens[MOST_POWER + power, 0], tens[MOST_POWER + power, 1]
+    unit, unit_rest = _TENS[_MOST_POWER + power, 0], _TENS[_MOST_POWER + power, 1]
     top = float(np.int64(digits >> np.uint64(32))) * 2.0**32
     bottom = float(np.int64(digits & np.uint64(2**32 - 1)))
     high = top + bottom
@@ -108,7 +125,7 @@ def _nearest(digits: np.uint64, power: int, tens: Floats) -> tuple[float, int]:
     value = product + error
     binade = np.int64(np.float64(value).view(np.int64) & 0x7FF << 52).view(np.float64)
     # Both in units of the last digit: the decimal less the float, and half the gap between floats.
-    scale = tens[MOST_POWER - power, 0]
+    scale = _TENS[_MOST_POWER - power, 0]
     miss, reach = (product - value + error) * scale, binade * scale * 2.0**-53
     short = digits < _SHORT
     from_shorter = 5 - abs(abs(np.int64(digits % _TEN) - miss) - 5)

@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 import zlib
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
@@ -82,14 +83,19 @@ def check_size(size: int) -> None:
         )
 
 
-def _drained(stream: io.BufferedIOBase, most: int | None = None) -> bytes:
-    """`most` is what a gzip file may unpack to."""
+def _drained(stream: io.BufferedIOBase, packed: io.BytesIO | None = None) -> bytes:
+    """`packed` is the gzip file that `stream` unpacks, if it does."""
     parts, size = [], 0
+    if sys.platform == "linux" and not packed:
+        import fcntl
+
+        with suppress(OSError):  # A wider pipe, if it is one, takes half the time.
+            fcntl.fcntl(stream, fcntl.F_SETPIPE_SZ, 2**20)
     # NumPy asks for large pages, which are several times as quick to fill.
     while count := stream.readinto((part := np.empty(_PART, np.uint8)).data):
         size += count
         check_size(size)
-        if most is not None and size > most:
+        if packed and size > max(_USUAL_GZIP_RATIO * packed.tell(), _SMALL_GZIP):
             raise TooLargeError(
                 f"The gzip file unpacks to more than the limit of {_USUAL_GZIP_RATIO} times its "
                 "size. If it does hold data, unpack it first."
@@ -105,8 +111,8 @@ def _gunzipped(data: bytes) -> bytes:
     if stated < _BEST_GZIP_RATIO * len(data):  # else the file is cut short, and states nothing
         check_size(stated)
     try:
-        most = max(_USUAL_GZIP_RATIO * len(data), _SMALL_GZIP)
-        return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
+        packed = io.BytesIO(data)
+        return _drained(gzip.GzipFile(fileobj=packed), packed)
     except (OSError, EOFError, zlib.error):
         raise ValueError("The gzip file is damaged or cut short. Make it again.") from None
 

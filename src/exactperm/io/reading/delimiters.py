@@ -34,6 +34,10 @@ def detected(data: bytes, mark: str | None) -> str:
         for delimiter in "\t;|,"
         if any(delimiter in line.strip(delimiter + " ") for line in lines)
     ]
+    if "," in present:  # With a bar only in a name or a title, "1,2" would pass for one number.
+        present = [
+            d for d in present if d == "," or any(_has_number(s, d) for s in lines if d in s)
+        ]
     for delimiter in present:
         if _frees_numbers(lines, delimiter) and (delimiter != "," or _commas_part(lines, mark)):
             return delimiter
@@ -56,11 +60,13 @@ def _frees_numbers(lines: list[str], delimiter: str) -> bool:
     with_digits = [line for line in lines if re.search(r"\d", line)]
     # Lines that come late are the likeliest to be data.
     late = with_digits[len(with_digits) // 3 :]
-    freed = 0
-    for line in late:
-        cells = _words(line) if delimiter == SPACE else line.split(delimiter)
-        freed += any(kind(cell.strip(' \t"')) is Kind.NUMBER for cell in cells[:_GLANCE_CELLS])
+    freed = sum(_has_number(line, delimiter) for line in late)
     return freed > 0 and 2 * freed >= len(late)
+
+
+def _has_number(line: str, delimiter: str) -> bool:
+    cells = _words(line) if delimiter == SPACE else line.split(delimiter)
+    return any(kind(cell.strip(' \t"')) is Kind.NUMBER for cell in cells[:_GLANCE_CELLS])
 
 
 def _spaces_part(lines: list[str]) -> bool:

@@ -4,8 +4,6 @@ This is only a short cut: whatever it is not sure of, it leaves to `spelling.num
 """
 
 from collections.abc import Callable
-from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
@@ -34,16 +32,16 @@ def scan(
     elif count <= FEW_CELLS:
         values[:] = np.nan
     else:
-        from exactperm.engines.kernels.cells import MOST_POWER, read_numerals
+        from exactperm.engines.kernels.cells import LETTERS, read_numerals
 
-        tree = np.zeros((256, _MOST_SHAPES), np.uint16), np.ones(1, np.int64)
+        tree = np.zeros((LETTERS, _MOST_SHAPES), np.uint16), np.ones(1, np.int64)
         trusted = np.zeros(_MOST_SHAPES, bool)
         seen = np.arange(_MOST_SHAPES) == 0
         for start in range(0, count, BATCH):
             part = slice(start, start + BATCH)
             shapes = np.empty(len(cells[part]), np.int64)
             found = values[part], surplus[part], shapes
-            read_numerals(grid.spans(cells[part]), ord(mark), _tens(MOST_POWER), tree, found)
+            read_numerals(grid.spans(cells[part]), ord(mark), tree, found)
             doubtful = np.flatnonzero(~trusted.take(shapes))
             fresh = doubtful[~seen[shapes[doubtful]]]
             new, at = np.unique(shapes[fresh], return_index=True)
@@ -69,10 +67,3 @@ def scan_wholes(grid: Grid, cells: Ints) -> Ints | None:
 
 def _is_plain(text: str) -> bool:
     return text.translate(_UNDERSTOOD).isascii() and any(map(str.isdecimal, text))
-
-
-@cache
-def _tens(most: int) -> Floats:
-    """Each power of ten from `-most` to `most` as a float, and what that float leaves out."""
-    exact = (Fraction(10) ** power for power in range(-most, most + 1))
-    return np.array([(float(power), float(power - Fraction(float(power)))) for power in exact])
