@@ -3,18 +3,17 @@
 import math
 import tracemalloc
 from collections import Counter
-from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
 
 import exactperm as ep
-from exactperm import limits
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import Probability
-from exactperm.engines.sums import choice, outliers, sorting, split
+from exactperm.engines.sums import choice, few, outliers, sorting, split, tables
 from exactperm.engines.sums.piles import Row
 from exactperm.engines.sums.question import Question, Sum, plain_urn
 from exactperm.engines.sums.rounding import rounded
@@ -53,18 +52,20 @@ def brimming_question(rng):
     return Question(null, tuple(sorted({max(cut - 1, null.least), cut})))
 
 
-def assert_every_offer_holds(question):
-    truths = lower_tails(question.sum, question.cuts)
-    for offer in choice.offers(question, Request()):
-        if offer.seconds < 0.02:
-            with suppress(TooLargeError):
-                assert_hold(offer.run(Runner()), truths)
+def assert_counting_engines_agree(question):
+    null, cuts = question.sum, question.cuts
+    truths = lower_tails(null, cuts)
+    mirrored = Question(null.mirrored, tuple(null.mirror(cut + 1) for cut in reversed(cuts)))
+    engines = (split.offer, few.offer, tables.offer, partial(outliers.offer, engines=[split.offer]))
+    for engine in engines:
+        for asked, tails in ((question, truths), (mirrored, [1 - tail for tail in truths[::-1]])):
+            if offer := engine(asked):
+                assert_hold(offer.run(Runner()), tails)
 
 
-def test_every_engine_is_right_where_scores_nearly_fill_int64(monkeypatch):
-    monkeypatch.setattr(limits, "AUTO_SECONDS", 0.02)
-    for seed in range(60):
-        assert_every_offer_holds(brimming_question(np.random.default_rng(seed)))
+def test_counts_are_right_where_scores_nearly_fill_int64():
+    for seed in range(320, 400):
+        assert_counting_engines_agree(brimming_question(np.random.default_rng(seed)))
 
 
 def test_a_turned_urn_knows_its_own_range():
