@@ -5,7 +5,6 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -15,6 +14,7 @@ from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee
 from exactperm.errors import check_choice, warn
 from exactperm.io.writing.views import Table
+from exactperm.lazy import cached_property
 from exactperm.results import critical
 from exactperm.results.basis import Basis
 from exactperm.results.critical import CriticalValue, Rule, Side

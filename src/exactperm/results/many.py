@@ -4,7 +4,6 @@ import math
 import numbers
 import pickle
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee, weakest
 from exactperm.errors import suggestion
+from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
 from exactperm.results.interval import Interval
 from exactperm.results.result import LARGEST_IN_JSON, Result, plain

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import Guarantee
+from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
 from exactperm.results.description import Alternative, Description, TwoSided
 from exactperm.results.interval import Interval

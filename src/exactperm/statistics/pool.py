@@ -1,11 +1,11 @@
 """The checked data of one test, with the views of them that statistics need."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 from exactperm.arrays import Array, Bools
 from exactperm.engines.layout import Layout
+from exactperm.lazy import cached_property
 from exactperm.samples.decimals import to_fixed
 from exactperm.samples.fixed import Fixed
 from exactperm.samples.ranking import Ranking, rank

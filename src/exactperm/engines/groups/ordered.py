@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from exactperm.engines.rearranging.totals import wants_kernel
 from exactperm.engines.runs import ragged_ranges
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 from exactperm.samples.ranking import Ranking
 
 _MOST_SCORES = 2_000_000

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from exactperm.engines.groups.sample_course import packable_spread
 from exactperm.engines.groups.squares import Squares, size_weights
 from exactperm.engines.layout import Layout
 from exactperm.engines.quotients import affine
+from exactperm.lazy import cached_property
 from exactperm.samples.fixed import Fixed
 
 # Rounded scores give up low bits so that the engines can hold them, but keep at least this range.

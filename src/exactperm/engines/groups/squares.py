@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 from exactperm.arrays import Wholes
+from exactperm.lazy import cached_property
 
 
 def size_weights(sizes: tuple[int, ...]) -> tuple[int, ...]:

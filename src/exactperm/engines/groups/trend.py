@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem, Shortcut
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 ENGINE = "block-convolution"
 # Up to this many treatments, listing a block's orders is quicker than loading a compiler.

@@ -1,13 +1,21 @@
 """The one way in which kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba names a cache file after its function. It does not notice a change in a kernel called from
+# another file, or in bounds checking, and it fails on a file that names a class which has moved.
+# So the name carries a checksum, and an upgrade never meets the last release's files.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_EDITION = f"_{zlib.crc32(_SOURCES, bool(numba.config.BOUNDSCHECK)):08x}"
 
 
 class _Interruptible(CPUDispatcher):  # type: ignore[misc]
@@ -25,6 +33,7 @@ class _Interruptible(CPUDispatcher):  # type: ignore[misc]
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and never with `fastmath`, which reorders sums."""
+    function.__qualname__ += _EDITION
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if isinstance(compiled, CPUDispatcher):  # It is not where NUMBA_DISABLE_JIT is set.
         compiled.__class__ = _Interruptible

@@ -4,13 +4,13 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from exactperm.arrays import Array
 from exactperm.engines.problem import Measure
+from exactperm.lazy import cached_property
 
 # The relative error allowed to a measure in floats that states no tolerance of its own.
 ROUNDING = 2.0**-44

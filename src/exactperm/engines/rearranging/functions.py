@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -21,6 +21,7 @@ from exactperm.engines.rearranging.function_digest import function_digest
 from exactperm.engines.rearranging.noise import PROBES, probe, rounding_noise
 from exactperm.engines.rearranging.returned import as_numbers
 from exactperm.engines.rearranging.sweep import OfValues
+from exactperm.lazy import cached_property
 
 _LINE_SECONDS = 0.12e-6
 # Fewer calls than this are made from Python sooner than a loop is compiled for them.

@@ -8,7 +8,6 @@ only where a run of equal values ends.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 ENGINE = "lattice-path"
 _CELL_SECONDS, _STEP_SECONDS = 0.5e-9, 1e-6

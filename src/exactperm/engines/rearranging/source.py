@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from exactperm.arrays import Array, Ints
 from exactperm.engines.layout import Layout
+from exactperm.lazy import cached_property
 
 # A batch of this many indices stays in a core's own cache.
 _BATCH_CELLS = 2**16

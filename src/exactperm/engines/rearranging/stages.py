@@ -7,7 +7,6 @@ stage is two lists of partial sums and a double loop, which is cut into tiles of
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from exactperm.engines.rearranging.bands import Band
 from exactperm.engines.rearranging.order import combination_at
 from exactperm.engines.rearranging.source import is_small
 from exactperm.engines.rearranging.summed import ScoreTotal
+from exactperm.lazy import cached_property
 
 _TILE_PAIRS = 2**25
 _TILE_ROWS = 2**12

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from exactperm.arrays import Array, Floats, Ints, Wholes, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.quotients import affine
 from exactperm.engines.rearranging.totals import Limbs, first_totals
+from exactperm.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

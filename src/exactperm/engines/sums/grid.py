@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import TypeAlias
 
 from exactperm import limits
@@ -19,6 +18,7 @@ from exactperm.engines.sums.rounding import Rounded, most_swaps, rounded
 from exactperm.engines.sums.trimming import Trimmed, trim
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 SumOffer: TypeAlias = Offer[list[Probability]]
 Engines: TypeAlias = Sequence[Callable[[Question], SumOffer | None]]

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes
+from exactperm.engines.runs import ragged_ranges
 from exactperm.engines.sums.question import Sum, Urn, log_choose
 from exactperm.engines.sums.sorting import ascending
+from exactperm.lazy import cached_property
 
 # Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
@@ -155,9 +156,7 @@ def entry_cost(boxed: bool) -> tuple[float, int]:
 
 def branch(fewest: Ints, most: Ints) -> tuple[Ints, Ints]:
     """Each row's index beside each whole number from its `fewest` to its `most`."""
-    lengths = np.maximum(most - fewest + 1, 0)
-    rows = np.repeat(np.arange(len(lengths)), lengths)
-    return rows, np.arange(len(rows)) - (np.cumsum(lengths) - lengths - fewest)[rows]
+    return ragged_ranges(fewest, np.maximum(most + 1, fewest))
 
 
 def _border(urn: Urn) -> int:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Ints, Wholes, fitted
 from exactperm.engines.probability import COUNTABLE
+from exactperm.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

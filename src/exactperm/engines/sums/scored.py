@@ -3,9 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-
-import numpy as np
 
 from exactperm.arrays import Wholes, fitted
 from exactperm.engines.layout import Layout
@@ -13,9 +10,10 @@ from exactperm.engines.offer import Request
 from exactperm.engines.probability import ALWAYS, Tail, Tails
 from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.summed import ScoreTotal
-from exactperm.engines.sums import choice, uneven
+from exactperm.engines.sums import choice, sorting, uneven
 from exactperm.engines.sums.urns import Reduction, reduce_to_urns
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 from exactperm.samples.fixed import Fixed, to_float
 
 
@@ -63,7 +61,8 @@ class ScoreSum:
         """
         if self.errors is None:
             return 0
-        largest_first = np.sort(uneven.ordinary(self.errors))[::-1]
+        errors = uneven.ordinary(self.errors)
+        largest_first = errors[sorting.ascending(errors)[::-1]]
         return int(largest_first[: 2 * min(self.layout.sizes)].sum())
 
     def reported(self, total: int | Fraction) -> float:

@@ -9,7 +9,6 @@ that allowance is itself a sum over the picks, and folds into the scores.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,10 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.probability import Tail
 from exactperm.engines.problem import Measure
-from exactperm.engines.sums import choice
+from exactperm.engines.sums import choice, sorting
 from exactperm.engines.sums.urns import reduce_to_urns
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 _UNEVEN = 2**16
 
@@ -36,7 +36,8 @@ def ordinary(errors: Wholes) -> Wholes:
     """The errors that are not far above the middling one."""
     if not matters(errors):
         return errors
-    middling = int(np.sort(errors[errors > 0])[(np.count_nonzero(errors) - 1) // 2])
+    positive = errors[errors > 0]
+    middling = int(positive[sorting.ascending(positive)[(len(positive) - 1) // 2]])
     return errors[errors // _UNEVEN <= middling]
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.io.reading.content import check_size
+from exactperm.lazy import cached_property
 
 # Arrays of this many items stay in the processor's cache from one call to the next.
 BATCH = 2**16

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 
 from exactperm.arrays import Ints
@@ -12,6 +11,7 @@ from exactperm.io.reading.grid import Grid
 from exactperm.io.reading.request import Source
 from exactperm.io.reading.spelling import Kind, folded, is_spoilt, kind
 from exactperm.io.reading.wording import counted, shown
+from exactperm.lazy import cached_property
 
 _HEAD_ROWS = 200
 _HEAD_COLUMNS = 2000

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from exactperm.io.reading.scanning import scan_wholes
 from exactperm.io.reading.spelling import MISSING_LABELS, all_folded, folded, tidied
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import listed, quoted, shown
+from exactperm.lazy import cached_property
 
 MISSING = -1
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from decimal import Context, Decimal
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from exactperm.io.reading.scanning import scan, scan_wholes
 from exactperm.io.reading.spelling import OTHER_MARK, Number
 from exactperm.io.reading.table import Table
 from exactperm.io.reading.wording import shown
+from exactperm.lazy import cached_property
 
 _GLANCE = 200
 _LAST_ROWS = 10

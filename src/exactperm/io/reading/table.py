@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from exactperm.io.reading.grid import Grid
 from exactperm.io.reading.request import Source
 from exactperm.io.reading.spelling import folded
 from exactperm.io.reading.wording import listed, shown
+from exactperm.lazy import cached_property
 
 _GLANCE_CELLS = 20_000
 _GLANCE_ROWS = 400

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 from exactperm import limits
@@ -19,6 +18,7 @@ from exactperm.engines.sums.scored import ScoreSum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
+from exactperm.lazy import cached_property
 from exactperm.results.laws.asked import Asked, AskedSum
 from exactperm.results.laws.bisected import Bisected
 from exactperm.results.laws.law import Law

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from exactperm.engines.runs import run_starts
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.engines.sums.support import Support
 from exactperm.errors import TooLargeError
+from exactperm.lazy import cached_property
 from exactperm.results.laws.law import Kind
 from exactperm.samples.fixed import to_float
 

@@ -4,7 +4,6 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.lattice import WidestGap
 from exactperm.engines.rearranging.sweep import observed_value
 from exactperm.errors import warn
+from exactperm.lazy import cached_property
 from exactperm.statistics.approximation import Approximation
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonsums import laws

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints, Wholes
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging.totals import Limbs, first_totals
+from exactperm.lazy import cached_property
 from exactperm.statistics.approximation import chi_square
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonsums.measures import Key, Settled

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.sweep import observed_value
+from exactperm.lazy import cached_property
 
 Key = Fraction | float
 

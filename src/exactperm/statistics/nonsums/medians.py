@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.problem import Problem
 from exactperm.engines.quotients import affine
+from exactperm.lazy import cached_property
 from exactperm.samples.fixed import Fixed
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonsums.levels import Levels

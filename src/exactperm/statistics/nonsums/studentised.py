@@ -5,7 +5,6 @@ import sys
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from exactperm.engines.problem import Problem
 from exactperm.engines.quotients import quotient
 from exactperm.engines.rearranging.bands import ROUNDING
 from exactperm.engines.rearranging.totals import Limbs, first_totals
+from exactperm.lazy import cached_property
 from exactperm.samples.fixed import Fixed
 from exactperm.statistics.approximation import Approximation, normal
 from exactperm.statistics.entry import Evaluated

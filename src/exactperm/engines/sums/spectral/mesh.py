@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.engines.sums.spectral import costs, screens
 from exactperm.engines.sums.spectral.envelope import Envelope
+from exactperm.lazy import cached_property
 
 _MOST_BINS = 2**22
 _WIDEST_GAP = 2**22
