@@ -13,7 +13,7 @@ MEMORY_CAP = 8 * 2**30
 
 
 def duration(seconds):
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+    return f"{float(f'{seconds:.3g}'):,g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 
 
 def times(ratio):

@@ -28,14 +28,22 @@ class Row:
 
 def timed(call, make_data, repeats=5):
     """The median seconds of `call(*make_data(seed))`, and its answer on the data of seed 1."""
-    call(*make_data(0))
-    times, answers = [], []
-    for seed in range(1, repeats + 1):
-        data = make_data(seed)
-        start = time.perf_counter()
-        answers.append(call(*data))
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), answers[0]
+    return timed_in_turns([call], make_data, repeats)[0]
+
+
+def timed_in_turns(calls, make_data, repeats=5):
+    """As `timed` for each call, but in turns, so that the machine's drift falls on all alike."""
+    rounds = [[_once(call, make_data(seed)) for call in calls] for seed in range(repeats + 1)]
+    return [
+        (statistics.median(seconds for seconds, _ in runs), runs[0][1])
+        for runs in zip(*rounds[1:], strict=True)
+    ]
+
+
+def _once(call, data):
+    start = time.perf_counter()
+    answer = call(*data)
+    return time.perf_counter() - start, answer
 
 
 def timed_in_r(package, expression, seconds=R_SECONDS, **vectors):

@@ -7,22 +7,23 @@ import math
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 import exactperm as ep
-from benchmarks.harness import Row, agreement, timed
+from benchmarks.harness import Row, agreement, timed, timed_in_turns
 from exactperm.execution import cluster
 from exactperm.execution.runner import Runner
 
 SIZE = 18
-WORK = f"enumerate Savage {SIZE}+{SIZE}"
+WORK = f"Enumeration of Savage {SIZE}+{SIZE}"
 DAY = 86_400
 
 
-def samples(seed):
+def samples(seed, size=SIZE):
     rng = np.random.default_rng(seed)
-    return rng.exponential(size=SIZE), rng.exponential(size=SIZE)
+    return rng.exponential(size=size), rng.exponential(size=size)
 
 
 def enumeration(**settings):
@@ -30,7 +31,7 @@ def enumeration(**settings):
         execution = ep.Execution(**settings)
         return ep.two_sample(x, y, "savage", method="enumerate", execution=execution).count
 
-    return timed(count, samples, repeats=3)
+    return count
 
 
 @contextmanager
@@ -46,14 +47,24 @@ def two_workers():
         yield client
 
 
+def split(workers):
+    def pvalue(x, y):
+        execution = ep.Execution(workers=workers)
+        return ep.two_sample(x, y, "savage", method="exact", execution=execution).pvalue
+
+    return pvalue
+
+
 def rows():
-    one, count = enumeration(workers=1)
-    two, threaded = enumeration(workers=2)
-    yield Row(f"{WORK}, two threads", "one thread", two, one, 1.6, agreement(threaded, count, 0))
     with two_workers() as client:
-        dask, spread = enumeration(client=client)
+        ways = enumeration(workers=1), enumeration(workers=2), enumeration(client=client)
+        (one, count), (two, threaded), (dask, spread) = timed_in_turns(ways, samples, repeats=7)
+    yield Row(f"{WORK}, two threads", "one thread", two, one, 1.6, agreement(threaded, count, 0))
     same = agreement(spread, count, 0)
     yield Row(f"{WORK}, two Dask workers", "two threads", dask, two, 1 / 1.25, same)
+    (one, alone), (two, shared) = timed_in_turns((split(1), split(2)), partial(samples, size=27))
+    same = agreement(shared, alone, 0)
+    yield Row("Split, Savage 27+27, two threads", "one thread", two, one, 1.6, same)
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,7 @@ def estimate(cores, rate, cost):
 
 
 def main():
-    rate = math.comb(2 * SIZE, SIZE) / enumeration(workers=1)[0]
+    rate = math.comb(2 * SIZE, SIZE) / timed(enumeration(workers=1), samples)[0]
     with two_workers() as client:
         cost = chunk_cost(client)
     print(f"Measured: {rate:.2g} arrangements a second on one core; {1e3 * cost:.1f} ms a chunk.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, agreement, timed
+from benchmarks.harness import Row, agreement, timed_in_turns
 from exactperm.io.reading import Selection, Source, read_pairs, read_two_samples
 
 ROWS = 1_000_000
@@ -99,10 +99,12 @@ def rows():
                 text = "\n".join(lines(np.random.default_rng(seed))) + "\n"
                 Path(path).write_text(text, encoding="utf-8")
             read = partial(ours, read=read_pairs) if with_pandas is matched else ours
-            our_time, our_samples = timed(read, lambda seed: [paths[seed]], repeats=3)
-            their_time, theirs = timed(with_pandas, lambda seed: [paths[seed]], repeats=3)
+            both = timed_in_turns((read, with_pandas), lambda seed: [paths[seed]], repeats=3)
+            (our_time, our_samples), (their_time, theirs) = both
             # pandas sorts pairs by name, and its usual parser drops the last few digits.
             for a, b in zip(our_samples, theirs, strict=True):
                 np.testing.assert_allclose(np.sort(a), np.sort(b), rtol=1e-12, atol=1e-14)
             same = agreement(*(float(samples[0] @ samples[0]) for samples in (our_samples, theirs)))
-            yield Row(f"read a million rows, {name}", "pandas", our_time, their_time, TARGET, same)
+            yield Row(
+                f"Reading a million rows, {name}", "pandas", our_time, their_time, TARGET, same
+            )

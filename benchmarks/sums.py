@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import exactperm as ep
-from benchmarks.harness import Row, agreement, peak_memory, timed, timed_in_r
+from benchmarks.harness import Row, agreement, peak_memory, timed, timed_in_r, timed_in_turns
 
 IN_COIN = "d <- data.frame(v = c(x, y), g = factor(rep(1:2, c(length(x), length(y)))))"
 COIN_TESTS = {"savage": "savage_test", "mood": "mood_test", "wilcoxon": "wilcox_test"}
@@ -40,7 +40,7 @@ def in_scipy(method):
 
 
 def against_coin(work, statistic, data, target):
-    seconds, result = timed(ours(statistic, two_sided="distance"), data, repeats=9)
+    seconds, result = timed(ours(statistic, two_sided="distance"), data, repeats=25)
     theirs, pvalue = in_coin(statistic, *data(1))
     # coin counts values within 1e-8 of the observed one as equal, which blurs real scores.
     agrees = agreement(result.pvalue, pvalue, rtol=1e-6)
@@ -48,8 +48,8 @@ def against_coin(work, statistic, data, target):
 
 
 def against_scipy(work, data, method, target, repeats):
-    seconds, result = timed(ours("wilcoxon"), data, repeats)
-    theirs, pvalue = timed(in_scipy(method), data, repeats)
+    calls = ours("wilcoxon"), in_scipy(method)
+    (seconds, result), (theirs, pvalue) = timed_in_turns(calls, data, repeats)
     agrees = agreement(result.pvalue, pvalue, rtol=1e-9 if method == "exact" else 1e-4)
     peer = "SciPy, exact" if method == "exact" else "SciPy, normal approximation"
     return Row(work, peer, seconds, theirs, target, agrees)
@@ -84,14 +84,12 @@ def large_savage(coin_seconds):
     peak = peak_memory("ep.two_sample(*normal(size=(2, 30)), 'savage', method='exact')")
     assert peak < 2**30
     work = f"Savage 30+30, exact, in {peak / 2**20:.0f} MiB"
-    return Row(
-        work, "coin at 18+18", seconds, coin_seconds, 0.5, f"as method='auto' ({bounded.guarantee})"
-    )
+    return Row(work, "coin at 18+18", seconds, coin_seconds, 0.5, "inside proven bounds")
 
 
 def signed_rank():
     data = normal_data(300, 1)
-    seconds, result = timed(lambda x, y: ep.paired(x, y, two_sided="distance"), data, repeats=9)
+    seconds, result = timed(lambda x, y: ep.paired(x, y, two_sided="distance"), data, repeats=25)
     x, y = data(1)
     test = "wilcoxsign_test(d ~ z, distribution = 'exact', zero.method = 'Wilcoxon')"
     theirs, pvalue = timed_in_r("coin", f"pvalue({test})", d=(x - y).round(1), z=0 * x)

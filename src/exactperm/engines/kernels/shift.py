@@ -31,20 +31,22 @@ def add_items(table: Floats, reach: Ints, running: Ints, start: int, stop: int) 
 
 
 @kernel
-def add_coins(rows: Floats, reach: int, scores: Ints) -> None:
-    """Let each of the `scores` join the sums or not, none beyond the last column.
+def add_coins(row: Floats, total: int, scores: Ints) -> None:
+    """Let each of the `scores` join the sums or not, after scores that add up to `total`.
 
-    `rows[0, s]` counts the ways to reach the sum s, and is 0 from `reach` on. The second row is
-    room to write in, so that the loop has no dependence between its cells and is a vector addition.
+    `row[s]` counts the ways to reach the sum s. The counts are symmetric about half the total, so
+    only the lower half is kept, and cells are mirrored in as the middle moves up. Cell s then gains
+    the old cell s − score. Going down in blocks no longer than the score, each block's source is
+    still old and does not overlap it, so the work is done in place by vector additions.
     """
-    columns = rows.shape[1]
-    for turn, score in enumerate(scores):
-        source, target = rows[turn % 2], rows[1 - turn % 2]
-        reach = min(reach + score, columns)
-        for cell in range(score):
-            target[cell] = source[cell]
-        left_out, taken, both = source[score:reach], source[: reach - score], target[score:reach]
-        for cell in range(reach - score):
-            both[cell] = left_out[cell] + taken[cell]
-    if len(scores) % 2:
-        rows[0, :reach] = rows[1, :reach]
+    for score in scores:
+        stop = min((total + score) // 2 + 1, len(row))
+        for cell in range(total // 2 + 1, min(stop, total + 1)):
+            row[cell] = row[total - cell]
+        total += score
+        while stop > score:
+            start = max(stop - score, score)
+            source, target = row[start - score : stop - score], row[start:stop]
+            for cell in range(stop - start):
+                target[cell] += source[cell]
+            stop = start

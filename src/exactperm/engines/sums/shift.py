@@ -40,13 +40,18 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     return Offer("shift", "exact", sum(seconds), memory, partial(_lower_tails, question, seconds))
 
 
+def _coins_first(null: Sum) -> list[Urn]:
+    """Alone, the coins' counts are symmetric, which halves their work."""
+    return sorted(null.urns, key=lambda urn: urn.picks is not None)
+
+
 def _seconds(null: Sum, columns: int, price: float) -> list[float]:
     """The cost of each urn."""
     seconds, reach = [], 1
-    for urn in null.urns:
+    for urn in _coins_first(null):
         if urn.picks is None:
-            reaches = np.minimum(reach + urn.items.cumsum(), columns)
-            cost = 1.5 * price * float(reaches.sum(dtype=float)) + urn.size * _SECONDS_PER_ROW
+            reaches = np.minimum(urn.items.cumsum() // 2, columns)
+            cost = 1.2 * price * float(reaches.sum(dtype=float)) + urn.size * _SECONDS_PER_ROW
         else:
             rows = urn.picks * (urn.size - urn.picks + 1)
             if len(null.urns) > _COST_SAMPLES:
@@ -81,7 +86,7 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     row = np.array([2.0**-_SCALE])
-    urns = list(zip(null.urns, seconds, strict=True))
+    urns = list(zip(_coins_first(null), seconds, strict=True))
     with np.errstate(over="ignore"):
         for urn, cost in runner.steps(urns, sum(seconds)) if len(urns) > 1 else urns:
             add = _add_coins if urn.picks is None else _add_urn
@@ -98,12 +103,14 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
 def _add_coins(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
     from exactperm.engines.kernels.shift import add_coins
 
-    rows, reach = np.zeros((2, columns)), len(first)
-    rows[0, :reach] = first
+    row, total = np.zeros(columns), 0
+    (row[0],) = first
     for piece in _pieces(int(urn.items.searchsorted(columns)), seconds, runner):
-        add_coins(rows, reach, urn.items[piece])
-        reach += int(urn.items[piece].sum())
-    return np.array(rows[0])
+        add_coins(row, total, urn.items[piece])
+        total += int(urn.items[piece].sum())
+    upper = np.arange(total // 2 + 1, min(total + 1, columns))
+    row[upper] = row[total - upper]
+    return row
 
 
 def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:

@@ -4,13 +4,16 @@ This is only a short cut: whatever it is not sure of, it leaves to `spelling.num
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
+from exactperm.execution.cores import usable_cores
 from exactperm.io.reading.grid import BATCH, FEW_CELLS, Grid
 
 _MOST_SHAPES = 2**13
+_CELLS_FOR_A_THREAD, _MOST_THREADS = 2**18, 4
 # The kernel knows these minus signs, and is right to pass over the rest.
 _UNDERSTOOD = str.maketrans(dict.fromkeys("−–\u00a0\u2009\u202f’€£¥₹"))
 
@@ -32,26 +35,35 @@ def scan(
     elif count <= FEW_CELLS:
         values[:] = np.nan
     else:
-        from exactperm.engines.kernels.cells import LETTERS, read_numerals
-
-        tree = np.zeros((LETTERS, _MOST_SHAPES), np.uint16), np.ones(1, np.int64)
-        trusted = np.zeros(_MOST_SHAPES, bool)
-        seen = np.arange(_MOST_SHAPES) == 0
-        for start in range(0, count, BATCH):
-            part = slice(start, start + BATCH)
-            shapes = np.empty(len(cells[part]), np.int64)
-            found = values[part], surplus[part], shapes
-            read_numerals(grid.spans(cells[part]), ord(mark), tree, found)
-            doubtful = np.flatnonzero(~trusted.take(shapes))
-            fresh = doubtful[~seen[shapes[doubtful]]]
-            new, at = np.unique(shapes[fresh], return_index=True)
-            seen[new] = True
-            trusted[new] = [
-                _is_plain(t) and is_number(t) for t in grid.texts(cells[part][fresh[at]])
-            ]
-            unread = start + np.concatenate([fresh[at], doubtful[~trusted[shapes[doubtful]]]])
-            values[unread], surplus[unread] = np.nan, 0
+        threads = min(count // _CELLS_FOR_A_THREAD + 1, usable_cores(), _MOST_THREADS)
+        shares = zip(*(np.array_split(a, threads) for a in (cells, values, surplus)), strict=True)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda share: _scan_share(grid, share, mark, is_number), shares))
     return values, surplus
+
+
+def _scan_share(
+    grid: Grid, share: tuple[Array, ...], mark: str, is_number: Callable[[str], bool]
+) -> None:
+    """Fill in the values and the surplus for one thread's share of the cells."""
+    from exactperm.engines.kernels.cells import LETTERS, read_numerals
+
+    cells, values, surplus = share
+    tree = np.zeros((LETTERS, _MOST_SHAPES), np.uint16), np.ones(1, np.int64)
+    trusted = np.zeros(_MOST_SHAPES, bool)
+    seen = np.arange(_MOST_SHAPES) == 0
+    for start in range(0, len(cells), BATCH):
+        part = slice(start, start + BATCH)
+        shapes = np.empty(len(cells[part]), np.int64)
+        found = values[part], surplus[part], shapes
+        read_numerals(grid.spans(cells[part]), ord(mark), tree, found)
+        doubtful = np.flatnonzero(~trusted.take(shapes))
+        fresh = doubtful[~seen[shapes[doubtful]]]
+        new, at = np.unique(shapes[fresh], return_index=True)
+        seen[new] = True
+        trusted[new] = [_is_plain(t) and is_number(t) for t in grid.texts(cells[part][fresh[at]])]
+        unread = start + np.concatenate([fresh[at], doubtful[~trusted[shapes[doubtful]]]])
+        values[unread], surplus[unread] = np.nan, 0
 
 
 def scan_wholes(grid: Grid, cells: Ints) -> Ints | None:
