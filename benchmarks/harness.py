@@ -56,8 +56,8 @@ def timed_in_r(package, expression, seconds=R_SECONDS, **vectors):
     lines += [
         f"run <- function() {{ {expression} }}",
         "took <- system.time(value <- run())[['elapsed']]",
-        # A quick call is timed again, so that loading its code is not held against it.
-        "if (took < 2) took <- system.time(value <- run())[['elapsed']]",
+        # A quick call is timed again, so that loading and compiling its code do not count.
+        "if (took < 2) took <- median(replicate(5, system.time(run())[['elapsed']]))",
         'cat(sprintf("[%.6f, %.17g]", took, as.numeric(value)))',
     ]
     try:

@@ -93,13 +93,13 @@ FILES = {
 
 def rows():
     with tempfile.TemporaryDirectory() as folder:
-        paths = [str(Path(folder, f"{seed}.csv")) for seed in range(4)]
+        paths = [str(Path(folder, f"{seed}.csv")) for seed in range(6)]
         for name, (lines, with_pandas) in FILES.items():
             for seed, path in enumerate(paths):
                 text = "\n".join(lines(np.random.default_rng(seed))) + "\n"
                 Path(path).write_text(text, encoding="utf-8")
             read = partial(ours, read=read_pairs) if with_pandas is matched else ours
-            both = timed_in_turns((read, with_pandas), lambda seed: [paths[seed]], repeats=3)
+            both = timed_in_turns((read, with_pandas), lambda seed: [paths[seed]])
             (our_time, our_samples), (their_time, theirs) = both
             # pandas sorts pairs by name, and its usual parser drops the last few digits.
             for a, b in zip(our_samples, theirs, strict=True):

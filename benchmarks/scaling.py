@@ -17,6 +17,8 @@ PANELS = {
 }
 # A peer is not given a larger problem once it has taken this long.
 PATIENCE = 3.0
+# At 1,000+1,000 its exact method overflows to NaN.
+LARGEST_FOR_SCIPY = 300
 MEMORY = {
     "Mood 5+5": "ep.two_sample(*normal(size=(2, 5)), 'mood')",
     "Savage 17+17, enumerated": (
@@ -35,7 +37,7 @@ def curves(statistic, digits):
     def ours(x, y):
         return ep.two_sample(x, y, statistic, two_sided="distance")
 
-    peers = {"coin, exact": lambda data: in_coin(statistic, *data(1), seconds=40)}
+    peers = {"coin, exact": lambda data: in_coin(statistic, *data(1), seconds=25)}
     if statistic == "wilcoxon":
         peers["SciPy, normal approximation"] = lambda data: timed(in_scipy("asymptotic"), data, 3)
         if digits is None:
@@ -51,7 +53,8 @@ def curves(statistic, digits):
                 points[name].append((2 * size, seconds))
             if name.endswith("exact"):
                 agreement(result.pvalue, pvalue, rtol=1e-6)
-            if seconds is None or seconds > PATIENCE:
+            is_last = name == "SciPy, exact" and size == LARGEST_FOR_SCIPY
+            if is_last or seconds is None or seconds > PATIENCE:
                 del peers[name]
     return points
 

@@ -30,7 +30,7 @@ def rows():
     agrees = agreement(json.loads(printed)["pvalue"], 220 / 252) + " (the 2005 paper)"
     for work, ours in (("very first run", first), ("later runs", later)):
         yield Row(
-            f"coal example from the shell, {work}",
+            f"Coal example from the shell, {work}",
             "import scipy.stats",
             ours,
             theirs,

@@ -20,7 +20,7 @@ _LOG_LARGEST = (_SCALE + 1023) * math.log(2)
 # A cell is rounded once for each item; this many roundings stay within EXACT_ERROR.
 _MOST_ITEMS = 150_000
 _CACHE_BYTES = 2**24
-_SECONDS_PER_CELL = (1.4e-10, 3.5e-10)  # In and out of the cache.
+_SECONDS_PER_CELL = (1.4e-10, 5.5e-10)  # In and out of the cache.
 _SECONDS_PER_ROW = 1e-8
 _SECONDS_PER_CALL = 2e-5
 _SECONDS_PER_PIECE = 0.05

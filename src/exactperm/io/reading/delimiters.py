@@ -26,7 +26,9 @@ def named(option: str) -> str:
 
 def detected(data: bytes, mark: str | None) -> str:
     """The first of tab, semicolon, bar, comma and space that cuts numbers out of the lines."""
-    text = _QUOTED.sub(_stand_in, data[:_GLANCE_BYTES].decode(errors="replace"))
+    # Twice the lines that are looked at, as some may lie within quotes.
+    top = b"\n".join(data[:_GLANCE_BYTES].split(b"\n")[: 2 * _GLANCE_LINES])
+    text = _QUOTED.sub(_stand_in, top.decode(errors="replace"))
     lines = [line for line in text.split("\n")[:_GLANCE_LINES] if line.strip()]
     lines = [line for line in lines if not line.startswith("# ")] or lines
     present = [
