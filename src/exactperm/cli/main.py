@@ -30,6 +30,8 @@ def exit_code(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(), _stopping_cleanly():
             warnings.showwarning = console.show_warning
+            # A warning is part of the answer, whatever PYTHONWARNINGS says.
+            warnings.simplefilter("default", UserWarning)
             # Imported here, so that Ctrl-C while the commands load is caught too.
             from exactperm.cli.app import run
 
