@@ -10,6 +10,8 @@ OBSERVATIONS = 20_000_000
 NUMBER_LENGTH = 400
 NUMBER_EXPONENT = 400
 FILE_BYTES = 2**30
+# A pipe does not tell its length, so this much must arrive before it can be refused.
+PIPED_BYTES = 2**28
 UNPACKED_BYTES = 2**30
 TABLE_CELLS = 100_000_000
 SUPPORT_POINTS = 5_000_000

@@ -1,5 +1,6 @@
 """Bad input gives its exit code and one line that names the remedy, before any long work."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -126,3 +127,10 @@ def test_whatever_stops_the_work_leaves_one_line_and_the_old_output(run, monkeyp
 )
 def test_the_librarys_options_are_respelled(message, respelled):
     assert with_flags(message) == respelled
+
+
+def test_a_pipe_past_its_limit_is_refused(run, monkeypatch):
+    monkeypatch.setattr("exactperm.limits.PIPED_BYTES", 100)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"1,2\n" * 26)))
+    ran = run("two-sample -")
+    assert ran.code == 3 and "Save the data to a file" in ran.err

@@ -95,6 +95,11 @@ def _drained(stream: io.BufferedIOBase, packed: io.BytesIO | None = None) -> byt
     while count := stream.readinto((part := np.empty(_PART, np.uint8)).data):
         size += count
         check_size(size)
+        if not packed and size > limits.PIPED_BYTES:
+            raise TooLargeError(
+                f"The pipe brings more than the limit of {limits.PIPED_BYTES:,} bytes. "
+                "Save the data to a file, and name that instead."
+            )
         if packed and size > max(_USUAL_GZIP_RATIO * packed.tell(), _SMALL_GZIP):
             raise TooLargeError(
                 f"The gzip file unpacks to more than the limit of {_USUAL_GZIP_RATIO} times its "
