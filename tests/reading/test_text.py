@@ -234,7 +234,7 @@ def test_a_doubt_is_refused_and_its_option_settles_it(read, text, fragments, opt
         ("x,y\n1,2\n\x1b[2J,4\n", ["\\x1b[2J"]),
         ("<html><table>", ["HTML"]),
         (bytes(range(256)), ["not text"]),
-        (gzip.compress(b"x,y\n1,2\n")[:-9], ["gzip"]),
+        (gzip.compress(b"x,y\n1,2\n", mtime=0)[:-9], ["gzip"]),
     ],
 )
 def test_faults(read, content, fragments):
