@@ -5,17 +5,13 @@ from fractions import Fraction
 from typing import Generic, TypeVar
 
 from exactperm.engines.probability import (
-    EXACT_ERROR,
     Guarantee,
     Probability,
+    rounding,
     weakest,
 )
 
 Point = TypeVar("Point", int, float)
-
-# What users are promised of an exact answer; nothing may be subtracted from one that needs it all.
-PROMISED_ERROR = 1e-10
-_ERROR = Fraction(EXACT_ERROR)
 
 
 @dataclass(frozen=True)
@@ -34,11 +30,6 @@ class Crossing(Generic[Point]):
     @property
     def guarantee(self) -> Guarantee:
         return weakest((self.level.guarantee, self.next_level.guarantee))
-
-
-def rounding(chance: Probability) -> Fraction:
-    """The most that rounding can have moved a chance that is exact, but not counted."""
-    return Fraction(0) if chance.counted or chance.guarantee != "exact" else chance.value * _ERROR
 
 
 def at_most(chance: Probability, level: Fraction) -> bool:

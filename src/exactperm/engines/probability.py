@@ -12,10 +12,13 @@ STRONGEST_FIRST: tuple[Guarantee, ...] = ("exact", "bounded", "sampled", "asympt
 # The relative error that an engine may leave in an answer that it calls exact. Users are promised
 # 1e-10; the rest is room for taking a complement.
 EXACT_ERROR = 2e-11
+# What users are promised of an exact answer; nothing may be subtracted from one that needs it all.
+PROMISED_ERROR = 1e-10
 # Below this many arrangements an exact answer comes with its count.
 COUNTABLE = 2**53
 
 _ZERO, _ONE = Fraction(0), Fraction(1)
+_ERROR = Fraction(EXACT_ERROR)
 
 
 def exp_fraction(log: float, power_of_two: int = 0) -> Fraction:
@@ -94,14 +97,15 @@ class Probability:
         value = min(self.value + other.value, _ONE)
         if guarantee == "exact":
             return Probability(value, value, value, guarantee, self.counted and other.counted)
-        doubt = self._hidden_error() + other._hidden_error()
+        # An exact term may be a complement, whose rounding is up to five times its share.
+        doubt = 5 * (rounding(self) + rounding(other))
         low, high = self.low + other.low - doubt, self.high + other.high + doubt
         return Probability.between(low, value, high, guarantee)
 
-    def _hidden_error(self) -> Fraction:
-        """What an exact value that is no true count may be off by; it may be a complement."""
-        is_rounded = self.guarantee == "exact" and not self.counted
-        return 5 * Fraction(EXACT_ERROR) * self.value if is_rounded else _ZERO
+
+def rounding(chance: Probability) -> Fraction:
+    """The most that rounding can have moved a chance that is exact, but not counted."""
+    return Fraction(0) if chance.counted or chance.guarantee != "exact" else chance.value * _ERROR
 
 
 def _clipped(value: Fraction | float) -> Fraction:

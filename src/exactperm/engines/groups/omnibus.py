@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from exactperm.engines.constant import Constant
-from exactperm.engines.crossing import PROMISED_ERROR, rounding
 from exactperm.engines.groups import dense, halves
 from exactperm.engines.groups.block_course import block_course
 from exactperm.engines.groups.choice import choose
@@ -14,7 +13,7 @@ from exactperm.engines.groups.sample_course import sample_course
 from exactperm.engines.groups.snapped import SnappedQuadratic
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import Probability, Tail, Tails
+from exactperm.engines.probability import PROMISED_ERROR, Probability, Tail, Tails, rounding
 from exactperm.engines.problem import Problem, Shortcut
 from exactperm.engines.sums import uneven
 from exactperm.engines.sums.scored import ScoreSum

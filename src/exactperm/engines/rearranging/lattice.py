@@ -13,10 +13,9 @@ import numpy as np
 
 from exactperm.arrays import Bools, Floats, Ints
 from exactperm.engines import planner
-from exactperm.engines.crossing import PROMISED_ERROR
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
-from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
+from exactperm.engines.probability import ALWAYS, NEVER, PROMISED_ERROR, Probability, Tail, Tails
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 

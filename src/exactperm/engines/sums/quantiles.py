@@ -11,9 +11,9 @@ from fractions import Fraction
 from statistics import NormalDist
 
 from exactperm.engines import planner
-from exactperm.engines.crossing import Crossing, alike, at_most, rounding
+from exactperm.engines.crossing import Crossing, alike, at_most
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import ALWAYS, NEVER, Probability, log_fraction
+from exactperm.engines.probability import ALWAYS, NEVER, Probability, log_fraction, rounding
 from exactperm.engines.sums import choice, split
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.execution.runner import Runner

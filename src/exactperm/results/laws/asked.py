@@ -10,9 +10,9 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.constant import Constant
-from exactperm.engines.crossing import Crossing, rounding
+from exactperm.engines.crossing import Crossing
 from exactperm.engines.offer import Request
-from exactperm.engines.probability import Guarantee, Tail, Tails, weakest
+from exactperm.engines.probability import Guarantee, Tail, Tails, rounding, weakest
 from exactperm.engines.solving import solve
 from exactperm.engines.sums import quantiles
 from exactperm.engines.sums.scored import ScoreSum

@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from exactperm.arrays import Floats
-from exactperm.engines.crossing import Crossing, alike, at_most, rounding
-from exactperm.engines.probability import Tail
+from exactperm.engines.crossing import Crossing, alike, at_most
+from exactperm.engines.probability import Tail, rounding
 from exactperm.errors import TooLargeError
 from exactperm.results.laws.asked import Asked
 from exactperm.results.laws.listed import Listed
