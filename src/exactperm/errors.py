@@ -18,9 +18,12 @@ class TooLargeError(ValueError):
     __module__ = "exactperm"
 
 
-def warn(message: str) -> None:
-    """Warn at the user's own line, however deep in the package the cause lies."""
-    if (collected := COLLECTED.get()) is not None:
+def warn(message: str, *, at_once: bool = False) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies.
+
+    `at_once` is for news of the run itself, which must not be held back with that of the data.
+    """
+    if not at_once and (collected := COLLECTED.get()) is not None:
         collected.append(message)
         return
     level, frame = 1, sys._getframe()

@@ -24,6 +24,10 @@ EXACT_SECONDS_PER_CORE = 86_400.0
 _LONGEST_INTEGER = 10 ** (NUMBER_LENGTH + NUMBER_EXPONENT)
 
 
+def size_in_words(memory: float) -> str:
+    return f"{memory / 2**30:.3g} GiB" if memory >= 2**30 else f"{memory / 2**20:.3g} MiB"
+
+
 def check_observations(count: int) -> None:
     if count > OBSERVATIONS:
         raise TooLargeError(f"{count:,} observations are more than the limit of {OBSERVATIONS:,}.")

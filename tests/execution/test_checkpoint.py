@@ -18,7 +18,7 @@ from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from tests.execution.jobs import Mapped, Moments, Spy, moments_below
 
-SAMPLE = Path(__file__).with_name("checkpoint-version-1.json")
+SAMPLE = Path(__file__).with_name("version-1") / "jobs.json"
 JOB = Moments(1000, seconds=100)
 IDENTITY = ("sample", np.arange(3.0))
 

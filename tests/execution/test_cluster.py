@@ -101,6 +101,13 @@ CALLS = {
     "function": (X[:6, 0], Y[:6, 0], lambda x, y: x.max() - y.min(), {}),
     "columns": (X[:5, :9], Y[:5, :9], lambda x, y: x.max() - y.min(), {}),
     "blocks of columns": (X.round(), Y.round(), "wilcoxon", {}),
+    "Westfall-Young": (X[:7, :40], Y[:7, :40], "mood", {"adjust": "westfall-young"}),
+    "sampled Westfall-Young": (
+        X[:, :40].round(),
+        Y[:, :40].round(),
+        "wilcoxon",
+        {"adjust": "westfall-young", "method": "monte-carlo", "n_resamples": 999, "rng": 1},
+    ),
 }
 
 
@@ -108,7 +115,8 @@ CALLS = {
 def test_one_thread_many_threads_and_a_cluster_agree(client, monkeypatch, name):
     *given, options = CALLS[name]
     sent, submit = [], cluster.Cluster.submit
-    monkeypatch.setattr("exactperm.execution.runner.BRIEF_SECONDS", 0)
+    for module in ("runner", "driving"):
+        monkeypatch.setattr(f"exactperm.execution.{module}.BRIEF_SECONDS", 0)
     monkeypatch.setattr(cluster.Cluster, "submit", lambda *task: sent.append(submit(*task)))
     one, *others = (
         ep.two_sample(*given, **options, execution=execution)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import false_discovery_control, rankdata
 
 import exactperm as ep
-from exactperm.engines import stepdown
+from exactperm.engines import joint
 from exactperm.engines.layout import Layout
 from exactperm.statistics import catalogue
 from exactperm.statistics.multiplicity import benjamini_hochberg, holm
@@ -160,8 +160,8 @@ def test_copies_of_one_column_cost_nothing(options):
 def test_compiled_sums_and_little_memory_change_nothing(monkeypatch):
     x, y = np.split(correlated(6, 14, gaps=True), 2)
     wanted = ep.two_sample(x, y, **WY)
-    monkeypatch.setattr(stepdown, "_WORTH_COMPILING_SECONDS", 0)
-    monkeypatch.setattr(stepdown, "_MOST_LISTED_BYTES", 0)
+    monkeypatch.setattr(joint, "_WORTH_COMPILING_SECONDS", 0)
+    monkeypatch.setattr(joint, "_MOST_LISTED_BYTES", 0)
     assert ep.two_sample(x, y, execution=ep.Execution(3, max_memory=2**23), **WY) == wanted
 
 

@@ -162,12 +162,12 @@ def test_other_statistics_and_methods(tested_singly, options):
 def test_threads_with_little_memory_weaken_no_answer(monkeypatch):
     x, y = np.random.default_rng(0).exponential(size=(2, 12, 20))
     x[:, 0], y[:, 0] = x[:, 0] > 1, y[:, 0] > 1
-    tries, call = [], singly._Columns.__call__
+    tries, turn = [], singly._Columns.turn
     monkeypatch.setattr(singly, "_THREADED_LENGTH", 0)
     monkeypatch.setattr(
         singly._Columns,
-        "__call__",
-        lambda job, *units: tries.append(job.is_second_try) or call(job, *units),
+        "turn",
+        lambda job, *given: tries.append(job.is_second_try) or turn(job, *given),
     )
     execution = ep.Execution(workers=8, max_memory=2**20)
     many = assert_as_alone(ep.two_sample, (x, y), statistic="savage", execution=execution)
@@ -293,15 +293,15 @@ def test_bad_input_is_explained(x, y, options, message):
 def test_a_checkpoint_resumes_at_the_column_reached(tmp_path, monkeypatch):
     x, y = np.random.default_rng(0).normal(size=(2, 6, 300))
     options = {"method": "monte-carlo", "n_resamples": 30}
-    execution, tested, row_of = ep.Execution(checkpoint=tmp_path / "run"), [], singly._Columns._row
+    execution, tested, turn = ep.Execution(checkpoint=tmp_path / "run"), [], singly._Columns.turn
 
-    def stopping(job, column):
-        tested.append(column)
+    def stopping(job, unit, runner):
+        tested.append(job.columns[unit])
         if len(tested) == 290:
             raise KeyboardInterrupt
-        return row_of(job, column)
+        return turn(job, unit, runner)
 
-    monkeypatch.setattr(singly._Columns, "_row", stopping)
+    monkeypatch.setattr(singly._Columns, "turn", stopping)
     with pytest.raises(KeyboardInterrupt):
         ep.two_sample(x, y, execution=execution, **options)
     resumed = ep.two_sample(x, y, execution=execution, **options)

@@ -14,7 +14,7 @@ import pytest
 import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
-from exactperm.engines.rearranging import functions
+from exactperm.engines.rearranging import centre, functions
 from exactperm.engines.rearranging.functions import from_function
 from tests.rearranging.plain import LAYOUTS, enumerated, every_value, plain_tails
 
@@ -289,3 +289,12 @@ def test_a_function_of_one_sample_is_refused_for_two():
     with pytest.raises(TypeError, match="must take every sample before its axis"):
         ep.two_sample([1, 2], [3, 4], np.mean)
     assert ep.paired([1, 2, 3], statistic=np.mean).pvalue == 0.25
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_floats_of_any_size_add_up_exactly(seed):
+    rng = np.random.default_rng(seed)
+    powers = rng.integers(*rng.choice([(-1074, 1020), (-1074, -1020), (-3, 3)]), size=seed**2)
+    values = np.ldexp(rng.normal(size=len(powers)).round(rng.choice([0, 17])), powers)
+    total = centre._exact_sum(*np.frexp(values), centre._SCALE_BITS)
+    assert total == sum(map(Fraction, values.tolist())) * centre._SCALE

@@ -9,6 +9,7 @@ from exactperm.designs.options import Options
 from exactperm.engines.probability import Probability, Tail, Tails, exp_fraction, log_fraction
 from exactperm.engines.solving import solve
 from exactperm.errors import warn
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.results.basis import Basis
 from exactperm.results.description import Chances, Description
@@ -33,15 +34,15 @@ class Trial:
     notes: tuple[str, ...] = ()
 
 
-def conclude(trial: Trial) -> Result:
+def conclude(trial: Trial, runner: Runner | None = None) -> Result:
+    """`runner` is that of a larger call, of which this test is a part."""
     options, pool = trial.options, trial.pool
     if pool is None:
         return _not_a_number(trial)
-    evaluated = options.entry.evaluate(pool)
-    tails = _tails(evaluated, pool, options)
-    result = _wrap(
-        trial, Basis.of(options.entry, pool, evaluated, options.request, options.execution), tails
-    )
+    with bar_shown(options.execution):
+        evaluated = options.entry.evaluate(pool)
+        basis = Basis.of(options.entry, pool, evaluated, options.request, options.execution)
+        result = _wrap(trial, basis, _tails(evaluated, pool, options, runner))
     if options.method == "auto":
         _warn_if_weak(result, options)
     return result
@@ -65,7 +66,7 @@ def directed(tails: Tails, options: Options) -> tuple[Tail, Tail]:
     return (tails.upper, tails.lower) if options.entry.flipped else (tails.lower, tails.upper)
 
 
-def _tails(evaluated: Evaluated, pool: Pool, options: Options) -> Tails:
+def _tails(evaluated: Evaluated, pool: Pool, options: Options, runner: Runner | None) -> Tails:
     if options.method == "asymptotic":
         if evaluated.approximation is None:
             raise ValueError(
@@ -73,6 +74,8 @@ def _tails(evaluated: Evaluated, pool: Pool, options: Options) -> Tails:
                 "large-sample law for these data; use method='auto' or 'monte-carlo'."
             )
         return _large_sample(evaluated.approximation)
+    if runner:
+        return solve(evaluated.problem, options.request, runner)
 
     def identity() -> tuple[Any, ...]:
         data = pool.values, pool.layout.sizes, pool.layout.strata, pool.events, pool.zeros

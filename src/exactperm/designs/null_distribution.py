@@ -15,6 +15,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.solving import AUTO_SEED
 from exactperm.errors import TooLargeError, check_choice
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from exactperm.results.critical import Rule, as_level, critical_value
@@ -109,12 +110,13 @@ def critical_values(
     # One progress bar at a time: that of the sizes, if there are several.
     inner = replace(runner.execution, progress=False) if len(pairs) > 1 else runner.execution
     rows = []
-    for pair in runner.steps(pairs, seconds=len(pairs) - 1):
-        laws = _laws(entry, pair, inner)
-        for alpha in levels:
-            lower = critical_value(laws, alpha, "lower", rule)
-            upper = critical_value(laws, alpha, "upper", rule)
-            rows.append(CriticalRow(*pair, float(alpha), lower, upper))
+    with bar_shown(execution):
+        for pair in runner.steps(pairs, seconds=len(pairs) - 1):
+            laws = _laws(entry, pair, inner)
+            for alpha in levels:
+                lower = critical_value(laws, alpha, "lower", rule)
+                upper = critical_value(laws, alpha, "upper", rule)
+                rows.append(CriticalRow(*pair, float(alpha), lower, upper))
     return CriticalTable(entry.name, rule, tuple(rows), entry.title)
 
 

@@ -47,3 +47,8 @@ class Offer(Generic[Answer]):
     seconds: float
     memory: float
     run: Callable[[Runner], Answer]
+
+    def take(self, runner: Runner) -> Answer:
+        """Run it, with its price on the progress bar."""
+        with runner.quoted(self.seconds):
+            return self.run(runner)

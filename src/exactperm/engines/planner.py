@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from exactperm.engines.offer import Answer, Offer, Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.limits import size_in_words
 
 
 def affordable(offer: Offer[Answer], request: Request, runner: Runner) -> bool:
@@ -21,7 +22,7 @@ def run_cheapest(
     for offer in priced:
         if affordable(offer, request, runner):
             try:
-                return offer.run(runner)
+                return offer.take(runner)
             except TooLargeError as error:
                 failure = error
     raise failure or refusal(priced, runner)
@@ -39,7 +40,8 @@ def refusal(offers: Iterable[Offer[Answer]], runner: Runner) -> TooLargeError:
 def cost_in_words(offer: Offer[Answer], runner: Runner) -> str:
     cost = f"{_duration(offer.seconds)} on one core"
     if offer.memory > runner.max_memory:
-        cost += f" and {_size(offer.memory)} of memory (max_memory is {_size(runner.max_memory)})"
+        needed, cap = size_in_words(offer.memory), size_in_words(runner.max_memory)
+        cost += f" and {needed} of memory (max_memory is {cap})"
     return cost
 
 
@@ -55,7 +57,3 @@ def _duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"about {seconds / length:.3g} {unit}"
     return f"about {seconds:.3g} seconds"
-
-
-def _size(memory: float) -> str:
-    return f"{memory / 2**30:.3g} GiB" if memory >= 2**30 else f"{memory / 2**20:.3g} MiB"

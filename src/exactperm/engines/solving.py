@@ -56,7 +56,7 @@ def _without_sampling(
 
     offer = enumeration.offer(problem, request, at)
     if planner.affordable(offer, request, runner):
-        return offer.run(runner)
+        return offer.take(runner)
     raise refusal or planner.refusal([offer], runner)
 
 
@@ -69,4 +69,4 @@ def _sample(problem: Problem, request: Request, runner: Runner) -> Tails:
             f"Drawing {request.n_resamples:,} arrangements would take "
             f"{planner.cost_in_words(offer, runner)}. Lower n_resamples, or raise max_memory."
         )
-    return offer.run(runner)
+    return offer.take(runner)

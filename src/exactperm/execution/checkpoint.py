@@ -2,6 +2,8 @@
 
 import os
 import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,10 +11,11 @@ from exactperm.errors import warn
 from exactperm.execution import checkpoint_file
 from exactperm.execution.checkpoint_file import Saved, refusal
 from exactperm.execution.fingerprint import fingerprint
-from exactperm.execution.job import Job
-from exactperm.execution.ledger import Combine, Ledger
+from exactperm.execution.job import Job, Turns
+from exactperm.execution.ledger import Account, Entry
 
 T = TypeVar("T")
+A = TypeVar("A", bound=Account)
 
 SAVE_SECONDS = 2.0
 # A large checkpoint is saved less often, so that saving takes at most a twentieth of the time.
@@ -23,7 +26,8 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: tuple[Any, ...]) -> None:
         # Resolved, so that a link is written through and a change of folder does no harm.
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
-        self._ledgers: dict[str, Ledger] = {}
+        self._accounts: dict[str, Account] = {}
+        self._scope: tuple[Any, ...] = ()
         self._failing = False
         self._due = time.monotonic() + SAVE_SECONDS
         try:
@@ -40,15 +44,26 @@ class Checkpoint:
             self.save()
         return cast(T, self._saved.remembered[name])
 
-    def ledger(self, job: Job[list[Any]], combine: Combine) -> Ledger:
-        """The job's ledger, holding what earlier runs did. It is saved from now on."""
-        name = fingerprint((type(job).__name__, job.size, job.identity()))
-        if name not in self._ledgers:
-            entries = self._saved.jobs.get(name, [])
-            if entries and entries[-1].stop > job.size:
-                raise refusal(self._path, "is damaged")
-            self._ledgers[name] = Ledger(job.size, combine, entries)
-        return self._ledgers[name]
+    def account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Entry]], A]) -> A:
+        """The job's account, `opened` with what earlier runs did. It is saved from now on."""
+        name = self._name(job, job.size)
+        entries = self._accounts[name].merged() if name in self._accounts else self._entries(job)
+        if entries and entries[-1].stop > job.size:
+            raise refusal(self._path, "is damaged")
+        account = self._accounts[name] = opened(entries)
+        return account
+
+    @contextmanager
+    def scope(self, job: Turns[Any], unit: int) -> Iterator[None]:
+        """The jobs within one unit of another. They are forgotten once it is done."""
+        outer, self._scope = set(self._accounts), (self._name(job, job.size), unit)
+        try:
+            yield
+        finally:
+            self._scope = ()
+        for name in set(self._accounts) - outer:
+            del self._accounts[name]
+            self._saved.jobs.pop(name, None)
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._due:
@@ -57,7 +72,7 @@ class Checkpoint:
     def save(self) -> None:
         """A failure to write is no reason to throw away the run: warn, and try again later."""
         began = time.monotonic()
-        self._saved.jobs.update((name, ledger.merged()) for name, ledger in self._ledgers.items())
+        self._saved.jobs.update((name, work.merged()) for name, work in self._accounts.items())
         try:
             checkpoint_file.write(self._path, self._saved)
         except OSError as error:
@@ -65,12 +80,25 @@ class Checkpoint:
                 self._failing = True
                 warn(
                     f"The checkpoint {self._path} could not be updated: {error.strerror}. "
-                    "The last good one is kept, and the work goes on."
+                    "The last good one is kept, and the work goes on.",
+                    at_once=True,
                 )
         else:
             self._failing = False
         now = time.monotonic()
         self._due = now + max(SAVE_SECONDS, _WORK_PER_SAVE * (now - began))
+
+    def _name(self, job: Job[Any] | Turns[Any], size: int) -> str:
+        return fingerprint((type(job).__name__, size, job.identity(), *self._scope))
+
+    def _entries(self, job: Job[Any] | Turns[Any]) -> list[Entry]:
+        jobs, size, parts = self._saved.jobs, job.size, getattr(job, "parts", 1)
+        if (name := self._name(job, size)) in jobs:
+            return jobs[name]
+        coarse = jobs.get(self._name(job, -(-size // parts)), [])
+        if coarse and (coarse[-1].stop - 1) * parts >= size:
+            raise refusal(self._path, "is damaged")
+        return [Entry(start * parts, min(stop * parts, size), done) for start, stop, done in coarse]
 
     def _opened(self, call: str) -> Saved:
         if not self._path.exists():

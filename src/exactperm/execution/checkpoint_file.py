@@ -1,5 +1,6 @@
 """The checkpoint's format, which docs/long-runs.md describes, and its safe reading and writing."""
 
+import errno
 import hashlib
 import json
 import os
@@ -56,6 +57,8 @@ def write(path: Path, saved: Saved) -> None:
     """Replace the file in one step, so that a crash or a full disk leaves the last good one."""
     document = {"format": _FORMAT, "version": _VERSION, **vars(saved)}
     text = json.dumps({**document, "checksum": _checksum(document)}) + "\n"
+    if len(text) > limits.FILE_BYTES:  # `read` would refuse it.
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".exactperm-", suffix=".tmp")
     try:
         with open(descriptor, "w", encoding="ascii") as file:

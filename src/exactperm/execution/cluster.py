@@ -26,6 +26,7 @@ _RECOUNT_SECONDS = 2.0
 # A job larger than this is sent once, and not with every task.
 _SMALL_JOB_BYTES = 2**16
 _LOGS = ("distributed", "distributed.client")
+_EMPTY = "The Dask cluster has no workers yet; waiting for one. Start `dask worker`."
 _LOST = "The connection to the Dask scheduler is closed. Connect again and repeat the call."
 
 
@@ -105,7 +106,7 @@ class Cluster:
         self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._submitted = 0
         if not self._count_workers():
-            warn("The Dask cluster has no workers yet; waiting for one. Start `dask worker`.")
+            warn(_EMPTY, at_once=True)
         self._parcel: Any = _packed(job)
         if len(self._parcel) > _SMALL_JOB_BYTES:
             self._parcel = client.submit(bytes, self._parcel, key=f"exactperm_job-{self._name}")

@@ -1,7 +1,10 @@
 """Work that can be cut into chunks."""
 
 import time
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+
+if TYPE_CHECKING:
+    from exactperm.execution.runner import Runner
 
 Outcome_co = TypeVar("Outcome_co", covariant=True)
 
@@ -30,10 +33,22 @@ class Job(Protocol[Outcome_co]):
         """All that the outcome depends on: numbers, strings, arrays and tuples of them.
 
         Checkpoints are matched by this, the class's name and `size`. A release that changes what
-        a unit means must change one of them.
+        a unit means must change one of them. A job with an attribute `parts` also takes over the
+        work that was saved when so many of its units were one.
         """
 
     def __call__(self, start: int, stop: int) -> Outcome_co: ...
+
+
+class Turns(Protocol[Outcome_co]):
+    """Units that may each be long, and run jobs of their own. See `Job`."""
+
+    @property
+    def size(self) -> int: ...
+
+    def identity(self) -> tuple[Any, ...]: ...
+
+    def turn(self, unit: int, runner: "Runner") -> Outcome_co: ...
 
 
 class Chunk(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 Combine: TypeAlias = Callable[[Sequence[list[Any]]], list[Any]]
 
@@ -13,6 +13,25 @@ class Entry(NamedTuple):
     start: int
     stop: int
     outcome: list[Any]
+
+
+class Account(Protocol):
+    """Takes in the chunks of a job of `size` units, of which `done` are accounted for."""
+
+    size: int
+
+    @property
+    def done(self) -> int: ...
+
+    def room(self, capacity: int) -> int:
+        """How many chunks may be in flight, with a crew of this capacity."""
+
+    def record(self, entry: Entry) -> None: ...
+
+    def merged(self) -> list[Entry]:
+        """What a checkpoint keeps."""
+
+    def gaps(self) -> list[tuple[int, int]]: ...
 
 
 def added(outcomes: Sequence[list[int]]) -> list[int]:
@@ -37,6 +56,9 @@ class Ledger:
         self._entries = list(entries)
         self._merge_at = _ENTRIES_BETWEEN_MERGES
         self.done = sum(entry.stop - entry.start for entry in self._entries)
+
+    def room(self, capacity: int) -> int:
+        return capacity
 
     def record(self, entry: Entry) -> None:
         self._entries.append(entry)

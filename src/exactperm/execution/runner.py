@@ -1,28 +1,33 @@
 """The one door through which engines run long work."""
 
-import time
+import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from exactperm.errors import TooLargeError
+from exactperm.execution.bar import current_bar
 from exactperm.execution.cores import usable_cores
 from exactperm.execution.crews import Alone, Crew, Threads, leave_if_abandoned
-from exactperm.execution.cutter import Cutter
-from exactperm.execution.job import Job
-from exactperm.execution.ledger import Combine, Entry, Ledger, added, joined
-from exactperm.execution.progress import Meter, meter_for
+from exactperm.execution.driving import BRIEF_SECONDS, Driver, LengthyError
+from exactperm.execution.job import Job, Turns
+from exactperm.execution.ledger import Account, Combine, Entry, Ledger, added, joined
+from exactperm.execution.progress import Report, Stages
+from exactperm.execution.relay import Relay, RelayLedger
 from exactperm.execution.settings import Execution
+from exactperm.limits import size_in_words
 
 if TYPE_CHECKING:
     from exactperm.execution.checkpoint import Checkpoint
 
 T = TypeVar("T")
+A = TypeVar("A", bound=Account)
 
-# Work shorter than this is not worth handing to anyone else.
-BRIEF_SECONDS = 0.01
 _MOST_THREADS_A_CORE = 32
+_PARTS_OF_A_TURN = 1000
 _DEFAULT = Execution()
 
 
@@ -30,21 +35,23 @@ class Runner:
     """Runs the jobs of one public call, as a context manager.
 
     `identity` gives the call's data, statistic and options; it is asked only for a checkpoint.
-    A `Runner` also works outside a `with` block, where it keeps no checkpoint.
+    A `Runner` also works outside a `with` block, where it keeps no checkpoint. A job that could
+    be checkpointed raises `LengthyError` if it would take more than `patience` seconds.
     """
 
     def __init__(
         self,
         execution: Execution | None = None,
         identity: Callable[[], tuple[Any, ...]] = tuple,
+        patience: float = math.inf,
     ) -> None:
         if execution is not None and not isinstance(execution, Execution):
             raise TypeError(f"execution must be an exactperm.Execution(...), not {execution!r}.")
         self.execution = execution or _DEFAULT
         self.identity = identity
-        self._began = time.monotonic()
+        self._patience = patience
         self._checkpoint: Checkpoint | None = None
-        self._meter: Meter | None = None
+        self._stages = Stages(self.execution.progress)
         self._cores = 0
 
     def __enter__(self) -> Self:
@@ -55,8 +62,6 @@ class Runner:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._meter:  # A traceback keeps an interrupted `steps` from clearing its own bar.
-            self._meter.close()
         if self._checkpoint:
             checkpoint, self._checkpoint = self._checkpoint, None
             checkpoint.save()
@@ -87,6 +92,11 @@ class Runner:
         """`value`, or on resuming the one that the first run gave: for a seed drawn at random."""
         return self._checkpoint.remember(name, value) if self._checkpoint else value
 
+    def quoted(self, seconds: float) -> AbstractContextManager[None]:
+        """Lets the bar go by a price where the work reports no progress."""
+        bar = self.execution.progress is True and current_bar()
+        return bar.quoted(seconds) if bar else nullcontext()
+
     def add_up(self, job: Job[list[int]]) -> list[int]:
         """The sum, place by place, of the counts of all the job's units."""
         return self._run(job, added)
@@ -95,6 +105,30 @@ class Runner:
         """The job's items, joined in the order of its units."""
         return self._run(job, joined)
 
+    def relay(self, job: Relay[T], room: int) -> T:
+        """The state after the job's last unit. Outcomes that wait take `room` bytes at most."""
+        ledger = self._account(job, partial(RelayLedger, job, room))
+        self._finish(job, ledger, self.execution.client)
+        return ledger.state
+
+    def take_turns(self, job: Turns[T]) -> list[T]:
+        """As `gather`, but one unit at a time, with all the cores and the checkpoint for each."""
+        if not job.size:
+            return []
+        ledger = self._account(job, partial(Ledger, job.size, joined))
+        with self._stages.next() as report:
+            for unit in (unit for gap in ledger.gaps() for unit in range(*gap)):
+                leave_if_abandoned()
+                tell = _within_turn(report, ledger.done, job.size)
+                tell(0, 1)
+                inner = Runner(replace(self.execution, progress=self.execution.progress and tell))
+                inner._checkpoint = self._checkpoint
+                with self._checkpoint.scope(job, unit) if self._checkpoint else nullcontext():
+                    ledger.record(Entry(unit, unit + 1, [job.turn(unit, inner)]))
+                self._save_if_due()
+            _within_turn(report, job.size, job.size)(0, 1)
+        return ledger.outcome()
+
     def spread(self, work: Callable[[T], Any], pieces: Sequence[T], seconds: float) -> list[Any]:
         """`work` on each piece over this machine's threads, in order; never checkpointed.
 
@@ -102,60 +136,63 @@ class Runner:
         """
         if not len(pieces) or (seconds < BRIEF_SECONDS and not self.execution.progress):
             return [work(piece) for piece in pieces]
-        job = _Pieces(work, pieces, len(pieces), seconds)
-        return self._finish(job, Ledger(job.size, joined), client=None)
-
-    def steps(self, pieces: Sequence[T], seconds: float) -> Iterator[T]:
-        """The pieces of a serial loop, of about equal cost, with progress shown as they pass."""
-        if seconds < BRIEF_SECONDS:
-            yield from pieces
-            return
-        with self._stage() as report:
-            for done, piece in enumerate(pieces):
-                leave_if_abandoned()
-                report(done, len(pieces))
-                yield piece
-            report(len(pieces), len(pieces))
-
-    def _run(self, job: Job[list[Any]], combine: Combine) -> list[Any]:
-        if job.memory > self.max_memory:
-            raise TooLargeError(
-                f"The work needs {job.memory / 2**20:.3g} MiB of memory, and max_memory is "
-                f"{self.max_memory / 2**20:.3g} MiB."
-            )
-        client = self.execution.client
-        watched = self._checkpoint or self.execution.progress or client is not None
-        if not job.size or (job.seconds < BRIEF_SECONDS and not watched):
-            return job(0, job.size)
-        if self._checkpoint:
-            return self._finish(job, self._checkpoint.ledger(job, combine), client)
-        return self._finish(job, Ledger(job.size, combine), client)
-
-    def _finish(self, job: Job[list[Any]], ledger: Ledger, client: Any) -> list[Any]:
-        cutter = Cutter(ledger.gaps(), job.size, job.seconds)
-        with self._stage() as report:
-            report(ledger.done, ledger.size)
-            if job.seconds < BRIEF_SECONDS:
-                # Stay in this thread only for as long as the estimate looks right.
-                leave_at = time.monotonic() + 5 * BRIEF_SECONDS
-                while cutter.left and time.monotonic() < leave_at:
-                    self._advance(Alone(job), cutter, ledger)
-                    report(ledger.done, ledger.size)
-            if cutter.left:
-                with closing(self._crew(job, client)) as crew:
-                    while ledger.done < ledger.size:
-                        self._advance(crew, cutter, ledger)
-                        report(ledger.done, ledger.size)
+        job, ledger = _Pieces(work, pieces, len(pieces), seconds), Ledger(len(pieces), joined)
+        self._finish(job, ledger, client=None)
         return ledger.outcome()
 
-    def _advance(self, crew: Crew, cutter: Cutter, ledger: Ledger) -> None:
-        """Fill the crew's hands, then take in what it has finished."""
-        leave_if_abandoned()
-        while cutter.left and cutter.in_flight < crew.capacity:
-            crew.submit(*cutter.cut(crew.chunk_seconds, crew.workers))
-        for chunk in crew.collect():
-            ledger.record(Entry(chunk.start, chunk.stop, chunk.outcome))
-            cutter.learn(chunk)
+    def steps(self, pieces: Sequence[T], seconds: float | Sequence[float]) -> Iterator[T]:
+        """The pieces of a serial loop, with progress shown as they pass.
+
+        `seconds` is the price of each piece, or of them all if they cost about the same.
+        """
+        if (sum(seconds) if isinstance(seconds, Sequence) else seconds) < BRIEF_SECONDS:
+            yield from pieces
+            return
+        marks: Sequence[int] = range(len(pieces) + 1)
+        if isinstance(seconds, Sequence):
+            marks = [0, *accumulate(1 + int(1e6 * price) for price in seconds)]
+        with self._stages.next() as report:
+            for done, piece in zip(marks, pieces, strict=False):
+                leave_if_abandoned()
+                report(done, marks[-1])
+                yield piece
+            report(marks[-1], marks[-1])
+
+    def _run(self, job: Job[list[Any]], combine: Combine) -> list[Any]:
+        if job.seconds > self._patience * self.threads:
+            raise LengthyError
+        client, is_patient = self.execution.client, self._patience == math.inf
+        watched = self._checkpoint or self.execution.progress or client or not is_patient
+        if not job.size or (job.seconds < BRIEF_SECONDS and not watched):
+            self._check_memory(job)
+            return job(0, job.size)
+        ledger = self._account(job, partial(Ledger, job.size, combine))
+        self._finish(job, ledger, client, self._patience)
+        return ledger.outcome()
+
+    def _check_memory(self, job: Job[list[Any]]) -> None:
+        if job.memory > self.max_memory:
+            raise TooLargeError(
+                f"The work needs {size_in_words(job.memory)} of memory, and max_memory is "
+                f"{size_in_words(self.max_memory)}."
+            )
+
+    def _account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Entry]], A]) -> A:
+        return self._checkpoint.account(job, opened) if self._checkpoint else opened(())
+
+    def _finish(
+        self, job: Job[list[Any]], account: Account, client: Any, patience: float = math.inf
+    ) -> None:
+        self._check_memory(job)
+        with self._stages.next() as report:
+
+            def advanced() -> None:
+                self._save_if_due()
+                report(account.done, account.size)
+
+            Driver(job, account, advanced, patience).drive(partial(self._crew, job, client))
+
+    def _save_if_due(self) -> None:
         if self._checkpoint:
             self._checkpoint.save_if_due()
 
@@ -167,19 +204,15 @@ class Runner:
         threads = min(self.threads, job.size, int(self.max_memory // max(job.memory, 1)))
         return Threads(job, threads) if threads > 1 else Alone(job)
 
-    @contextmanager
-    def _stage(self) -> Iterator[Callable[[int, int], object]]:
-        """A function to report progress to. Work inside another stage reports nothing."""
-        meter = None if self._meter else meter_for(self.execution.progress, self._began)
-        if meter is None:
-            yield lambda done, total: None
-            return
-        self._meter = meter
-        try:
-            yield meter.update
-        finally:
-            self._meter = None
-            meter.close()
+
+def _within_turn(report: Report, finished: int, turns: int) -> Report:
+    """Reports the progress of one turn's own stages as a part of all the turns."""
+
+    def tell(done: int, total: int) -> None:
+        parts = (_PARTS_OF_A_TURN - 1) * done // max(total, 1)
+        report(finished * _PARTS_OF_A_TURN + parts, turns * _PARTS_OF_A_TURN)
+
+    return tell
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, cast
 
@@ -46,6 +46,13 @@ class Execution:
             raise TypeError(
                 f"progress must be True, False or a function f(done, total), not {self.progress!r}."
             )
+
+
+def lasting(execution: Execution | None) -> Execution | None:
+    """What a result keeps. A client, a checkpoint and a callback do not outlive their call."""
+    if not isinstance(execution, Execution):
+        return execution
+    return replace(execution, client=None, checkpoint=None, progress=execution.progress is True)
 
 
 def _checked_workers(workers: object) -> int | None:

@@ -1,14 +1,15 @@
 """What a result keeps so that it can work out its distribution and intervals when asked."""
 
 import pickle
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from exactperm.engines.offer import Request
 from exactperm.errors import TooLargeError
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
-from exactperm.execution.settings import Execution
+from exactperm.execution.settings import Execution, lasting
 from exactperm.results.interval import Interval
 from exactperm.results.shifts import ESTIMATORS, Estimator
 from exactperm.statistics.entry import Entry, Evaluated
@@ -36,9 +37,7 @@ class Basis:
         request: Request,
         execution: Execution | None,
     ) -> "Basis":
-        # A client, a checkpoint and a callback belong to the call, and do not outlive it.
-        local = execution and replace(execution, client=None, checkpoint=None, progress=False)
-        return cls(entry, pool, evaluated, request, local)
+        return cls(entry, pool, evaluated, request, lasting(execution))
 
     @property
     def estimator(self) -> Estimator | None:
@@ -57,7 +56,8 @@ class Basis:
         insists = self.request.method in ("exact", "enumerate") and seconds > _QUICK_SECONDS
         request = Request("exact" if insists else "auto", self.request.rtol, seconds=seconds)
         miss = (1 - Fraction(str(level))) / 2
-        return self.estimator.interval(self.pool, miss, request, Runner(self.execution))
+        with bar_shown(self.execution):
+            return self.estimator.interval(self.pool, miss, request, Runner(self.execution))
 
     def quick_interval(self, level: float) -> Interval | None:
         """The interval, if there is one and a report need not wait for it."""

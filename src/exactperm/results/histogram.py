@@ -14,6 +14,7 @@ from exactperm.engines.sums.question import Sum
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.engines.sums.urns import reduce_to_urns
 from exactperm.errors import TooLargeError
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.io.writing.figure import Bars
 from exactperm.results.laws.choice import Laws
@@ -38,11 +39,11 @@ def bars_of(laws: Laws, observed: float | None) -> Bars:
     if may_count and laws.is_listed_within(_SECONDS / 4 if shortcut else _SECONDS):
         return _from_list(laws.listed(), observed)
     if may_count and isinstance(shortcut, ScoreSum) and shortcut.variance:
-        with suppress(TooLargeError):
+        with suppress(TooLargeError), bar_shown(laws.execution):
             return _from_engines(shortcut, observed, Runner(laws.execution))
     bars = _from_list(laws.sample(_SECONDS), observed)
     if may_count and shortcut:
-        with suppress(TooLargeError):
+        with suppress(TooLargeError), bar_shown(laws.execution):
             return _counted(bars, laws)
     return bars
 

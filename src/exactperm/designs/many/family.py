@@ -13,6 +13,7 @@ from exactperm.designs.many.estimates import estimates
 from exactperm.designs.many.tables import Table
 from exactperm.designs.options import Options
 from exactperm.errors import COLLECTED, warn
+from exactperm.execution.runner import Runner
 from exactperm.results.basis import Basis
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample
@@ -82,9 +83,9 @@ class Family:
                 return Trial(self.options, None, sizes[: 1 if self.is_paired else 2], ("x", "y"))
         return self.test.trial(samples[0], samples[1] if len(samples) > 1 else None)
 
-    def result(self, column: int) -> Result:
+    def result(self, column: int, runner: Runner | None = None) -> Result:
         with self.naming(column):
-            return conclude(self.trial(column))
+            return conclude(self.trial(column), runner)
 
     def pool(self, column: int) -> Pool | None:
         with collected_warnings():  # The test itself gave them.

@@ -19,6 +19,7 @@ from exactperm.designs.options import Adjust, whole_number
 from exactperm.engines.probability import weakest
 from exactperm.engines.rearranging.draws import seed_from
 from exactperm.errors import check_choice, warn
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from exactperm.results.description import Description
@@ -44,7 +45,8 @@ def run_many(test: Test, x: Any, y: Any, axis: int, adjust: Adjust | None) -> Re
     given = {"x": x} if is_alone else {"x": x, "y": y}
     family = Family(test, tuple(as_table(data, name, axis % 2) for name, data in given.items()))
     _check_match(family)
-    with Runner(test.options.execution, lambda: _identity(family)) as runner:
+    execution = test.options.execution
+    with bar_shown(execution), Runner(execution, lambda: _identity(family)) as runner:
         family = _portable(family, runner)
         sheet, rows = _test_columns(family, runner)
         _warn_once(family, rows)

@@ -11,6 +11,7 @@ from exactperm.designs.many.family import Family, collected_warnings
 from exactperm.designs.many.sheet import NUMBERS
 from exactperm.errors import TooLargeError
 from exactperm.execution.crews import leave_if_abandoned
+from exactperm.execution.driving import LengthyError
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from exactperm.results.result import Result
@@ -22,40 +23,53 @@ _COLUMN_SECONDS = 1e-3
 # With fewer values a column is mostly Python, in which threads only get in each other's way.
 _THREADED_LENGTH = 48
 _QUICK_TOTAL = 2**128
+# The most work on one column that a checkpoint may miss, on this machine and on a large cluster.
+_LONG_SECONDS, _LONGEST_SECONDS = 2.0, 60.0
 
 
 def rows_of(family: Family, columns: Sequence[int], runner: Runner) -> list[Row]:
     """A row of plain data for each column.
 
-    Threads must share the memory cap, and a lower cap might weaken an answer. So a column that is
-    weak under its share is done again under the whole cap, and if the first column is weak even
-    then, the rest take their turns from the start, each with all the threads.
+    The first column has the whole runner to itself. The others are shared out whole, and one is
+    handed back to take its own turn if it proves long, or if it may have lacked memory or cores.
+    Threads must share the memory cap, and a lower cap might weaken an answer; so if the first
+    column is weak even under the whole cap, the rest do not share it.
     """
     execution, whole = runner.execution, runner.max_memory
-    workers = execution.workers if execution.client is None else 1
-    in_turn = family.with_options(execution=Execution(workers, max_memory=whole))
-    first = runner.gather(_Columns(in_turn, tuple(columns[:1]), whole))
+    is_local = execution.client is None
+    first = runner.take_turns(_Columns(family, tuple(columns[:1]), whole))
     rest = tuple(columns[1:])
     threads = min(runner.threads, whole)
     is_light = family.length < _THREADED_LENGTH
-    can_share = execution.client is None and threads > 1 and len(rest) >= 2 * threads
-    job = _Columns(in_turn, rest, whole)
-    if can_share and not is_light and not _is_weak(first[0], family):
-        shared = family.with_options(execution=Execution(1, max_memory=whole // threads))
-        job = _Columns(shared, rest, whole // threads, is_shared=True)
+    if not is_local:
+        # A turn keeps a cluster busy only if it gives each core some seconds of work.
+        cores = runner.cores if len(rest) >= runner.cores else 1
+        patience = min(_LONG_SECONDS * cores, _LONGEST_SECONDS)
+        job = _Columns(family, rest, whole, 1, patience, is_stinted=True)
+    elif 1 < threads <= len(rest) // 2 and not is_light and not _is_weak(first[0], family):
+        share = whole // threads
+        job = _Columns(family, rest, share, 1, _LONG_SECONDS, is_stinted=True, is_shared=True)
+    else:
+        job = _Columns(family, rest, whole, execution.workers, _LONG_SECONDS)
     rows = runner.gather(job)
     again = tuple(column for column, row in zip(rest, rows, strict=True) if not row)
-    redone = iter(runner.gather(_Columns(in_turn, again, whole, is_second_try=True)))
+    redone = iter(runner.take_turns(_Columns(family, again, whole, is_second_try=True)))
     return first + [row or next(redone) for row in rows]
 
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """A job with a unit for each column. An empty row asks for another try with more memory."""
+    """A job with a unit for each column. An empty row asks for a turn of its own.
+
+    A column `is_stinted` if it has fewer cores than the call, and `is_shared` if less memory too.
+    """
 
     family: Family
     columns: tuple[int, ...]
     memory: int
+    workers: int | None = None
+    patience: float = math.inf
+    is_stinted: bool = False
     is_shared: bool = False
     is_second_try: bool = False
 
@@ -72,15 +86,21 @@ class _Columns:
         return np.array(self.columns), self.is_second_try
 
     def __call__(self, start: int, stop: int) -> list[Row]:
-        return [self._row(column) for column in self.columns[start:stop]]
+        execution = Execution(self.workers, max_memory=self.memory)
+        return [self._tried(unit, execution) for unit in range(start, stop)]
 
-    def _row(self, column: int) -> Row:
+    def turn(self, unit: int, runner: Runner) -> Row:
+        with collected_warnings() as warnings:
+            return _as_row(self.family.result(self.columns[unit], runner)) | {"warnings": warnings}
+
+    def _tried(self, unit: int, execution: Execution) -> Row:
         leave_if_abandoned()
         try:
-            with collected_warnings() as warnings:
-                row = _as_row(self.family.result(column)) | {"warnings": warnings}
+            row = self.turn(unit, Runner(execution, patience=self.patience))
+        except LengthyError:
+            return {}
         except TooLargeError:
-            if self.is_shared:
+            if self.is_stinted:
                 return {}
             raise
         return {} if self.is_shared and _is_weak(row, self.family) else row

@@ -5,9 +5,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from exactperm.arrays import Floats
+from exactperm.arrays import Floats, Ints
 from exactperm.designs.many.family import Family, collected_warnings
 from exactperm.engines import stepdown
+from exactperm.engines.joint import Member, Tests
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.source import Source
@@ -27,8 +28,8 @@ def westfall_young(family: Family, pvalues: Floats, runner: Runner) -> tuple[Flo
         return pvalues.copy(), None
     options = family.options
     request = replace(options.request, rng=seed_for_auto(options.request))
-    members = [partial(_member, family, column) for column in order.tolist()]
-    tests = stepdown.Tests(_layout(family, int(order[0])), members, pvalues[order], _side(family))
+    member = partial(_member, family, order)
+    tests = Tests(_layout(family, int(order[0])), member, pvalues[order], _side(family))
     adjusted, source = stepdown.adjust(tests, request, runner)
     return multiplicity.placed(adjusted, order, len(pvalues)), source
 
@@ -57,7 +58,8 @@ def _pool(family: Family, column: int) -> Pool:
     return pool
 
 
-def _member(family: Family, column: int) -> stepdown.Member:
+def _member(family: Family, columns: Ints, at: int) -> Member:
+    column = int(columns[at])
     entry, pool = family.options.entry, _pool(family, column)
     with collected_warnings():
         problem = entry.evaluate(pool).problem
@@ -72,7 +74,7 @@ def _member(family: Family, column: int) -> stepdown.Member:
     elif problem.layout.size < pool.layout.size:  # Pairs without a difference were dropped.
         x, y = pool.values.reshape(2, -1)
         present[present] = np.tile(x != y, 2)
-    return stepdown.Member(present, problem, cache(partial(_resized, entry, pool, problem)))
+    return Member(present, problem, cache(partial(_resized, entry, pool, problem)))
 
 
 def _resized(entry: Entry, pool: Pool, problem: Problem, picks: int) -> Measure | None:

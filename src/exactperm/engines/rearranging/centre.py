@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Array
+from exactperm.arrays import Array, Floats
 from exactperm.engines.rearranging.bands import ROUNDING
-from exactperm.engines.rearranging.sweep import Sweep
+from exactperm.engines.rearranging.sweep import FineSweep, Sweep
 from exactperm.execution.runner import Runner
 
-# Every float is a whole multiple of 1 / _SCALE, so batches add up exactly and in any order.
-_SCALE = 2**1074
+# Every float is a whole multiple of 1 / _SCALE, so values add up exactly and in any order.
+_SCALE_BITS = 1074
+_SCALE = 2**_SCALE_BITS
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def find_centre(sweep: Sweep, observed: Fraction, runner: Runner) -> Centre:
 
 
 @dataclass(frozen=True, eq=False)
-class _Moments(Sweep):
+class _Moments(FineSweep):
     """Sums of powers of T − observed, which keeps the data's origin out of the rounding."""
 
     observed: Fraction
@@ -56,11 +57,12 @@ class _Moments(Sweep):
     def _sums(self, values: Array) -> tuple[int, int, int, int]:
         finite = values[abs(values) != math.inf]
         if values.dtype.kind == "f":
-            gaps = finite - float(self.observed)
-            power = math.frexp(np.abs(gaps).max(initial=0.0))[1]
-            gaps, unit = np.ldexp(gaps, -power), Fraction(2) ** power * _SCALE
-            total, squares = Fraction(gaps.sum()) * unit, Fraction((gaps * gaps).sum()) * unit**2
-            return len(finite), round(total), round(squares), 1
+            with np.errstate(over="ignore"):
+                digits, powers = np.frexp(finite - float(self.observed))
+            if np.isfinite(digits).all():
+                squares = _exact_sum(digits * digits, 2 * powers, 2 * _SCALE_BITS)
+                return len(finite), _exact_sum(digits, powers, _SCALE_BITS), squares, 1
+            finite = np.array([*map(Fraction, finite.tolist())])
         origin = self.observed if self.observed.denominator > 1 else int(self.observed)
         gaps = finite.astype(object) - origin
         total, squares = gaps.sum(), (gaps * gaps).sum()
@@ -71,3 +73,15 @@ class _Moments(Sweep):
             round(Fraction(squares) * _SCALE**2),
             int(rounded),
         )
+
+
+def _exact_sum(digits: Floats, powers: Array, scale: int) -> int:
+    """Σ digits × 2^(powers + scale), for terms that are whole and digits of 0 or from ¼ to 1."""
+    least = int(powers.min(initial=0))
+    # In halves of 27 bits, which a batch adds up in floats without rounding.
+    high = np.floor(digits * 2.0**27)
+    low = digits * 2.0**54 - high * 2.0**27
+    highs, lows = (np.bincount(powers - least, half) for half in (high, low))
+    used = np.flatnonzero(np.abs(highs) + lows).tolist()
+    total: int = sum(((int(highs[at]) << 27) + int(lows[at])) << at for at in used)
+    return (total << (least + scale + 54)) >> 108

@@ -20,7 +20,7 @@ from exactperm.engines.rearranging.exchanges import Exchanges
 from exactperm.engines.rearranging.function_digest import function_digest
 from exactperm.engines.rearranging.noise import PROBES, probe, rounding_noise
 from exactperm.engines.rearranging.returned import as_numbers
-from exactperm.engines.rearranging.sweep import OfValues
+from exactperm.engines.rearranging.sweep import OfValues, Opaque
 from exactperm.lazy import cached_property
 
 _LINE_SECONDS = 0.12e-6
@@ -74,7 +74,7 @@ def _is_compiled(function: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _Plain:
+class _Plain(Opaque):
     """A function called once for each arrangement, on the parts of the pool between `ends`.
 
     It is only ever given copies, so it may do to them what it likes.
@@ -141,6 +141,8 @@ class _Plain:
 
 
 class _Batched(_Plain):
+    sees_batches = True
+
     def _call(self, pools: Array) -> Array:
         copy = pools.copy(order="F" if self.layout.size <= _SHORT_ROWS else "C")
         return as_numbers(self.function(*self._samples(copy), axis=-1), len(pools))

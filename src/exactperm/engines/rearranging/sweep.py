@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,15 @@ from exactperm.arrays import Array
 from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.bands import Band, Mark, Reported
 from exactperm.engines.rearranging.source import Source
+from exactperm.execution.crews import leave_if_abandoned
 
 _UNIT_SECONDS = 0.01
+
+
+class Opaque:
+    """A measure whose price is a guess. If it `sees_batches`, they may change its rounding."""
+
+    sees_batches: ClassVar[bool] = False
 
 
 class OfValues(ABC):
@@ -71,10 +78,44 @@ class Sweep:
 
     def values(self, start: int, stop: int) -> Iterator[Array]:
         """The measure on these units, a batch at a time."""
+        return self._between(start * self.unit, min(stop * self.unit, self.source.size))
+
+    def _between(self, first: int, end: int) -> Iterator[Array]:
         unit, source, measure = self.unit, self.source, self.measure
-        for first in range(start * unit, stop * unit, unit):
-            last = min(first + unit, source.size)
+        while first < end:
+            leave_if_abandoned()
+            last = min(first - first % unit + unit, end)
             if isinstance(measure, OfValues):
                 yield from map(measure.of_pools, source.pools(measure.values, first, last))
             else:
                 yield from map(measure, source.batches(first, last))
+            first = last
+
+
+class FineSweep(Sweep):
+    """Each of a sweep's units in as many `parts` as an `Opaque` measure allows.
+
+    A slow function would otherwise make units of minutes, which no checkpoint or bar can see into.
+    """
+
+    @property
+    def parts(self) -> int:
+        return -(-self.unit // self._grain)
+
+    @property
+    def size(self) -> int:
+        whole, rest = divmod(self.source.size, self.unit)
+        return whole * self.parts + -(-rest // self._grain)
+
+    def values(self, start: int, stop: int) -> Iterator[Array]:
+        return self._between(self._first(start), self._first(stop))
+
+    @property
+    def _grain(self) -> int:
+        if not isinstance(self.measure, Opaque):
+            return self.unit
+        return self.source.rows if self.measure.sees_batches else 1
+
+    def _first(self, part: int) -> int:
+        whole, rest = divmod(part, self.parts)
+        return min(whole * self.unit + rest * self._grain, self.source.size)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from exactperm.engines.problem import Measure
 from exactperm.engines.rearranging.bands import Band, Mark
 from exactperm.engines.rearranging.centre import Centre, find_centre
-from exactperm.engines.rearranging.sweep import Sweep
+from exactperm.engines.rearranging.sweep import FineSweep, Sweep
 from exactperm.execution.runner import Runner
 
 
@@ -21,7 +21,7 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tally(Sweep):
+class Tally(FineSweep):
     """Two counts for each mark: the values below it, and those below or on it."""
 
     marks: tuple[Mark, ...]

@@ -105,7 +105,7 @@ def _answer(question: Question, request: Request, runner: Runner) -> tuple[str, 
             seen.append(offer)
             continue
         try:
-            answers = offer.run(runner)
+            answers = offer.take(runner)
         except TooLargeError:
             continue
         if all(answer.guarantee == "exact" for answer in answers):

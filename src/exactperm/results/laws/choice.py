@@ -16,8 +16,9 @@ from exactperm.engines.solving import seed_for_auto
 from exactperm.engines.sums import support
 from exactperm.engines.sums.scored import ScoreSum
 from exactperm.errors import TooLargeError
+from exactperm.execution.bar import bar_shown
 from exactperm.execution.runner import Runner
-from exactperm.execution.settings import Execution
+from exactperm.execution.settings import Execution, lasting
 from exactperm.lazy import cached_property
 from exactperm.results.laws.asked import Asked, AskedSum
 from exactperm.results.laws.bisected import Bisected
@@ -60,11 +61,12 @@ class Laws:
     def answer(self, ask: Callable[[Law], T], questions: int = 1) -> T:
         """The strongest answer in reach, to something that costs about so many questions."""
         refusal = None
-        for law in self._candidates(questions):
-            try:
-                return ask(law())
-            except TooLargeError as error:
-                refusal = error
+        with bar_shown(self.execution):
+            for law in self._candidates(questions):
+                try:
+                    return ask(law())
+                except TooLargeError as error:
+                    refusal = error
         assert refusal
         raise refusal
 
@@ -96,8 +98,7 @@ class Laws:
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name != "_asked"}
-        local = self.execution and replace(self.execution, client=None, progress=False)
-        return kept | {"execution": local}
+        return kept | {"execution": lasting(self.execution)}
 
     def _candidates(self, questions: int) -> Iterator[Callable[[], Law]]:
         if self.request.method == "monte-carlo":
@@ -125,7 +126,8 @@ class Laws:
         return self._visit(request, Runner(self.execution))
 
     def _visit(self, request: Request, runner: Runner) -> Listed:
-        found = listing.values(self.evaluated.problem, request, runner)
+        with bar_shown(self.execution):
+            found = listing.values(self.evaluated.problem, request, runner)
         return Listed.of_visits(found, self.evaluated.value)
 
     @cached_property
@@ -144,7 +146,8 @@ class Laws:
             return f"Listing it would take {planner.cost_in_words(quickest, runner)}."
         try:
             patient = [offer for offer in offers if offer.seconds <= patience]
-            return planner.run_cheapest(patient, Request("exact"), runner)
+            with bar_shown(self.execution):
+                return planner.run_cheapest(patient, Request("exact"), runner)
         except TooLargeError as error:
             return str(error)
 
