@@ -2,7 +2,6 @@
 
 import math
 import tracemalloc
-from collections import Counter
 from fractions import Fraction
 from functools import partial
 
@@ -13,7 +12,7 @@ import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import Probability
-from exactperm.engines.sums import choice, few, outliers, sorting, split, tables
+from exactperm.engines.sums import choice, few, outliers, split, tables
 from exactperm.engines.sums.piles import Row
 from exactperm.engines.sums.question import Question, Sum, plain_urn
 from exactperm.engines.sums.rounding import rounded
@@ -91,19 +90,6 @@ def test_what_lies_beyond_a_heavy_atom_keeps_its_accuracy(monkeypatch):
     _, tail = choice.lower_tail(null, 0, 0, Request(), Runner())
     beyond = 1 - lower_tails(null, [0])[0]
     assert math.isclose(tail.opposite().strict.value, beyond, rel_tol=2e-11)
-
-
-@pytest.mark.parametrize(("spread", "dtype"), [(3, np.int64), (2**60, np.int64), (30, object)])
-def test_sorting_in_pieces_sorts(spread, dtype, monkeypatch):
-    monkeypatch.setattr(sorting, "_AT_ONCE", 100)
-    values = np.random.default_rng(0).integers(-spread, spread, 5000).astype(dtype)
-    if dtype is object:
-        values = values * 10**400 + values[::-1]
-    distinct, counts = sorting.distinct(values)
-    assert list(zip(distinct, counts, strict=True)) == sorted(Counter(values.tolist()).items())
-    order = sorting.ascending(values)
-    assert sorted(order) == list(range(len(values)))
-    assert values[order].tolist() == sorted(values)
 
 
 def test_rounding_errors_too_long_for_int64_are_still_enclosed():

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from exactperm.arrays import Bools
 from exactperm.designs.columns import event_flags, masked_entries, stratum_codes
 from exactperm.designs.conclude import Trial, conclude
@@ -17,6 +15,7 @@ from exactperm.execution.settings import Execution
 from exactperm.results.description import Alternative, TwoSided
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample, as_sample, is_table
+from exactperm.sorting import numbered
 from exactperm.statistics import catalogue
 from exactperm.statistics.pool import Pool, Ties
 
@@ -147,7 +146,7 @@ class TwoSampleTest:
             return Trial(self.options, None, (len(x), len(y)), labels)
         kept = slice(None) if pooled.kept is None else pooled.kept
         if strata is not None:
-            strata = np.unique(strata[kept], return_inverse=True)[1]
+            strata = numbered(strata[kept])[1]
         pool = Pool(
             pooled.values,
             Layout(pooled.sizes, strata),

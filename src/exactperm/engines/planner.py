@@ -1,7 +1,7 @@
 """Picks the cheapest engine that gives the guarantee."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from exactperm.engines.offer import Answer, Offer, Request
 from exactperm.errors import TooLargeError
@@ -28,13 +28,16 @@ def run_cheapest(
     raise failure or refusal(priced, runner)
 
 
-def refusal(offers: Iterable[Offer[Answer]], runner: Runner) -> TooLargeError:
-    """An error that states the least that an exact answer would cost."""
-    exact = [offer for offer in offers if offer.guarantee == "exact"]
-    if not exact:
-        return TooLargeError("No exact engine reaches this size.")
-    best = min(exact, key=lambda offer: offer.seconds)
-    return TooLargeError(f"An exact answer would take {cost_in_words(best, runner)}.")
+def refusal(offers: Sequence[Offer[Answer]], runner: Runner) -> TooLargeError:
+    """An error that states the least cost of an exact answer, and what bounds lack in memory."""
+    words = "No exact engine reaches this size."
+    if exact := [offer for offer in offers if offer.guarantee == "exact"]:
+        best = min(exact, key=lambda offer: offer.seconds)
+        words = f"An exact answer would take {cost_in_words(best, runner)}."
+    needs = (offer.memory for offer in offers if offer.guarantee == "bounded")
+    if (least := min(needs, default=0)) > runner.max_memory:
+        words += f" Proven bounds need {size_in_words(least)} of memory."
+    return TooLargeError(words)
 
 
 def cost_in_words(offer: Offer[Answer], runner: Runner) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from exactperm.errors import TooLargeError
@@ -116,27 +116,32 @@ class Runner:
         if not job.size:
             return []
         ledger = self._account(job, partial(Ledger, job.size, joined))
+        total = job.size * _PARTS_OF_A_TURN
         with self._stages.next() as report:
             for unit in (unit for gap in ledger.gaps() for unit in range(*gap)):
                 leave_if_abandoned()
-                tell = _within_turn(report, ledger.done, job.size)
+                done = ledger.done * _PARTS_OF_A_TURN
+                tell = partial(_within, report, range(done, done + _PARTS_OF_A_TURN), total)
                 tell(0, 1)
                 inner = Runner(replace(self.execution, progress=self.execution.progress and tell))
                 inner._checkpoint = self._checkpoint
                 with self._checkpoint.scope(job, unit) if self._checkpoint else nullcontext():
                     ledger.record(Entry(unit, unit + 1, [job.turn(unit, inner)]))
                 self._save_if_due()
-            _within_turn(report, job.size, job.size)(0, 1)
+            report(total, total)
         return ledger.outcome()
 
-    def spread(self, work: Callable[[T], Any], pieces: Sequence[T], seconds: float) -> list[Any]:
+    def spread(
+        self, work: Callable[[T], Any], pieces: Sequence[T], seconds: float, memory: float = 0
+    ) -> list[Any]:
         """`work` on each piece over this machine's threads, in order; never checkpointed.
 
-        Up to `threads` pieces are in hand at once, and their memory is the caller's to count.
+        As many pieces are in hand at once as `max_memory` holds, at `memory` bytes each.
         """
         if not len(pieces) or (seconds < BRIEF_SECONDS and not self.execution.progress):
             return [work(piece) for piece in pieces]
-        job, ledger = _Pieces(work, pieces, len(pieces), seconds), Ledger(len(pieces), joined)
+        job = _Pieces(work, pieces, len(pieces), seconds, min(int(memory), self.max_memory))
+        ledger = Ledger(len(pieces), joined)
         self._finish(job, ledger, client=None)
         return ledger.outcome()
 
@@ -146,16 +151,21 @@ class Runner:
         `seconds` is the price of each piece, or of them all if they cost about the same.
         """
         if (sum(seconds) if isinstance(seconds, Sequence) else seconds) < BRIEF_SECONDS:
-            yield from pieces
-            return
+            return iter(pieces)
+        return (piece for piece, _ in self.long_steps(pieces, seconds))
+
+    def long_steps(
+        self, pieces: Sequence[T], seconds: float | Sequence[float]
+    ) -> Iterator[tuple[T, Report]]:
+        """As `steps`, and with each piece a way to report how far that piece itself has come."""
         marks: Sequence[int] = range(len(pieces) + 1)
         if isinstance(seconds, Sequence):
             marks = [0, *accumulate(1 + int(1e6 * price) for price in seconds)]
         with self._stages.next() as report:
-            for done, piece in zip(marks, pieces, strict=False):
+            for (start, stop), piece in zip(pairwise(marks), pieces, strict=True):
                 leave_if_abandoned()
-                report(done, marks[-1])
-                yield piece
+                report(start, marks[-1])
+                yield piece, partial(_within, report, range(start, stop), marks[-1])
             report(marks[-1], marks[-1])
 
     def _run(self, job: Job[list[Any]], combine: Combine) -> list[Any]:
@@ -205,14 +215,10 @@ class Runner:
         return Threads(job, threads) if threads > 1 else Alone(job)
 
 
-def _within_turn(report: Report, finished: int, turns: int) -> Report:
-    """Reports the progress of one turn's own stages as a part of all the turns."""
-
-    def tell(done: int, total: int) -> None:
-        parts = (_PARTS_OF_A_TURN - 1) * done // max(total, 1)
-        report(finished * _PARTS_OF_A_TURN + parts, turns * _PARTS_OF_A_TURN)
-
-    return tell
+def _within(report: Report, part: range, whole: int, done: int, total: int) -> None:
+    """Reports the progress of one part as that of the whole."""
+    leave_if_abandoned()
+    report(part[(len(part) - 1) * done // max(total, 1)], whole)
 
 
 @dataclass(frozen=True)
@@ -223,7 +229,7 @@ class _Pieces:
     pieces: Sequence[Any]
     size: int
     seconds: float
-    memory: int = 0
+    memory: int
 
     def identity(self) -> tuple[Any, ...]:
         return ()

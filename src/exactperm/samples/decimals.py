@@ -11,6 +11,7 @@ from exactperm.arrays import Array, Floats, fitted
 from exactperm.samples.fixed import Fixed, finest_scale, to_float
 from exactperm.samples.lattice import on_lattice
 from exactperm.samples.ranking import NOISE
+from exactperm.sorting import numbered
 
 WHOLE_FLOATS = 2**53
 # Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
@@ -107,7 +108,7 @@ def _from_decimals(values: Floats) -> Fixed | None:
             return Fixed(fitted(wholes), Fraction(1, 10**places))
     is_brief = all(float(f"{value:.15g}") == value or _is_whole(value) for value in values)
     if is_brief or _needs_last_digits(values, largest):
-        distinct, inverse = np.unique(values, return_inverse=True)
+        distinct, inverse = numbered(values)
         exact = _from_fractions(as_fractions(distinct))
         return Fixed(fitted(exact.values[inverse]), exact.unit)
     return None

@@ -13,6 +13,7 @@ import numpy as np
 from exactperm import limits
 from exactperm.arrays import Array, Bools
 from exactperm.samples.decimals import WHOLE_FLOATS, as_fractions, exact_number, is_short
+from exactperm.sorting import numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ def _from_array(array: Array, name: str) -> tuple[Array, Bools | None]:
         return array.astype(np.int64, copy=False), None
     if kind == "f" and size <= 8:
         if size < 8:  # Through text, so that a float32 0.1 is 0.1.
-            distinct, places = np.unique(array, return_inverse=True)
+            distinct, places = numbered(array)
             array = distinct.astype(str).astype(np.float64)[places]
         return array.astype(np.float64, copy=False), np.isnan(array)
     if kind in "mM":

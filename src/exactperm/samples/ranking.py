@@ -6,6 +6,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Ints, Wholes
 from exactperm.errors import warn
+from exactperm.sorting import ascending
 
 NOISE = 1e-13
 
@@ -32,7 +33,7 @@ class Ranking:
 
 
 def rank(values: Array) -> Ranking:
-    order = values.argsort()
+    order = ascending(values)
     ordered = values[order]
     if values.dtype == np.float64:
         warn_of_noise(ordered[:-1], ordered[1:])
@@ -43,7 +44,7 @@ def rank_within(values: Wholes, errors: Wholes | None) -> Ranking:
     """Rank computed numbers: neighbours tie if their rounding errors can explain the gap."""
     if errors is None:
         return rank(values)
-    order = values.argsort()
+    order = ascending(values)
     slack = errors[order]
     return _from_steps(order, np.diff(values[order]) > slack[1:] + slack[:-1])
 

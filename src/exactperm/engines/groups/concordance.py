@@ -43,10 +43,10 @@ def offer(rows: Ints, columns: Ints, cuts: Sequence[Cut]) -> Offer[Tails] | None
     memory = 8 * (sum(halves) + max(halves)) + 40 * len(caps) * vectors.max()
 
     def run(runner: Runner) -> Tails:
-        first = sweep(rows[:best].tolist(), caps, _lean, runner, top[0][best])
+        first = sweep(rows[:best].tolist(), caps, _lean, runner, np.diff(top[0])[:best])
         # Seen from the bottom up, concordant pairs look discordant.
         rest = rows[best:][::-1].tolist()
-        second = sweep(rest, caps, _opposite_lean, runner, bottom[0][len(rest)])
+        second = sweep(rest, caps, _opposite_lean, runner, np.diff(bottom[0])[: len(rest)])
         counts = compositions(dealt, caps)
         between = (_lean(columns - counts) * counts).sum(axis=1)
         return tails_at(ENGINE, cuts, [_join(first, second, between, cut, runner) for cut in cuts])

@@ -145,7 +145,7 @@ def _count(squares: Squares, tables: _Tables, runner: Runner) -> Masses:
     old[0] = 1.0
     scores, seconds = np.sort(squares.scores).tolist(), tables.seconds().tolist()
     total = 0
-    for item in runner.steps(range(len(scores)), sum(seconds)):
+    for item in runner.steps(range(len(scores)), seconds[1:]):
         total += scores[item]
         step = (firsts[item + 1], firsts[item + 2], scores[item], total)
         parts = pieces_for(2 * seconds[item + 1])

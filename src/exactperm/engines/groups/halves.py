@@ -81,8 +81,8 @@ def offer(squares: Squares, course: Course | None, request: Request) -> Offer[Ta
         return None
     groups = len(squares.sizes)
     left, right = course.left.states, np.append(course.right.states[-2::-1], 1)
-    growing = course.left.seconds(groups)[1:], course.right.seconds(groups)[-2::-1]
-    seconds = growing[0] + growing[1] + (left + right) * _SORT_SECONDS
+    forward, backward = course.left.seconds(groups), course.right.seconds(groups)
+    seconds = forward[1:] + backward[-2::-1] + (left + right) * _SORT_SECONDS
     seconds += left * _query_seconds(np.maximum(right / course.classes, 1), groups)
     ways = np.maximum(course.left.log_ways, np.append(course.right.log_ways[-2::-1], 0))
     if ways.min() > LOG_CAPACITY:
@@ -94,12 +94,13 @@ def offer(squares: Squares, course: Course | None, request: Request) -> Offer[Ta
         budget = Budget(request.allowance(runner), runner.max_memory)
         limits = (np.array(course.caps) + 1) * course.span
         sorting = Grower(limits, first_of_each_size(squares.sizes), budget, course.sieve)
-        first, settled = sorting.grow(course.stages[: best + 1], runner, growing[0][best])
+        front, back = course.stages[: best + 1], course.stages[:best:-1]
+        first, settled = sorting.grow(front, runner, np.diff(forward)[: len(front)])
         if not len(first[1]):
             return settled.tails(ENGINE)
         budget.memory -= len(first[1]) * state_bytes(groups)
         plain = Grower(limits, np.arange(groups), budget)
-        second, _ = plain.grow(course.stages[:best:-1], runner, growing[1][best])
+        second, _ = plain.grow(back, runner, np.diff(backward)[: len(back)])
         joined = _join(squares, _matched(first, second, course), budget, runner)
         return (settled + joined).tails(ENGINE)
 

@@ -32,7 +32,7 @@ def row_seconds(moves: Floats, vectors: Floats, cells: Floats) -> Floats:
 
 
 def sweep(
-    rows: Sequence[int], columns: Sequence[int], lean: Lean, runner: Runner, seconds: float
+    rows: Sequence[int], columns: Sequence[int], lean: Lean, runner: Runner, prices: Floats
 ) -> Layer:
     """The layer after rows with these totals, in columns that may hold at most those.
 
@@ -45,7 +45,7 @@ def sweep(
     old, dealt = (zero, zero, np.arange(2), np.array([START_WEIGHT])), 0
     contents = {total: compositions(total, columns) for total in set(rows)}
     moves_of = {total: (x, x @ places, lean(x), multinomials(x)) for total, x in contents.items()}
-    for total in runner.steps(rows, seconds):
+    for total in runner.steps(rows, prices.tolist()):
         dealt += total
         counts, moves = compositions(dealt, columns), moves_of[total]
         keys, starts = counts @ places, np.zeros(len(counts) + 1, dtype=np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.groups.masses import START_WEIGHT, Masses
 from exactperm.errors import TooLargeError
+from exactperm.execution.progress import Report
 from exactperm.execution.runner import Runner
 
 # Rows of totals, and the number of arrangements that each row stands for.
@@ -58,15 +59,15 @@ class Grower:
     sieve: Sieve | None = None
 
     def grow(
-        self, stages: Sequence[Stage], runner: Runner, seconds: float
+        self, stages: Sequence[Stage], runner: Runner, prices: Floats
     ) -> tuple[Weighted, Masses]:
         """The states after these stages, and the arrangements that the sieve has settled."""
         groups, settled = len(self.limits), Masses()
         states = np.zeros((1, groups), dtype=np.int64), np.array([START_WEIGHT])
-        for number, stage in enumerate(runner.steps(stages, seconds)):
+        for number, (stage, tell) in enumerate(runner.long_steps(stages, prices.tolist())):
             moves = stage()
             self.budget.spend(len(states[1]) * len(moves[1]) * move_seconds(groups))
-            states = self._advance(states, moves)
+            states = self._advance(states, moves, tell)
             if self.sieve:
                 states, sifted = self.sieve(number, states)
                 settled += sifted
@@ -74,7 +75,7 @@ class Grower:
                 break
         return states, settled
 
-    def _advance(self, states: Weighted, moves: Weighted) -> Weighted:
+    def _advance(self, states: Weighted, moves: Weighted, tell: Report) -> Weighted:
         from exactperm.engines.kernels.group_states import add_moves
 
         # Addition commutes, so cut the longer list into batches.
@@ -85,6 +86,7 @@ class Grower:
         room = min(batch, len(rows)) * len(moves[1])
         (out, slots), size = self._table(len(rows) + room), 0
         for start in range(0, len(rows), batch):
+            tell(start, len(rows))
             if size + room > len(out[1]):
                 out, slots = self._moved((out[0][:size], out[1][:size]), size + room)
             some = rows[start : start + batch], weights[start : start + batch]

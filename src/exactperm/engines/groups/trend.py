@@ -164,7 +164,9 @@ def _block_term(scores: tuple[int, ...], runner: Runner) -> Term:
     grid = math.gcd(*scores)
     levels, ties = np.unique(scores, return_counts=True)
     lean = partial(_place_times_score, levels // grid)
-    _, lows, _, counts = sweep([1] * len(scores), ties.tolist(), lean, runner, 0.0)
+    _, lows, _, counts = sweep(
+        [1] * len(scores), ties.tolist(), lean, runner, np.zeros(len(scores))
+    )
     cells = np.zeros((len(counts) - 1) * grid + 1)
     cells[::grid] = counts / START_WEIGHT
     return Term(int(lows[0]) * grid, cells)

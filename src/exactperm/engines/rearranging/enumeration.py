@@ -21,7 +21,7 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
     distance = request.distance and at is None
     summed = stages.plain_sum(problem) if at is None else None
     if summed:
-        seconds, memory = stages.seconds(layout, 1 + distance), stages.MEMORY
+        seconds, memory = stages.seconds(layout, 1 + distance), stages.memory(layout)
     else:
         passes = 2 if distance and measure.centre is None else 1
         seconds, memory = seconds_from_log(layout.log_total, passes * sweep.price), sweep.memory

@@ -6,6 +6,7 @@ only where a run of equal values ends.
 """
 
 import math
+from array import array
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,7 +23,7 @@ from exactperm.lazy import cached_property
 ENGINE = "lattice-path"
 _CELL_SECONDS, _STEP_SECONDS = 0.5e-9, 1e-6
 _WHOLE_CELL_SECONDS, _LONG_CELL_SECONDS = 15e-9, 120e-9
-_CELLS_A_CALL = 2**27
+_CELLS_A_CALL, _STEPS_A_CALL = 2**27, 2**16
 # Up to here paths are counted in Python integers, sooner than Numba would load.
 _SMALL_CELLS = 40_000
 # A step rounds three times. Both tails are found directly, so the whole promise may be spent.
@@ -52,7 +53,8 @@ class WidestGap:
         else:
             seconds = 2 * self._seconds(passed)
         sure = self._counts_paths or self._error <= PROMISED_ERROR
-        offer = Offer(ENGINE, "exact" if sure else "bounded", seconds, 200 * (m + n), run)
+        memory = 64 * (m + n) + 136 * min(m + n, 2 * _STEPS_A_CALL)
+        offer = Offer(ENGINE, "exact" if sure else "bounded", seconds, memory, run)
         return planner.run_cheapest(
             [offer if sure or request.method == "auto" else None], request, runner
         )
@@ -121,25 +123,25 @@ class WidestGap:
         from exactperm.engines.kernels.lattice_path import walk_band
 
         (m, n), size = self.layout.sizes, self.layout.size
-        shift = m * np.arange(1, size + 1)
-        bands = np.column_stack([(shift - gap) // size + 1, (shift + gap - 1) // size])
-        bands[~self._is_seen[1:]] = 0, m
         shares, window = np.zeros((2, m + 3)), np.zeros(3, dtype=np.int64)
         shares[0, 1] = 1.0
-        length = max(1, _CELLS_A_CALL // min(m, n))
-        exits = [
-            walk_band(shares, window, start, bands[start : start + length], m, n)
-            for start in runner.steps(range(0, size, length), self._seconds(gap))
-        ]
+        length, left = min(max(1, _CELLS_A_CALL // min(m, n)), _STEPS_A_CALL), []
+        for start in runner.steps(range(0, size, length), self._seconds(gap)):
+            steps = np.arange(start, min(start + length, size)) + 1
+            bands = np.column_stack([(m * steps - gap) // size + 1, (m * steps + gap - 1) // size])
+            bands[~self._is_seen[steps]] = 0, m
+            cells, leaving = walk_band(shares, window, start, bands, m, n)
+            if len(cells):
+                left.append(self._through(cells, leaving))
         low, high, power = window.tolist()
         stayed = Fraction(shares[size % 2, m + 1]) * Fraction(2) ** power if low <= high else 0
-        cells, leaving = (np.concatenate(part) for part in zip(*exits, strict=True))
-        return Fraction(stayed), self._through(cells, leaving)
+        if not left:
+            return Fraction(stayed), Fraction(0)
+        total, top = _scaled_sum(*map(np.array, zip(*left, strict=True)))
+        return Fraction(stayed), Fraction(total) * Fraction(2) ** top
 
-    def _through(self, cells: Ints, shares: Floats) -> Fraction:
+    def _through(self, cells: Ints, shares: Floats) -> tuple[float, int]:
         """Σ share × the hypergeometric chance of passing its cell, with exponents kept apart."""
-        if not len(cells):
-            return Fraction(0)
         (m, n), size, (mantissas, exponents) = self.layout.sizes, self.layout.size, self._factorials
         t, a, powers = cells.T
         terms, own_powers = np.frexp(shares)
@@ -148,19 +150,23 @@ class WidestGap:
             terms, powers = terms * mantissas[above], powers + exponents[above]
         for below in (a, t - a, m - a, n - t + a, size):
             terms, powers = terms / mantissas[below], powers - exponents[below]
-        top = int(powers.max())
-        scaled = np.ldexp(terms, np.maximum(powers - top, -900))
-        return Fraction(math.fsum(scaled)) * Fraction(2) ** top
+        return _scaled_sum(terms, powers)
 
     @cached_property
     def _factorials(self) -> tuple[Floats, Ints]:
         """0! … N! as mantissas and exponents, right to the last bit: 96 bits are carried."""
         product, exponent = 1 << 95, 1
-        mantissas, exponents = [0.5], [exponent]
+        mantissas, exponents = array("d", [0.5]), array("q", [exponent])
         for factor in range(1, self.layout.size + 1):
             product *= factor
             extra = product.bit_length() - 96
             product, exponent = product >> extra, exponent + extra
             mantissas.append(product * 2.0**-96)
             exponents.append(exponent)
-        return np.array(mantissas), np.array(exponents)
+        return np.asarray(mantissas), np.asarray(exponents)
+
+
+def _scaled_sum(terms: Floats, powers: Ints) -> tuple[float, int]:
+    """Σ term × 2^power, as a float and a power of two, with one rounding."""
+    top = int(powers.max())
+    return math.fsum(np.ldexp(terms, np.maximum(powers - top, -900)).tolist()), top

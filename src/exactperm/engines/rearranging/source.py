@@ -10,6 +10,7 @@ import numpy as np
 from exactperm.arrays import Array, Ints
 from exactperm.engines.layout import Layout
 from exactperm.lazy import cached_property
+from exactperm.sorting import grouped
 
 # A batch of this many indices stays in a core's own cache.
 _BATCH_CELLS = 2**16
@@ -66,7 +67,7 @@ class Source(ABC):
     def places(self) -> Ints:
         """The places, stratum by stratum and, within a stratum, group by group."""
         strata = self.layout.strata
-        return np.arange(self.layout.size) if strata is None else strata.argsort(kind="stable")
+        return np.arange(self.layout.size) if strata is None else grouped(strata)
 
     @cached_property
     def links(self) -> Ints:

@@ -27,7 +27,6 @@ _TILE_ROWS = 2**12
 _TILE_COLUMNS = 2**19
 _PAIR_SECONDS = 0.12e-9
 _SUM_SECONDS = 3e-9
-MEMORY = 8 * (_TILE_ROWS + _TILE_COLUMNS)
 
 
 class _Stage(NamedTuple):
@@ -63,6 +62,11 @@ def seconds(layout: Layout, bands: int) -> float:
     return pairs + sums * _SUM_SECONDS
 
 
+def memory(layout: Layout) -> int:
+    """Two tiles' sums, as one replaces the other, and the scores with their signs turned."""
+    return 16 * (_TILE_ROWS + _TILE_COLUMNS) + 8 * layout.size
+
+
 def _stages(layout: Layout) -> list[_Stage]:
     fewer, more = sorted(layout.sizes)
     stages = []
@@ -91,7 +95,7 @@ class Stages:
 
     @property
     def memory(self) -> int:
-        return MEMORY
+        return memory(self.measure.layout)
 
     def identity(self) -> tuple[Any, ...]:
         bands = tuple(band.identity() for band in self.bands)

@@ -11,6 +11,7 @@ from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
 from exactperm.engines.sums.question import Question, Sum
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.limits import AUTO_SECONDS
 
 SumOffer: TypeAlias = Offer[list[Probability]]
 Engine: TypeAlias = Callable[[Question], SumOffer | None]
@@ -89,7 +90,8 @@ def cumulative(
     inside = tuple(sorted({cut for cut in cuts if null.least <= cut < null.most}))
     engine, found = "shift", {}
     if inside:
-        question = Question(null, inside, request.rtol, runner.max_memory)
+        seconds = max(request.seconds, AUTO_SECONDS)
+        question = Question(null, inside, request.rtol, runner.max_memory, seconds)
         engine, answers = _answer(question, request, runner)
         found = dict(zip(inside, answers, strict=True))
     return engine, [found.get(cut, NEVER if cut < null.least else ALWAYS) for cut in cuts]

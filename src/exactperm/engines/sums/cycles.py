@@ -32,7 +32,7 @@ def offer(question: Question, error: float = EXACT_ERROR) -> Offer[list[Probabil
 
     def run(runner: Runner) -> list[Probability]:
         spectrum = _Spectrum(plan, question.cuts)
-        parts = runner.spread(spectrum.add, range(plan.combs // 2 + 1), plan.seconds)
+        parts = runner.spread(spectrum.add, range(plan.combs // 2 + 1), plan.seconds, plan.memory)
         *means, slack = (math.fsum(column) for column in zip(*parts, strict=True))
         slack += spectrum.unseen
         return [

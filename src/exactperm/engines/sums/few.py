@@ -15,8 +15,8 @@ from exactperm.engines.offer import Offer
 from exactperm.engines.probability import Probability
 from exactperm.engines.sums.binomials import unwrapped
 from exactperm.engines.sums.question import Question
-from exactperm.engines.sums.sorting import ascending
 from exactperm.execution.runner import Runner
+from exactperm.sorting import ascending
 
 # picks! times the count is a sum of terms (coefficient, left, right). A side is a list of sums:
 # j is one item taken j times, 0 is nothing, and _PAIRS is any two items, alike or not.
@@ -135,7 +135,8 @@ def _triples(singles: Listing, cuts: Sequence[int], runner: Runner, seconds: flo
     firsts = int(np.searchsorted(singles.sums, cuts[-1] // 2, side="right"))
     stride = 1 + int(seconds / 0.02)
     batches = [range(start, firsts, stride) for start in range(min(stride, firsts))]
-    parts = runner.spread(partial(_triples_from, singles, cuts), batches, seconds)
+    memory = 2 * _ENTRY_BYTES * len(singles.sums)
+    parts = runner.spread(partial(_triples_from, singles, cuts), batches, seconds, memory)
     return [sum(column) for column in zip(*parts, strict=True)]
 
 

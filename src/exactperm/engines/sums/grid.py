@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
-from exactperm import limits
 from exactperm.arrays import SAFE_SUM
 from exactperm.engines.offer import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
@@ -38,9 +37,12 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
     trimmed = trim(question.sum, question.cuts[-1])
     if not trimmed.sum.urns:
         return None
-    search = _Search(trimmed, list(map(trimmed.budget, question.cuts)), question.rtol, engines)
+    budgets = list(map(trimmed.budget, question.cuts))
+    search = _Search(
+        trimmed, budgets, question.rtol, engines, question.seconds, question.max_memory
+    )
     size = trimmed.sum.size
-    seconds, memory = limits.AUTO_SECONDS, _ITEM_BYTES * size
+    seconds, memory = question.seconds, _ITEM_BYTES * size
     is_handful = max(urn.picks or size for urn in trimmed.sum.urns) < 100 and not question.sum.wide
     if (size <= _PRICED_ITEMS or is_handful) and memory <= question.max_memory:
         seconds = min([seconds, *(attempt.offer.seconds for attempt in search.first())])
@@ -60,6 +62,8 @@ class _Search:
     budgets: list[int]
     rtol: float
     engines: Engines
+    seconds: float
+    max_memory: float
 
     def first(self) -> list[_Attempt]:
         attempts = self._attempts(self.step, _TAIL_SHARE)
@@ -91,7 +95,7 @@ class _Search:
 
     def run(self, runner: Runner) -> list[Probability]:
         best: list[Probability] = []
-        step, attempts, seconds = self.step, self.first(), limits.AUTO_SECONDS
+        step, attempts, seconds = self.step, self.first(), self.seconds
         too_fine, too_coarse, stalls = 0, math.inf, 0
         for _ in range(_MOST_GRIDS):
             answers, spent = self._cheapest(attempts, seconds, runner)
@@ -118,7 +122,7 @@ class _Search:
 
     def _room(self, runner: Runner) -> float:
         """The bytes that are left beside the rounded scores."""
-        return max(runner.max_memory - _HELD_BYTES * self.trimmed.sum.size, 1)
+        return max(min(self.max_memory, runner.max_memory) - _HELD_BYTES * self.trimmed.sum.size, 1)
 
     def _attempts(self, step: int, share: float) -> list[_Attempt]:
         grid = rounded(self.trimmed.sum, step, self.budgets[-1])

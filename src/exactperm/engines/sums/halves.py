@@ -10,7 +10,7 @@ from exactperm.arrays import Ints
 from exactperm.engines.sums.binomials import unwrapped
 from exactperm.engines.sums.piles import Pile, Row, merged
 from exactperm.engines.sums.question import Sum, Urn
-from exactperm.engines.sums.sorting import scattered
+from exactperm.sorting import distinct, scattered
 
 # Each urn's values, counts and picks.
 Contents: TypeAlias = tuple[tuple[tuple[int, ...], tuple[int, ...], int | None], ...]
@@ -52,7 +52,8 @@ class Half:
     def __init__(self, short: Pile, long: Pile) -> None:
         self.short, self.long = short, long
         self.running = np.concatenate(([0], np.cumsum(long.weights)))
-        self.keys = np.unique(np.add.outer(np.unique(short.keys), np.unique(long.keys)))
+        sums = np.add.outer(distinct(short.keys)[0], distinct(long.keys)[0])
+        self.keys = distinct(sums.ravel())[0]
 
     def runs(self, key: int) -> Runs:
         wanted = key - self.short.keys

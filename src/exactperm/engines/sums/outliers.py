@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from exactperm import limits
 from exactperm.arrays import Wholes
 from exactperm.engines.offer import Offer
 from exactperm.engines.probability import ALWAYS, NEVER, Probability
@@ -55,14 +54,16 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
     if len(cases) < 2:
         return None
     ways: Engines = (*engines, partial(grid.offer, engines=engines))
-    priced = []
+    held, priced = len(cases) * _case_bytes(question.sum), []
     for case in cases:
-        part = case.question(question)
+        part = replace(case.question(question), max_memory=question.max_memory - held)
         found = filter(None, (way(part) for way in ways)) if part.cuts else ()
-        priced.append((case, part, sorted(found, key=lambda offer: offer.seconds)))
+        fitting = (offer for offer in found if offer.memory <= part.max_memory)
+        priced.append((case, part, sorted(fitting, key=lambda offer: offer.seconds)))
     if any(part.cuts and not found for _, part, found in priced):
         return None
     seconds = sum(found[0].seconds for _, _, found in priced if found)
+    memory = held + max((found[0].memory for _, _, found in priced if found), default=0)
 
     def run(runner: Runner) -> list[Probability]:
         tails = [NEVER] * len(question.cuts)
@@ -73,13 +74,13 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
                 tails[index] += _shared(tail, case.share)
         return tails
 
-    return Offer("outliers", "bounded", seconds, 0, run)
+    return Offer("outliers", "bounded", seconds, memory, run)
 
 
 def _best(question: Question, offers: list[SumOffer], runner: Runner) -> list[Probability]:
     best: list[Probability] = []
     for offer in offers:
-        if offer.seconds <= limits.AUTO_SECONDS and offer.memory <= runner.max_memory:
+        if offer.seconds <= question.seconds:
             try:
                 answers = offer.run(runner)
             except TooLargeError:
@@ -127,9 +128,13 @@ def _cases(question: Question) -> list[_Case]:
 def _most_cases(question: Question) -> int:
     """Each case holds its own copy of the scores, and listing them must not cost much."""
     null = question.sum
-    seconds, size = _BOXED_ITEM if null.wide else _ITEM
+    seconds = (_BOXED_ITEM if null.wide else _ITEM)[0]
     in_time = _LISTING_SECONDS / (seconds * null.size + _URN_SECONDS * len(null.urns))
-    return int(min(max(in_time, _FEW_CASES), question.max_memory / (size * null.size), _MOST_CASES))
+    return int(min(max(in_time, _FEW_CASES), question.max_memory / _case_bytes(null), _MOST_CASES))
+
+
+def _case_bytes(null: Sum) -> int:
+    return (_BOXED_ITEM if null.wide else _ITEM)[1] * null.size
 
 
 def _gaps(urn: Urn) -> Wholes:

@@ -11,8 +11,8 @@ import numpy as np
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes
 from exactperm.engines.runs import ragged_ranges
 from exactperm.engines.sums.question import Sum, Urn, log_choose
-from exactperm.engines.sums.sorting import ascending
 from exactperm.lazy import cached_property
+from exactperm.sorting import ascending
 
 # Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)

@@ -10,6 +10,7 @@ import numpy as np
 from exactperm.arrays import SAFE_SUM, Ints, Wholes, fitted
 from exactperm.engines.probability import COUNTABLE
 from exactperm.lazy import cached_property
+from exactperm.limits import AUTO_SECONDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,10 +184,11 @@ class Question:
 
     The cuts lie close together (t − 1 and t, say), and as a rule at or below the mean. A bounded
     answer should have (high − low) / high ≤ `rtol`. Making an offer must not take more than
-    `max_memory` bytes.
+    `max_memory` bytes. An engine that searches for bounds stops after `seconds`.
     """
 
     sum: Sum
     cuts: tuple[int, ...]
     rtol: float = 1e-3
     max_memory: float = math.inf
+    seconds: float = AUTO_SECONDS

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from exactperm import sorting
 from exactperm.arrays import Wholes, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.probability import ALWAYS, Tail, Tails
 from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.summed import ScoreTotal
-from exactperm.engines.sums import choice, sorting, uneven
+from exactperm.engines.sums import choice, uneven
 from exactperm.engines.sums.urns import Reduction, reduce_to_urns
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property

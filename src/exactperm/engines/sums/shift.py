@@ -88,7 +88,7 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
     row = np.array([2.0**-_SCALE])
     urns = list(zip(_coins_first(null), seconds, strict=True))
     with np.errstate(over="ignore"):
-        for urn, cost in runner.steps(urns, sum(seconds)) if len(urns) > 1 else urns:
+        for urn, cost in runner.steps(urns, seconds) if len(urns) > 1 else urns:
             add = _add_coins if urn.picks is None else _add_urn
             row = add(row, urn, min(columns, len(row) + urn.most - urn.least), cost, runner)
         tails = [float(row[: cut - null.least + 1].sum()) for cut in question.cuts]

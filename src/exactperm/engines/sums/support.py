@@ -20,7 +20,7 @@ from exactperm.execution.runner import Runner
 Support: TypeAlias = tuple[Wholes, Wholes]
 
 # Seconds and bytes for one value, as a machine word and as a short Python integer.
-_NATIVE, _BOXED = (2.5e-7, 100), (1.2e-6, 260)
+_NATIVE, _BOXED = (2.5e-7, 130), (1.2e-6, 260)
 # Equal sums are merged only after they are made, so there may be more of them than of values.
 _LOG_MOST_DRAWS = math.log(2 * limits.SUPPORT_POINTS)
 _MOST_SCORES = 100_000
@@ -69,7 +69,8 @@ def _rank_sums(null: Sum, seconds: float, runner: Runner) -> Support:
     others, half = null.size - picks, span // 2 + 1
     counts = np.zeros(half + picks, dtype=object)
     counts[0] = 1
-    for k in runner.steps(range(1, picks + 1), seconds):
+    lengths = np.minimum(np.arange(1, picks + 1) * others, half)
+    for k in runner.steps(range(1, picks + 1), (seconds / lengths.sum() * lengths).tolist()):
         live = counts[: -(-min(half, k * others + 1) // k) * k]
         live[others + k :] = live[others + k :] - live[: max(len(live) - others - k, 0)]
         live[:] = live.reshape(-1, k).cumsum(axis=0).ravel()

@@ -18,13 +18,13 @@ from exactperm.engines.offer import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.engines.sums.binomials import PRECISE, exp_precise, log_comb, log_draws
 from exactperm.engines.sums.question import Question, Sum
-from exactperm.engines.sums.sorting import ascending
 from exactperm.engines.sums.spectral.costs import Budget
 from exactperm.engines.sums.tableplan import TablePlan, plan_tables
 from exactperm.engines.sums.tallies import NOTHING, Tally, binomial, decayed, product
 from exactperm.engines.sums.trimming import trim
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.sorting import ascending
 
 # The share of the allowed error that dropped mass may take; rounding has the rest.
 _MOST_LOST = EXACT_ERROR / 4
@@ -137,7 +137,7 @@ def _expectations(
     batches = np.array_split(
         meeting.classes, min(1 + int(plan.seconds / 0.02), len(meeting.classes) or 1)
     )
-    parts = runner.spread(meeting.add, batches, plan.seconds - plan.folding)
+    parts = runner.spread(meeting.add, batches, plan.seconds - plan.folding, plan.memory)
     *means, lost = (math.fsum(column) for column in zip(*parts, strict=True))
     return means, lost + sum(pile.lost + inner.lost for pile, inner in sides)
 

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from exactperm import sorting
 from exactperm.arrays import Array, Ints, Wholes
 from exactperm.engines.layout import Layout
 from exactperm.engines.offer import Request
 from exactperm.engines.probability import Tail
 from exactperm.engines.problem import Measure
-from exactperm.engines.sums import choice, sorting
+from exactperm.engines.sums import choice
 from exactperm.engines.sums.urns import reduce_to_urns
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property

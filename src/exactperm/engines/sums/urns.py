@@ -8,7 +8,7 @@ import numpy as np
 from exactperm.arrays import Wholes, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.sums.question import Sum, Urn, plain_urn
-from exactperm.engines.sums.sorting import distinct
+from exactperm.sorting import distinct, grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
 
 def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
     assert layout.strata is not None
-    ordered = scores[np.argsort(layout.strata, kind="stable")]
+    ordered = scores[grouped(layout.strata)]
     picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
     starts = np.cumsum(sizes) - sizes
     is_pair = (picks == 1) & (sizes == 2)

@@ -39,7 +39,30 @@ def ascending(values: Array) -> Ints:
 def distinct(values: Wholes) -> tuple[Wholes, Ints]:
     """The distinct values in order, and how often each occurs."""
     if values.dtype != object:
+        # Without the counts, NumPy would hash integers, which for millions is 40 times slower.
         return np.unique(values, return_counts=True)
     ordered = values[ascending(values)]
     starts = np.flatnonzero(np.concatenate(([len(values) > 0], ordered[1:] != ordered[:-1])))
     return ordered[starts], np.diff(starts, append=len(values))
+
+
+def numbered(values: Array) -> tuple[Array, Ints]:
+    """The distinct values in order, and the place of each value among them."""
+    if len(values) <= _AT_ONCE:
+        return np.unique(values, return_inverse=True)
+    order = ascending(values)
+    ordered = values[order]
+    is_new = np.concatenate(([True], ordered[1:] != ordered[:-1]))
+    places = np.empty(len(values), dtype=np.int64)
+    places[order] = is_new.cumsum() - 1
+    return ordered[is_new], places
+
+
+def grouped(keys: Ints) -> Ints:
+    """The stable order of whole keys from 0, by NumPy's radix sort on 16 bits at a time."""
+    if len(keys) <= _AT_ONCE:
+        return keys.argsort(kind="stable")
+    order = keys.astype(np.uint16).argsort(kind="stable")
+    for shift in range(16, int(keys.max()).bit_length(), 16):
+        order = order[(keys >> shift).astype(np.uint16)[order].argsort(kind="stable")]
+    return order
