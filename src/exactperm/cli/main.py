@@ -1,6 +1,7 @@
 """The program's entry point, which turns every way of ending into an exit code."""
 
 import gc
+import os
 import signal
 import sys
 import threading
@@ -19,9 +20,12 @@ def main() -> int:
     # and once more on exit, would take a fifth of a small question's time.
     gc.set_threshold(200_000)
     try:
-        return exit_code(sys.argv[1:])
+        code = exit_code(sys.argv[1:])
     finally:
         gc.freeze()
+    if code == INTERRUPTED and threading.active_count() > 1:
+        os._exit(code)  # All is saved and flushed; a usual exit would wait for the compiler.
+    return code
 
 
 def exit_code(arguments: Sequence[str]) -> int:

@@ -8,6 +8,8 @@ from exactperm.cli.options.method import TestOptions, test_option
 from exactperm.cli.options.plotting import Plotting
 from exactperm.cli.options.reading import FileColumns, FileForm, source
 from exactperm.cli.options.running import Resumable
+from exactperm.execution.bar import bar_shown
+from exactperm.execution.settings import Execution
 from exactperm.io.reading import Samples, Selection, Source
 from exactperm.results.report import report_of
 from exactperm.results.result import Result, plain
@@ -51,9 +53,11 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
         return self.read(source(self.file, self, self.nan_policy == "raise"), selection)
 
     def run(self) -> None:
-        samples = self.samples()
-        with self.execution(self.checkpoint) as execution:
-            result = self.test(samples, execution=execution, **self.test_options())
+        # Data may be typed at the terminal, where a bar would write over them.
+        with bar_shown(Execution(progress=self.progress and self.file != "-")):
+            samples = self.samples()
+            with self.execution(self.checkpoint) as execution:
+                result = self.test(samples, execution=execution, **self.test_options())
         notes = (*samples.notes, *result._description.notes)
         about = replace(result._description, labels=samples.labels, notes=notes)
         result = replace(result, _description=about)

@@ -7,6 +7,8 @@ from typing import Any, cast
 import numba
 from numba.extending import intrinsic
 
+from exactperm.engines.kernels.jit import interruptible
+
 # Numba cannot build a tuple of arguments in a loop, so the call is written out for each count.
 _SOURCE = """
 def loop(held, ends, results):
@@ -41,4 +43,4 @@ def loop_over(function: Callable[..., Any], groups: int) -> Callable[..., None]:
     samples = ", ".join(f"pools[row, ends[{group}] : ends[{group + 1}]]" for group in range(groups))
     scope = {"function": function, "borrowed": _borrowed, "__name__": __name__}
     exec(_SOURCE.format(samples=samples), scope)
-    return cast(Callable[..., None], numba.njit(nogil=True)(scope["loop"]))
+    return cast(Callable[..., None], interruptible(numba.njit(nogil=True)(scope["loop"])))

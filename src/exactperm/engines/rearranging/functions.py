@@ -4,7 +4,6 @@ import inspect
 import math
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -21,6 +20,7 @@ from exactperm.engines.rearranging.function_digest import function_digest
 from exactperm.engines.rearranging.noise import PROBES, probe, rounding_noise
 from exactperm.engines.rearranging.returned import as_numbers
 from exactperm.engines.rearranging.sweep import OfValues, Opaque
+from exactperm.execution.aside import aside
 from exactperm.lazy import cached_property
 
 _LINE_SECONDS = 0.12e-6
@@ -36,10 +36,13 @@ def from_function(
     """The measure `function(*samples)`; if `signed`, `function(first sample)`."""
     sizes = layout.sizes[:1] if signed else layout.sizes
     kind = _Batched if _has_axis(function, len(sizes)) else _Plain
-    if kind is _Plain and _is_compiled(function):
+    is_compiled = kind is _Plain and _is_compiled(function)
+    if is_compiled:
         values = _for_numba(values)
         kind = _Plain if layout.has_fewer_than(_WORTH_COMPILING) else _Compiled
     measure = kind(function, values.copy(), layout, (0, *accumulate(sizes)))
+    if is_compiled:  # The first call compiles it, which Ctrl-C must not break into.
+        aside(partial(measure._call, values[None]))
     return replace(measure, seconds=measure.price())
 
 
@@ -188,6 +191,5 @@ def _lines_run(call: Callable[[], object]) -> int:
 
     call()
     # On a thread of its own, tracing disturbs no debugger.
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(traced).result()
+    aside(traced)
     return lines

@@ -4,11 +4,12 @@ This is only a short cut: whatever it is not sure of, it leaves to `spelling.num
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
+from exactperm.execution.aside import aside
 from exactperm.execution.cores import usable_cores
 from exactperm.io.reading.grid import BATCH, FEW_CELLS, Grid
 
@@ -37,8 +38,7 @@ def scan(
     else:
         threads = min(count // _CELLS_FOR_A_THREAD + 1, usable_cores(), _MOST_THREADS)
         shares = zip(*(np.array_split(a, threads) for a in (cells, values, surplus)), strict=True)
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda share: _scan_share(grid, share, mark, is_number), shares))
+        aside(*(partial(_scan_share, grid, share, mark, is_number) for share in shares))
     return values, surplus
 
 
