@@ -179,7 +179,7 @@ def refuse(command):
 def main(words):
     if words[:1] == ["--one"]:
         return not measure(CASES[int(words[1])])
-    print("| work | engine | n | time | its growth | peak | held of cap | longest pause |")
+    print("| work | engine | n | time | peak | growth in time | held of cap | longest pause |")
     print("|---|---|--:|--:|--:|--:|--:|--:|", flush=True)
     command = [sys.executable, "-m", "benchmarks.limits", "--one"]
     kept = [

@@ -26,10 +26,10 @@ def samples(seed, size=SIZE):
     return rng.exponential(size=size), rng.exponential(size=size)
 
 
-def enumeration(**settings):
+def enumeration(statistic="savage", **settings):
     def count(x, y):
         execution = ep.Execution(**settings)
-        return ep.two_sample(x, y, "savage", method="enumerate", execution=execution).count
+        return ep.two_sample(x, y, statistic, method="enumerate", execution=execution).count
 
     return count
 
@@ -65,6 +65,10 @@ def rows():
     (one, alone), (two, shared) = timed_in_turns((split(1), split(2)), partial(samples, size=27))
     same = agreement(shared, alone, 0)
     yield Row("Split, Savage 27+27, two threads", "one thread", two, one, 1.6, same)
+    ways = enumeration("welch", workers=1), enumeration("welch", workers=2)
+    (one, alone), (two, shared) = timed_in_turns(ways, partial(samples, size=13))
+    same = agreement(shared, alone, 0)
+    yield Row("Enumeration of Welch 13+13, two threads", "one thread", two, one, 1.6, same)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from exactperm.engines import solving
 from exactperm.engines.offer import Offer, Request
 from exactperm.engines.probability import Probability, Tail
 from exactperm.engines.rearranging import lattice
+from exactperm.engines.rearranging.exchanges import Exchanges
 from exactperm.engines.sums import choice
 from exactperm.execution.runner import Runner
 
@@ -34,6 +35,29 @@ def test_spread_holds_no_more_pieces_than_fit():
     runner = Runner(ep.Execution(workers=8, max_memory=250))
     assert runner.spread(work, range(24), seconds=24, memory=100) == list(range(24))
     assert len(seen) <= 2
+
+
+@pytest.mark.parametrize(
+    "statistic", ["welch", "brunner-munzel", "median-difference", "anderson-darling", "cucconi"]
+)
+def test_threads_take_longer_batches_where_there_is_room_and_count_the_same(statistic, monkeypatch):
+    stepped, rows, counts = Exchanges._stepped, [], set()
+
+    def spied(source, *given):
+        rows[-1].add(source.rows)
+        return stepped(source, *given)
+
+    monkeypatch.setattr(Exchanges, "_stepped", spied)
+    options = {"method": "enumerate", "two_sided": "distance"}
+    for settings in ({"workers": 1}, {"workers": 2, "max_memory": 2**24}, {"workers": 2}):
+        rows.append(set())
+        execution = ep.Execution(**settings)
+        result = ep.two_sample(*normal(10, 11, digits=1), statistic, **options, execution=execution)
+        counts.add(result.count)
+    alone, cramped, roomy = map(max, rows)
+    assert alone == cramped < roomy
+    assert len(counts) == 1
+    assert None not in counts
 
 
 OUTLYING = normal(5000, 5000)

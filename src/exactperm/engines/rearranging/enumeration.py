@@ -27,15 +27,16 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
         seconds, memory = seconds_from_log(layout.log_total, passes * sweep.price), sweep.memory
 
     def count(runner: Runner) -> list[int]:
+        suited = sweep.suited_to(runner)
         if at is not None:
-            return runner.add_up(Tally(sweep.source, measure, (mark_at(problem, at),)))
+            return runner.add_up(Tally(suited.source, measure, (mark_at(problem, at),)))
         observed = observed_value(problem)
         bands = [Band.around(observed, measure.tolerance)]
         if distance:
-            bands.append(mirror(observed, centre_of(sweep, observed, runner), measure))
+            bands.append(mirror(observed, centre_of(suited, observed, runner), measure))
         if summed:
             return runner.add_up(stages.Stages(summed, tuple(bands)))
-        return runner.add_up(Tally(sweep.source, measure, tuple(bands)))
+        return runner.add_up(Tally(suited.source, measure, tuple(bands)))
 
     def run(runner: Runner) -> Tails:
         counts, total = count(runner), layout.total

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Source(ABC):
     """
 
     layout: Layout
+    batch_cells: int = field(default=_BATCH_CELLS, kw_only=True)
 
     @property
     @abstractmethod
@@ -52,7 +53,7 @@ class Source(ABC):
 
     @property
     def rows(self) -> int:
-        return max(1, _BATCH_CELLS // max(self.layout.size, 1))
+        return max(1, self.batch_cells // max(self.layout.size, 1))
 
     @property
     def memory(self) -> int:

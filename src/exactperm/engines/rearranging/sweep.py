@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,8 +12,11 @@ from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.rearranging.bands import Band, Mark, Reported
 from exactperm.engines.rearranging.source import Source
 from exactperm.execution.crews import leave_if_abandoned
+from exactperm.execution.runner import Runner
 
 _UNIT_SECONDS = 0.01
+# Threads queue for the interpreter's lock between NumPy's calls, unless a batch is this long.
+_THREADED_CELLS = 2**18
 
 
 class Opaque:
@@ -75,6 +78,13 @@ class Sweep:
 
     def identity(self) -> tuple[Any, ...]:
         return (type(self).__name__, self.source.identity(), self.measure.identity(), self.unit)
+
+    def suited_to(self, runner: Runner) -> "Sweep":
+        """The same units, in longer batches if threads will share them and there is room."""
+        if runner.threads == 1 or runner.execution.client or isinstance(self.measure, Opaque):
+            return self
+        longer = replace(self, source=replace(self.source, batch_cells=_THREADED_CELLS))
+        return longer if longer.memory * runner.threads <= runner.max_memory else self
 
     def values(self, start: int, stop: int) -> Iterator[Array]:
         """The measure on these units, a batch at a time."""
