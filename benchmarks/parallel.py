@@ -58,7 +58,7 @@ def split(workers):
 def rows():
     with two_workers() as client:
         ways = enumeration(workers=1), enumeration(workers=2), enumeration(client=client)
-        (one, count), (two, threaded), (dask, spread) = timed_in_turns(ways, samples, repeats=7)
+        (one, count), (two, threaded), (dask, spread) = timed_in_turns(ways, samples, repeats=21)
     yield Row(f"{WORK}, two threads", "one thread", two, one, 1.6, agreement(threaded, count, 0))
     same = agreement(spread, count, 0)
     yield Row(f"{WORK}, two Dask workers", "two threads", dask, two, 1 / 1.25, same)
@@ -66,7 +66,7 @@ def rows():
     same = agreement(shared, alone, 0)
     yield Row("Split, Savage 27+27, two threads", "one thread", two, one, 1.6, same)
     ways = enumeration("welch", workers=1), enumeration("welch", workers=2)
-    (one, alone), (two, shared) = timed_in_turns(ways, partial(samples, size=13))
+    (one, alone), (two, shared) = timed_in_turns(ways, partial(samples, size=13), repeats=7)
     same = agreement(shared, alone, 0)
     yield Row("Enumeration of Welch 13+13, two threads", "one thread", two, one, 1.6, same)
 

@@ -63,6 +63,10 @@ def test_chunks_settle_at_the_wanted_time_whatever_the_estimate(estimate):
     assert times[2:] == pytest.approx([0.1] * 4, rel=0.01)
 
 
+def test_a_firm_estimate_sizes_the_first_chunk():
+    assert Cutter([(0, 10**6)], 10**6, 1000.0, is_firm=True).cut(0.5, workers=2) == (0, 500)
+
+
 def test_a_stretch_of_free_units_does_not_lead_to_a_huge_chunk():
     cutter = Cutter([(0, 10**6)], 10**6, seconds=1000.0)
     for _ in range(20):

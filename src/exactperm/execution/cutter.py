@@ -15,13 +15,18 @@ _MOST_OVER_ESTIMATE = 16
 _TELLING_SECONDS = 0.002
 _MOST_GROWTH = 1024
 # Chunks shrink towards the end, so that the workers finish together, but by no more than this.
-_MOST_TAPER = 16
+_MOST_TAPER = 8
 
 
 class Cutter:
-    """Starts with one unit, since a user's function may cost anything, then follows the pace."""
+    """Starts with one unit, since a user's function may cost anything, then follows the pace.
 
-    def __init__(self, gaps: list[tuple[int, int]], size: int, seconds: float) -> None:
+    If the estimate `is_firm`, the first chunks go by it, which saves a trip to a cluster and back.
+    """
+
+    def __init__(
+        self, gaps: list[tuple[int, int]], size: int, seconds: float, is_firm: bool = False
+    ) -> None:
         self._gaps = deque(gaps)
         self._size = size
         self.left = sum(stop - start for start, stop in gaps)
@@ -30,6 +35,8 @@ class Cutter:
         self._fastest = size / Fraction(seconds) if 0 < seconds < math.inf else None
         self._pace = Fraction(0)
         self._longest = 0
+        if is_firm and self._fastest:
+            self._pace, self._longest = self._fastest, size
 
     def learn(self, chunk: Chunk) -> None:
         self.in_flight -= 1

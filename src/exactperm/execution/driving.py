@@ -33,7 +33,7 @@ class Driver:
 
     def drive(self, hire: Callable[[], Crew]) -> None:
         job, account = self.job, self.account
-        cutter = Cutter(account.gaps(), job.size, job.seconds)
+        cutter = Cutter(account.gaps(), job.size, job.seconds, getattr(job, "is_firm", False))
         self.advanced()
         if job.seconds < BRIEF_SECONDS:
             # Stay in this thread only for as long as the estimate looks right.

@@ -23,7 +23,10 @@ class Job(Protocol[Outcome_co]):
 
     @property
     def seconds(self) -> float:
-        """The estimated time of all the units on one core."""
+        """The estimated time of all the units on one core.
+
+        A job whose cost does not depend on the data may say, by an attribute, that this `is_firm`.
+        """
 
     @property
     def memory(self) -> int:

@@ -84,6 +84,7 @@ class Stages:
 
     measure: ScoreTotal
     bands: tuple[Band, ...]
+    is_firm = True
 
     @property
     def size(self) -> int:

@@ -84,7 +84,11 @@ class Sweep:
         if runner.threads == 1 or runner.execution.client or isinstance(self.measure, Opaque):
             return self
         longer = replace(self, source=replace(self.source, batch_cells=_THREADED_CELLS))
-        return longer if longer.memory * runner.threads <= runner.max_memory else self
+        if longer.memory * runner.threads > runner.max_memory:
+            return self
+        # Until glibc has seen a larger block freed, it hands each batch's pages back to the system.
+        np.empty(4 * _THREADED_CELLS)
+        return longer
 
     def values(self, start: int, stop: int) -> Iterator[Array]:
         """The measure on these units, a batch at a time."""
