@@ -134,3 +134,11 @@ def test_bounds_hold_when_the_aliases_and_the_dismissed_terms_are_large(kind):
         question = random_question(rng, null)
         answers = priced(question, Aim(width=2.0, omitted=0.05)).run(Runner())
         assert_hold(answers, ask(shift, question), Fraction(1, 10**12))
+
+
+@pytest.mark.parametrize("count", [0, 1, 1_000_003])
+def test_rotations_go_round_by_quarter_turns_however_many(count):
+    quarters = np.random.default_rng(count).integers(4, size=count)
+    expected = np.array([1, 1j, -1, -1j])[quarters]
+    found = rotations(quarters.astype(np.uint64) << np.uint64(62))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-15)

@@ -15,7 +15,7 @@ from exactperm.engines.sums.spectral.saddle import Saddle
 
 ROUNDING = 2.0**-53
 RADIANS = 2 * math.pi / 2.0**64
-_CALL_SECONDS = 0.03
+_CALL_SECONDS, _ROTATION_SECONDS = 0.03, 1e-7
 
 
 def batches(urns: Ints, prices: Floats, frequencies: int) -> Iterator[Ints]:
@@ -177,6 +177,8 @@ class Tilted:
 
 
 def rotations(turns: Array) -> Array:
-    """e^(i·turn), within 10 roundings."""
-    rotated: Array = np.exp(1j * (turns.view(np.int64) * RADIANS))
+    """e^(i·turn), within 10 roundings. In pieces, since NumPy does not notice Ctrl-C."""
+    rotated = np.empty(len(turns), np.complex128)
+    for part in _slices(len(turns), _ROTATION_SECONDS):
+        np.exp(1j * (turns[part].view(np.int64) * RADIANS), out=rotated[part])
     return rotated
