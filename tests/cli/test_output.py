@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import pytest
@@ -112,3 +113,15 @@ def test_a_cluster_gives_the_same_answer(run):
     ) as cluster:
         assert run(f"{line} --scheduler {cluster.scheduler_address}").json == run(line).json
     assert run(f"{line} --scheduler ''").code == 2
+
+
+def test_a_library_s_deprecation_notice_is_not_shown(run, monkeypatch):
+    class NoticeWarning(UserWarning, DeprecationWarning):
+        pass
+
+    def warning(_):
+        warnings.warn("renamed", NoticeWarning, stacklevel=1)
+        warnings.warn("about the data", UserWarning, stacklevel=1)
+
+    monkeypatch.setattr("exactperm.cli.app.run", warning)
+    assert run("two-sample coal.csv").err == "exactperm: warning: about the data\n"

@@ -36,6 +36,8 @@ def exit_code(arguments: Sequence[str]) -> int:
             warnings.showwarning = console.show_warning
             # A warning is part of the answer, whatever PYTHONWARNINGS says.
             warnings.simplefilter("default", UserWarning)
+            # Some libraries' notices to programmers are UserWarnings too.
+            warnings.simplefilter("ignore", DeprecationWarning)
             # Imported here, so that Ctrl-C while the commands load is caught too.
             from exactperm.cli.app import run
 
