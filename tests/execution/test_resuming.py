@@ -60,7 +60,10 @@ def test_a_version_1_checkpoint_is_resumed_and_not_redone(path, monkeypatch, nam
         )
         resumed = call(name, ep.Execution(checkpoint=path))
     assert saved in starts
-    assert resumed == call(name)
+    found, wanted = resumed.to_dict(), call(name).to_dict()
+    # The saved approximations are SciPy's, whose last digit differs between its releases.
+    assert found.pop("pvalue_asymptotic") == pytest.approx(wanted.pop("pvalue_asymptotic"), 1e-14)
+    assert found == wanted
 
 
 @pytest.mark.parametrize("options", [{}, {"two_sided": "distance"}], ids=str)
