@@ -55,6 +55,13 @@ def split(workers):
     return pvalue
 
 
+def on_two_threads(work, way, size, **timing):
+    ways = way(workers=1), way(workers=2)
+    (one, alone), (two, shared) = timed_in_turns(ways, partial(samples, size=size), **timing)
+    same = agreement(shared, alone, 0)
+    return Row(f"{work} {size}+{size}, two threads", "one thread", two, one, 1.6, same)
+
+
 def rows():
     with two_workers() as client:
         ways = enumeration(workers=1), enumeration(workers=2), enumeration(client=client)
@@ -62,13 +69,8 @@ def rows():
     yield Row(f"{WORK}, two threads", "one thread", two, one, 1.6, agreement(threaded, count, 0))
     same = agreement(spread, count, 0)
     yield Row(f"{WORK}, two Dask workers", "two threads", dask, two, 1 / 1.25, same)
-    (one, alone), (two, shared) = timed_in_turns((split(1), split(2)), partial(samples, size=27))
-    same = agreement(shared, alone, 0)
-    yield Row("Split, Savage 27+27, two threads", "one thread", two, one, 1.6, same)
-    ways = enumeration("welch", workers=1), enumeration("welch", workers=2)
-    (one, alone), (two, shared) = timed_in_turns(ways, partial(samples, size=13), repeats=7)
-    same = agreement(shared, alone, 0)
-    yield Row("Enumeration of Welch 13+13, two threads", "one thread", two, one, 1.6, same)
+    yield on_two_threads("Split, Savage", split, 27)
+    yield on_two_threads("Enumeration of Welch", partial(enumeration, "welch"), 13, repeats=7)
 
 
 @dataclass(frozen=True)
