@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from exactperm.cli.command import BaseCommand
-from exactperm.io.reading import Selection, Source
+from exactperm.io.reading import DataFile, Selection
 
 DATA = "Data"
 _FORM = "How the file is written (found from the file unless given)"
@@ -75,11 +75,11 @@ def _names(typed: list[str] | None) -> tuple[str, ...]:
     return tuple(typed or ())
 
 
-def source(path: str, form: FileForm, refuse_missing: bool) -> Source:
+def source(path: str, form: FileForm, refuse_missing: bool) -> DataFile:
     for flag, rows in (("--skip-rows", form.skip_rows), ("--skip-footer", form.skip_footer)):
         if rows and rows < 0:
             raise ValueError(f"{flag} must not be negative.")
-    return Source(
+    return DataFile(
         path,
         sheet=form.sheet,
         encoding=form.encoding,

@@ -14,7 +14,7 @@ import numpy as np
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
-from exactperm.io.reading.wording import shown
+from exactperm.io.reading.spelling import shown
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

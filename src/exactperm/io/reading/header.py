@@ -7,10 +7,9 @@ from itertools import pairwise
 
 from exactperm.arrays import Ints
 from exactperm.io.reading import vocabulary
-from exactperm.io.reading.grid import Grid
-from exactperm.io.reading.request import Source
-from exactperm.io.reading.spelling import Kind, folded, is_spoilt, kind
-from exactperm.io.reading.wording import counted, shown
+from exactperm.io.reading.cells import CellGrid
+from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.spelling import Kind, counted, folded, is_spoilt, kind, shown
 from exactperm.lazy import cached_property
 
 _HEAD_ROWS = 200
@@ -29,7 +28,7 @@ class Header:
     notes: list[str] = field(default_factory=list)
 
 
-def find_header(grid: Grid, rows: Ints, source: Source, wanted: Sequence[str]) -> Header:
+def find_header(grid: CellGrid, rows: Ints, source: DataFile, wanted: Sequence[str]) -> Header:
     """What stands above the data in `rows`. `wanted` are names that the user expects to find."""
     head = _Head(grid, rows, source)
     top = next((i for i in range(len(head.texts)) if not head.is_title(i)), 0)
@@ -57,7 +56,7 @@ def find_header(grid: Grid, rows: Ints, source: Source, wanted: Sequence[str]) -
 class _Head:
     """The first rows that are not empty, and the kind of each of their cells."""
 
-    def __init__(self, grid: Grid, rows: Ints, source: Source) -> None:
+    def __init__(self, grid: CellGrid, rows: Ints, source: DataFile) -> None:
         count = max(_HEAD_CELLS // int(grid.widths[rows[:_HEAD_ROWS]].max()), 5)
         self.grid, self.rows = grid, rows[: min(count, _HEAD_ROWS)].tolist()
         self.texts = [grid.row(row) for row in self.rows]

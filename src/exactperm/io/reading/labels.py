@@ -8,11 +8,17 @@ import numpy as np
 from exactperm.arrays import Ints
 from exactperm.errors import suggestion
 from exactperm.io.reading import vocabulary
-from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.scanning import scan_wholes
-from exactperm.io.reading.spelling import MISSING_LABELS, all_folded, folded, tidied
-from exactperm.io.reading.table import Table
-from exactperm.io.reading.wording import listed, quoted, shown
+from exactperm.io.reading.cells import distinct, scan_wholes
+from exactperm.io.reading.spelling import (
+    MISSING_LABELS,
+    all_folded,
+    folded,
+    listed,
+    quoted,
+    shown,
+    tidied,
+)
+from exactperm.io.reading.table import DataTable
 from exactperm.lazy import cached_property
 
 MISSING = -1
@@ -22,7 +28,7 @@ MISSING = -1
 class Labels:
     """A code for each cell, or `MISSING`; and for each code, its first cell."""
 
-    table: Table
+    table: DataTable
     codes: Ints
     examples: Ints
 
@@ -35,7 +41,7 @@ class Labels:
         return _decoded(self.table, cells, self.table.grid.texts(cells))
 
 
-def read_labels(table: Table, cells: Ints, wanted: Sequence[str] = ()) -> Labels:
+def read_labels(table: DataTable, cells: Ints, wanted: Sequence[str] = ()) -> Labels:
     """Spellings that differ only in case or spacing are one label, unless `wanted` has both."""
     codes, firsts = distinct(table.grid.padded or table.grid, cells.ravel())
     examples = cells.ravel()[firsts]
@@ -63,7 +69,7 @@ def read_labels(table: Table, cells: Ints, wanted: Sequence[str] = ()) -> Labels
     return Labels(table, recoded.take(labels.codes), examples[leaders])
 
 
-def find_label(table: Table, column: int, labels: Labels, wanted: str, option: str) -> int:
+def find_label(table: DataTable, column: int, labels: Labels, wanted: str, option: str) -> int:
     decoded = table.codebook.get(column, {}).get(tidied(wanted), wanted)
     for name in (wanted, decoded):
         for form in (tidied, folded):
@@ -76,7 +82,7 @@ def find_label(table: Table, column: int, labels: Labels, wanted: str, option: s
     )
 
 
-def read_events(table: Table, columns: Sequence[int], rows: Ints, value: str | None) -> Ints:
+def read_events(table: DataTable, columns: Sequence[int], rows: Ints, value: str | None) -> Ints:
     """1 for an event, 0 for a censored time, or `MISSING`; a line for each column."""
     labels = read_labels(table, table.cells(columns, rows), () if value is None else [value])
     if value is None:
@@ -93,7 +99,7 @@ def read_events(table: Table, columns: Sequence[int], rows: Ints, value: str | N
     return np.array([*flags, MISSING]).take(labels.codes)
 
 
-def _flag(table: Table, labels: Labels, code: int) -> int:
+def _flag(table: DataTable, labels: Labels, code: int) -> int:
     cell = labels.examples[code]
     name = table.names[table.locate(cell)[1]]
     for key in (folded(labels.names[code]), folded(table.grid.text(cell).replace(",", "."))):
@@ -111,7 +117,7 @@ def _flag(table: Table, labels: Labels, code: int) -> int:
     )
 
 
-def _note_merged(table: Table, merged: list[Ints]) -> None:
+def _note_merged(table: DataTable, merged: list[Ints]) -> None:
     spellings = (list(dict.fromkeys(_spellings(table, cells))) for cells in merged)
     unlike = [names for names in spellings if names[1:]]
     if unlike:
@@ -119,7 +125,7 @@ def _note_merged(table: Table, merged: list[Ints]) -> None:
         table.notes.append(f"Merged the labels {listed(parts, len(unlike))}.")
 
 
-def _spellings(table: Table, cells: Ints) -> list[str]:
+def _spellings(table: DataTable, cells: Ints) -> list[str]:
     """Labels with their stray spaces, but not the quotes that may enclose them."""
     grid = table.grid
     texts = _decoded(table, cells, grid.spelt(cells))
@@ -130,7 +136,7 @@ def _spellings(table: Table, cells: Ints) -> list[str]:
     ]
 
 
-def _decoded(table: Table, cells: Ints, texts: list[str]) -> list[str]:
+def _decoded(table: DataTable, cells: Ints, texts: list[str]) -> list[str]:
     """With SPSS's or Stata's label in place of each code."""
     if not table.codebook:
         return texts

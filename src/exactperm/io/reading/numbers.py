@@ -1,4 +1,4 @@
-"""The numbers in a table's cells, with nothing lost and no mark guessed."""
+"""The numbers in a table's cells or on the command line, with nothing lost and no mark guessed."""
 
 import math
 import re
@@ -11,11 +11,9 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools, Ints
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import spelling
-from exactperm.io.reading.distinct import distinct
-from exactperm.io.reading.scanning import scan, scan_wholes
-from exactperm.io.reading.spelling import OTHER_MARK, Number
-from exactperm.io.reading.table import Table
-from exactperm.io.reading.wording import shown
+from exactperm.io.reading.cells import distinct, scan, scan_wholes
+from exactperm.io.reading.spelling import OTHER_MARK, Number, shown
+from exactperm.io.reading.table import DataTable
 from exactperm.lazy import cached_property
 
 _GLANCE = 200
@@ -26,9 +24,10 @@ _NO_FLOAT = -1
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MARK_NAMES = {".": "point", ",": "comma"}
+_ADVICE = "Write numbers like 8400,82.5,-3: a point for decimals and nothing between thousands."
 
 
-def read_numbers(table: Table, cells: Ints) -> Array:
+def read_numbers(table: DataTable, cells: Ints) -> Array:
     """An array like `cells`, of float64, int64 or `Decimal`s; NaN or `None` for a missing one."""
     flat = cells.ravel()
     glance = table.grid.texts(_unstored(table, flat[:: max(len(flat) // _GLANCE, 1)]))
@@ -36,9 +35,11 @@ def read_numbers(table: Table, cells: Ints) -> Array:
         wholes = scan_wholes(table.grid, flat)
         if wholes is not None:
             return wholes.reshape(cells.shape)
-    reading = _Reading(table, flat, table.source.mark or ("," if _proves(glance, ",") else "."))
+    reading = _NumberReader(
+        table, flat, table.source.mark or ("," if _proves(glance, ",") else ".")
+    )
     if table.source.mark is None and reading.mark == "." and _proves(reading.texts, ","):
-        reading = _Reading(table, flat, ",")
+        reading = _NumberReader(table, flat, ",")
     return reading.values().reshape(cells.shape)
 
 
@@ -69,7 +70,7 @@ def surplus(number: Decimal) -> int:
     return count if printed else _NO_FLOAT
 
 
-def _unstored(table: Table, cells: Ints) -> Ints:
+def _unstored(table: DataTable, cells: Ints) -> Ints:
     stored = table.grid.stored
     return cells if stored is None else cells[np.isnan(stored[cells])]
 
@@ -82,10 +83,10 @@ def _proves(texts: list[str], mark: str) -> bool:
     return any(spelling.marks(text) == mark for text in texts if "," in text or "." in text)
 
 
-class _Reading:
+class _NumberReader:
     """The cells as read with one decimal mark: most by `scan`, and odd ones one by one."""
 
-    def __init__(self, table: Table, cells: Ints, mark: str) -> None:
+    def __init__(self, table: DataTable, cells: Ints, mark: str) -> None:
         self.table, self.cells, self.mark = table, cells, mark
         self.floats, self.surplus = scan(table.grid, cells, mark, self._is_number)
         unread = np.flatnonzero(np.isnan(self.floats))
@@ -240,3 +241,31 @@ class _Reading:
             return True
         order = np.argsort(values)
         return not np.any((ordered[1:] == ordered[:-1]) & (np.diff(extra[order]) != 0))
+
+
+def parse_numbers(text: str, option: str) -> Array:
+    """The numbers in a list parted by commas, semicolons or spaces; NaN or `None` for NA."""
+    body = text.strip().removeprefix("c(").strip("[]() \t\r\n,;")
+    if not body:
+        raise ValueError(f"{option} has no numbers. {_ADVICE}")
+    # In "1,5 2,5" and "1,234; 2,345" the commas are not what parts the numbers.
+    if re.search(r"\d,\d", body) and re.search(r";|\d[ \t]+[-+−]?\d|,\d+, +\d+,\d", body):
+        raise ValueError(f"{option}: the commas in {shown(text)} could be read two ways. {_ADVICE}")
+    items = re.split(r"\s*[,;]\s*|\s+", body)
+    if "," in body and (padded := next((i for i in items[1:] if re.match(r"0\d\d\b", i)), None)):
+        raise ValueError(f"{option}: {shown(padded)} looks like part of a number. {_ADVICE}")
+    return as_array(
+        [_typed_number(item, f"{option}, item {i + 1}") for i, item in enumerate(items)]
+    )
+
+
+def _typed_number(item: str, place: str) -> Decimal | None:
+    if item and spelling.folded(item) in spelling.MISSING_NUMBERS:
+        return None
+    try:
+        number = spelling.number(item, ".")
+    except TooLargeError as error:
+        raise TooLargeError(f"{place}: {shown(item)} {error}.") from None
+    if number is None or number.unit:
+        raise ValueError(f"{place}: {shown(item)} is not a number. {_ADVICE}")
+    return number.value

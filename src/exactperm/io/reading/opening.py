@@ -1,25 +1,31 @@
-"""From a file of any format to its table."""
+"""From a file of any format to its table, without the titles above it or the totals below."""
 
+import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 
 from exactperm import limits
-from exactperm.arrays import Ints
+from exactperm.arrays import Array, Floats, Ints
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import content, footer, stats_files, workbooks
-from exactperm.io.reading.delimiters import SPACE
-from exactperm.io.reading.grid import Grid
+from exactperm.io.reading import content, stats_files, vocabulary, workbooks
+from exactperm.io.reading.cells import CellGrid
 from exactperm.io.reading.header import find_header
-from exactperm.io.reading.request import Source
-from exactperm.io.reading.table import Table
-from exactperm.io.reading.text_files import read_text
-from exactperm.io.reading.wording import counted, shown
+from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.spelling import Kind, counted, folded, kind, shown
+from exactperm.io.reading.table import DataTable
+from exactperm.io.reading.text_files import SPACE, read_text
 
 _MOST_COLUMNS = 1_000_000
+_LAST_ROWS = 500
+_LAST_CELLS = 20_000
+_FOOTER_ROWS = 8
+_FOOTER_COLUMNS = 200
+_ANY_SUMMARY = vocabulary.SUMMARIES | vocabulary.DOUBTFUL_SUMMARIES
 
 
-def open_table(source: Source, wanted: Sequence[str] = ()) -> Table:
+def open_table(source: DataFile, wanted: Sequence[str] = ()) -> DataTable:
     """The format is told from the content, since names mislead and standard input has none."""
     data = content.load(source.path)
     notes: list[str] = []
@@ -30,11 +36,13 @@ def open_table(source: Source, wanted: Sequence[str] = ()) -> Table:
     if form := stats_files.format_of(data):
         grid, names, codebook = stats_files.read_variables(data, form, source)
         rows = _without_ends(grid, np.arange(len(grid.widths)), source, notes)
-        return Table(grid, rows, names, source, notes, codebook)
+        return DataTable(grid, rows, names, source, notes, codebook)
     return _laid_out(read_text(data, source, notes), source, wanted, notes)
 
 
-def _laid_out(grid: Grid, source: Source, wanted: Sequence[str], notes: list[str]) -> Table:
+def _laid_out(
+    grid: CellGrid, source: DataFile, wanted: Sequence[str], notes: list[str]
+) -> DataTable:
     rows = _without_ends(grid, grid.filled_rows(), source, notes)
     if (widest := int(grid.widths.take(rows).max())) > _MOST_COLUMNS:
         raise TooLargeError(
@@ -59,8 +67,8 @@ def _laid_out(grid: Grid, source: Source, wanted: Sequence[str], notes: list[str
     if width == 1 and rows[-1] - rows[0] >= len(rows):
         # In a single column, an empty row is how a missing value is written.
         rows = np.arange(rows[0], rows[-1] + 1)
-    table = Table(grid, rows, names + [""] * (width - len(names)), source, notes + header.notes)
-    footer.refuse_labelled_summaries(table)
+    table = DataTable(grid, rows, names + [""] * (width - len(names)), source, notes + header.notes)
+    _refuse_labelled_summaries(table)
     if width > len(names):
         _refuse_overflow(table, len(names))
     if grid.delimiter == SPACE:
@@ -68,7 +76,7 @@ def _laid_out(grid: Grid, source: Source, wanted: Sequence[str], notes: list[str
     return table
 
 
-def _without_ends(grid: Grid, rows: Ints, source: Source, notes: list[str]) -> Ints:
+def _without_ends(grid: CellGrid, rows: Ints, source: DataFile, notes: list[str]) -> Ints:
     """Less the rows that the user asked to skip."""
     if source.skip_rows:
         rows = rows[np.searchsorted(rows, min(source.skip_rows + 1 - grid.first_row, 2**62)) :]
@@ -84,7 +92,7 @@ def _without_ends(grid: Grid, rows: Ints, source: Source, notes: list[str]) -> I
     return rows
 
 
-def _refuse_overflow(table: Table, width: int) -> None:
+def _refuse_overflow(table: DataTable, width: int) -> None:
     """A row with too many cells has a delimiter inside one of them, which shifts the others."""
     rows = table.rows[table.grid.widths[table.rows] > width]
     cells = table.cells(range(width, len(table.names)), rows).T.ravel()
@@ -97,7 +105,7 @@ def _refuse_overflow(table: Table, width: int) -> None:
         )
 
 
-def _refuse_holes(table: Table) -> None:
+def _refuse_holes(table: DataTable) -> None:
     """Spaces cannot show which cell of a short row is empty, unless its column has ended."""
     widths = table.grid.widths[table.rows]
     rises = np.flatnonzero(np.diff(widths) > 0)
@@ -110,3 +118,99 @@ def _refuse_holes(table: Table) -> None:
             f"Row {row + table.grid.first_row} ({shown(' '.join(table.grid.row(row)))}) has too "
             "few cells, and spaces do not show which is empty. Write NA in the empty one."
         )
+
+
+def _refuse_labelled_summaries(table: DataTable) -> None:
+    if table.source.skip_footer == 0:
+        return
+    columns = range(min(len(table.names), _FOOTER_COLUMNS))
+    rows = table.rows[-min(_LAST_ROWS, _LAST_CELLS // len(columns)) :]
+    texts = [table.grid.texts(cells) for cells in table.cells(columns, rows)]
+    labels = {text for column in texts for text in column if not text[-1:].isdigit() or "=" in text}
+    spoken = {text: set(vocabulary.words(re.sub(r"\(.*\)", "", text[:80]))) for text in labels}
+    # "Mean A" sums up group A, but "total knee" is a diagnosis.
+    known = _ANY_SUMMARY | vocabulary.SUMMARY_COMPANIONS | set(map(folded, labels))
+    hints = {text for text, words in spoken.items() if words & _ANY_SUMMARY}
+    summaries = {text for text in hints if spoken[text] <= known}
+    for column, cells in zip(columns, texts, strict=True):
+        found = [i for i, text in enumerate(cells) if text in summaries]
+        sure = any(spoken[cells[i]] & vocabulary.SUMMARIES for i in found)
+        several = len(found) > 1 and found[0] == len(cells) - len(found)
+        suspects = _out_of_place(cells, found) if sure or several else []
+        if suspects := suspects or _ending_a_series(cells, hints, column):
+            at = suspects[0]
+            raise ValueError(
+                f"{table.place(rows[at], column)}: {shown(cells[at])} looks like a summary of the "
+                f"rows above, not an observation. {_remedy(table, len(rows) - at)}"
+            )
+
+
+def check_unlabelled_summary(table: DataTable, values: Array) -> None:
+    """Mind a late row that is the sum or the mean of those above it, in each line of `values`."""
+    if table.source.skip_footer == 0 or values.dtype != np.float64 or values.shape[1] < 4:
+        return
+    rows = table.rows
+    apart = [
+        at for at in range(max(len(rows) - _FOOTER_ROWS, 3), len(rows)) if _is_apart(table, at)
+    ]
+    for at in [*apart, len(rows) - 1]:
+        row, above = values[:, at], values[:, :at]
+        if name := _summary_name(row, above, at in apart):
+            finding = f"Row {rows[at] + table.grid.first_row} is the {name} of the rows above it."
+            if at in apart:
+                raise ValueError(f"{finding} {_remedy(table, len(rows) - at)}")
+            if len(values) > 1 and np.any(above != row[:, None]):
+                table.notes.append(f"{finding} It was used; --skip-footer 1 leaves it out.")
+
+
+def _is_apart(table: DataTable, at: int) -> bool:
+    """Whether a row follows an empty one, or is the first without a name or number of its own."""
+    rows = table.rows
+    blank = table.grid.blank(table.cells([0], rows[max(at - _LAST_ROWS, 0) : at + 1])[0])
+    return bool(rows[at] > rows[at - 1] + 1 or (blank[-1] and not blank[:-1].any()))
+
+
+def _summary_name(row: Floats, above: Floats, is_apart: bool) -> str | None:
+    if not np.isfinite(row).all() or not row.all():
+        return None
+    # A mean is shown rounded, though data too match it by chance where that is to a whole number.
+    places = np.array(
+        [-int(Decimal(repr(v)).normalize().as_tuple().exponent) for v in row.tolist()]
+    )
+    with np.errstate(all="ignore"):
+        rounding = 0.5 * 10.0 ** -max(places.max(), 0) if is_apart or places.max() > 1 else 0
+        present = ~np.isnan(above)
+        sums = above.sum(axis=1, where=present)
+        if np.allclose(row, sums, rtol=1e-9, atol=0):
+            return "sum"
+        means = sums / present.sum(axis=1)
+        return "mean" if np.allclose(row, means, rtol=1e-9, atol=rounding) else None
+
+
+def _ending_a_series(cells: list[str], hints: set[str], column: int) -> list[int]:
+    """Last rows such as "SD" or "Mean weight", under s1, s2, s3 or an empty first column."""
+    start = len(cells)
+    while start and cells[start - 1] in hints and not cells[start - 1][-1].isdigit():
+        start -= 1
+    above = cells[:start]
+    if not 1 < start < len(cells):
+        return []
+    is_numbered = len(set(above)) == start and all(text[-1:].isdigit() for text in above)
+    return [start] if column == 0 and (is_numbered or not any(above)) else []
+
+
+def _out_of_place(cells: list[str], found: list[int]) -> list[int]:
+    """Those of `found` that are not one level among others, as in poor, average, good."""
+    summaries = {cells[i] for i in found}
+    others = [text for text in cells if text not in summaries and kind(text) is Kind.TEXT]
+    if others and 2 * len(set(others)) <= len(others) + 1:
+        return [i for i in found if cells.count(cells[i]) == 1]
+    return found if others or len(found) < len(cells) else []
+
+
+def _remedy(table: DataTable, count: int) -> str:
+    count += table.source.skip_footer or 0
+    return (
+        f"Use --skip-footer {count} to leave out that row and any below it, "
+        "or --skip-footer 0 if it is data."
+    )

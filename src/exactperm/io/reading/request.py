@@ -1,14 +1,18 @@
-"""What the user asks of a file. Each field is the command-line option of the same name."""
+"""What the user asks of a file, and what it gives back.
+
+Each field of a request is the command-line option of the same name.
+"""
 
 from dataclasses import dataclass
 
-from exactperm.io.reading.wording import shown
+from exactperm.arrays import Array, Bools, Ints
+from exactperm.io.reading.spelling import shown
 
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
 @dataclass(frozen=True)
-class Source:
+class DataFile:
     """A file and how it is written. `None` leaves a matter to be settled from the file itself."""
 
     path: str  # "-" is standard input
@@ -58,3 +62,20 @@ class Selection:
         """Every column that is asked for."""
         single = (name for name in (self.group, self.block) if name is not None)
         return (*self.columns, *self.values, *self.events, *self.strata, *single)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Labelled samples, and sentences for the report on how they were taken from the file.
+
+    Each sample is float64 where every number survives as its shortest decimal form; else all are
+    int64, or all hold `Decimal`s. Pairs and blocks line up by position. For many tests `names`
+    is filled, each sample has a column for each name, and a missing cell is NaN or `None`.
+    """
+
+    labels: tuple[str, ...]
+    values: tuple[Array, ...]
+    notes: tuple[str, ...]
+    events: tuple[Bools, ...] | None = None
+    strata: tuple[Ints, ...] | None = None
+    names: tuple[str, ...] | None = None

@@ -1,20 +1,179 @@
-"""Which column plays which part: as the user says, or as is evident."""
+"""Which column plays which part: as the user says, or as is evident from what each holds."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
-from exactperm.io.reading import profiles, vocabulary
-from exactperm.io.reading.profiles import Content, Profile
+from exactperm.io.reading import vocabulary
+from exactperm.io.reading.cells import distinct
 from exactperm.io.reading.request import Selection
-from exactperm.io.reading.spelling import folded
-from exactperm.io.reading.table import Table
-from exactperm.io.reading.wording import counted, quoted, shown
+from exactperm.io.reading.spelling import (
+    MISSING_LABELS,
+    Kind,
+    counted,
+    folded,
+    is_spoilt,
+    kind,
+    quoted,
+    shown,
+    tidied,
+)
+from exactperm.io.reading.table import DataTable
 
+_WITH_UNIT = re.compile(r"-?\d[\d.,]* [^\d\s]{1,6}")
 _MOST_TO_CHOOSE_FROM = 10_000
 
 
-class Design(Enum):
+class Content(Enum):
+    NOTHING = "nothing"  # empty, or one remark over and over
+    NUMBERS = "numbers"
+    GROUPS = "groups"  # labels that repeat
+    IDENTIFIERS = "identifiers"  # row numbers, subjects, or labels that do not repeat
+
+
+@dataclass(frozen=True)
+class Profile:
+    column: int
+    name: str
+    content: Content
+    texts: list[str]
+
+    @property
+    def wholes(self) -> list[int] | None:
+        """The values, if all are whole numbers."""
+        return _wholes(self.texts)
+
+
+def _profile(table: DataTable, column: int) -> Profile:
+    name = table.names[column]
+    texts = [text for text in table.glance(column) if text]
+    if table.markers:
+        texts = [text for text in texts if folded(text) not in table.markers]
+    kinds = [kind(text) for text in texts]
+    numbers = [text for text, found in zip(texts, kinds, strict=True) if found is Kind.NUMBER]
+    book = table.codebook.get(column, {})
+    is_coded = all(text in book for text in numbers)
+    words = sum(k is Kind.TEXT and not is_spoilt(t) for t, k in zip(texts, kinds, strict=True))
+    if numbers and not is_coded and 3 * len(numbers) >= words:
+        content = Content.IDENTIFIERS if _identifies(table, column, numbers) else Content.NUMBERS
+        return Profile(column, name, content, numbers)
+    labels = [key for key in map(folded, texts) if key not in MISSING_LABELS]
+    levels = len(set(labels))
+    if levels < 2 and len(table.rows) > len(table.glance(column)):
+        labels = _all_labels(table, column)
+        levels = len(set(labels))
+    if levels < 2:
+        return Profile(column, name, Content.NOTHING, labels)
+    repeats = levels < len(labels) and not (name and vocabulary.names_an_identifier(name))
+    return Profile(column, name, Content.GROUPS if repeats else Content.IDENTIFIERS, labels)
+
+
+def _looks_like_codes(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column of numbers could as well say which group each row belongs to."""
+    wholes = suspect.wholes
+    if not wholes:
+        return False
+    counts = Counter(wholes)
+    # Ratings from 1 to 5 beside other such ratings are data.
+    unlike = [o for o in others if not o.wholes or max(o.wholes) > max(10, 2 * max(counts))]
+    is_full = all(len(other.texts) <= len(wholes) for other in others)
+    if set(counts) in ({0, 1}, {1, 2}, {-1, 1}) and len(wholes) > 2 and unlike and is_full:
+        return True
+    if len(counts) < 2 or 2 * len(counts) > len(wholes):
+        return False
+    if set(vocabulary.words(suspect.name)) & vocabulary.GROUPINGS and not any(
+        set(vocabulary.words(other.name)) & vocabulary.GROUPINGS for other in others
+    ):
+        return True
+    if min(counts.values()) < 2 or not is_full:
+        return False
+    from_one = min(counts) in (0, 1) and max(counts) - min(counts) == len(counts) - 1
+    if len(counts) == 2 and from_one:
+        return any(len(set(other.texts)) > 2 for other in others)
+    return bool(unlike) and (from_one or wholes == sorted(wholes)) and len(counts) <= 12
+
+
+def _looks_like_row_numbers(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column is named like one, or counts 1, 2, 3, ... under a name unlike the next.
+
+    One of only two columns must both count, and have a name such as "day".
+    """
+    start = (suspect.wholes or [])[:100]
+    counts = len(start) > 3 and start == [*range(start[0], start[0] + len(start))]
+    ours, theirs = folded(suspect.name), folded(others[0].name)
+    if counts and ours in vocabulary.COUNTERS:
+        return True
+    if not start or len(others) < 2:
+        return False
+    if ours and vocabulary.names_an_identifier(suspect.name):
+        return True
+    return counts and start[0] in (0, 1) and not (ours and ours[:-1] == theirs[:-1])
+
+
+def _looks_like_a_summary(suspect: Profile, others: list[Profile]) -> bool:
+    """Whether a column is called Total or Mean, and the others are not."""
+    is_summary = [
+        bool(vocabulary.SUMMARIES.intersection(vocabulary.words(each.name)))
+        for each in (suspect, *others)
+    ]
+    return len(others) > 1 and is_summary[0] and not any(is_summary[1:])
+
+
+def _looks_like_spoilt_numbers(suspect: Profile) -> bool:
+    """Whether a column that was taken for names has cells such as "<2" or "5 kg"."""
+    spoilt = sum(bool(is_spoilt(text) or _WITH_UNIT.fullmatch(text)) for text in suspect.texts)
+    is_named = bool(suspect.name) and vocabulary.names_an_identifier(suspect.name)
+    return 2 * spoilt > len(suspect.texts) and not is_named
+
+
+def _may_accompany_one_sample(other: Profile) -> bool:
+    """Not if it may be the other half of each pair, or shows that rows come in pairs."""
+    if other.content is Content.IDENTIFIERS:
+        return len(set(other.texts)) == len(other.texts) and not any(map(is_spoilt, other.texts))
+    return not other.name and not other.texts
+
+
+def _wholes(texts: list[str]) -> list[int] | None:
+    plain = [tidied(text.replace(",", ".")) for text in texts]
+    if all(text.removeprefix("-").isdecimal() and len(text) < 20 for text in plain):
+        return [int(text) for text in plain]
+    return None
+
+
+def _identifies(table: DataTable, column: int, numbers: list[str]) -> bool:
+    name = table.names[column]
+    if name == "X" and column == 0 and "Y" not in table.names and len(table.names) > 2:
+        # R's name for the row numbers of a file that it has read and written again.
+        return numbers[:4] == ["1", "2", "3", "4"]
+    if not vocabulary.names_an_identifier(name) or (wholes := _wholes(numbers)) is None:
+        return False
+    if name:
+        parts = vocabulary.words(name)
+        if parts[-1:] in (["id"], ["unnamed"], ["index"], []):
+            return True
+        # Beside "control" or "yes", a column called "case" or "no" is a sample.
+        is_opposed = parts[0] in vocabulary.SAMPLE_NAMES and any(
+            vocabulary.COUNTERPARTS.intersection(vocabulary.words(other))
+            for other in table.names[:20]
+        )
+        counts = wholes[:100] == [*range(1, len(wholes[:100]) + 1)]
+        if len(table.names) == 2:
+            return counts and not is_opposed
+        return counts or not is_opposed
+    is_first = not any(table.names[:column]) and any(table.names)
+    return is_first and len(set(wholes)) == len(wholes)
+
+
+def _all_labels(table: DataTable, column: int) -> list[str]:
+    """Each label of the whole column twice, as a rare one may have escaped a glance."""
+    cells = table.cells([column])[0]
+    texts = table.grid.texts(cells[distinct(table.grid, cells)[1]])
+    return 2 * [key for key in map(folded, texts) if key not in MISSING_LABELS]
+
+
+class Study(Enum):
     """The fewest and the most samples, and the option that names the matching column."""
 
     TWO_SAMPLES = (2, 2, None)
@@ -58,25 +217,25 @@ class Roles:
         return [*self.values, *single, *self.events, *self.strata]
 
 
-def assign_roles(table: Table, selection: Selection, design: Design) -> Roles:
-    roles = _named_roles(table, selection, design)
+def assign_roles(table: DataTable, selection: Selection, study: Study) -> Roles:
+    roles = _named_roles(table, selection, study)
     is_wide = bool(selection.columns) or (
-        design is Design.PAIRS
+        study is Study.PAIRS
         and len(selection.named) == 1
         and bool(selection.values)
         and not selection.groups
     )
-    needs_block = design.matching and roles.block is None
+    needs_block = study.matching and roles.block is None
     if not is_wide and (not roles.values or roles.group is None or needs_block):
-        _Chooser(table, selection, design, roles).complete()
+        _Chooser(table, selection, study, roles).complete()
     if roles.group is None:
-        _check_wide(table, roles, design)
+        _check_wide(table, roles, study)
     elif max(len(roles.events), len(roles.strata)) > 1:
         raise ValueError("With --group, --event and --strata take one column each.")
     return roles
 
 
-def _named_roles(table: Table, selection: Selection, design: Design) -> Roles:
+def _named_roles(table: DataTable, selection: Selection, study: Study) -> Roles:
     def find(names: Sequence[str], option: str) -> list[int]:
         return [table.find(name, option) for name in names]
 
@@ -85,11 +244,11 @@ def _named_roles(table: Table, selection: Selection, design: Design) -> Roles:
     ):
         raise ValueError(
             "Use --columns for a file with a column for each sample, or "
-            f"{design.long_options} for a file with a row for each value, but not both."
+            f"{study.long_options} for a file with a row for each value, but not both."
         )
     if selection.values and selection.all_values:
         raise ValueError("Use --value or --all-values, but not both.")
-    if selection.many and design.most is None:
+    if selection.many and study.most is None:
         raise ValueError("This test takes one --value column.")
     roles = Roles(find(selection.columns, "--columns") + find(selection.values, "--value"))
     roles.events, roles.strata = (
@@ -99,7 +258,7 @@ def _named_roles(table: Table, selection: Selection, design: Design) -> Roles:
     if selection.group is not None:
         roles.group = table.find(selection.group, "--group")
     if selection.block is not None:
-        roles.block = table.find(selection.block, design.matching or "--block")
+        roles.block = table.find(selection.block, study.matching or "--block")
     seen: set[int] = set()
     for column in roles.taken:
         if column in seen:
@@ -110,26 +269,26 @@ def _named_roles(table: Table, selection: Selection, design: Design) -> Roles:
     return roles
 
 
-def _check_wide(table: Table, roles: Roles, design: Design) -> None:
+def _check_wide(table: DataTable, roles: Roles, study: Study) -> None:
     count = len(roles.values)
-    if not design.takes(count):
-        raise ValueError(f"--columns takes {design.need} columns for this test, not {count}.")
+    if not study.takes(count):
+        raise ValueError(f"--columns takes {study.need} columns for this test, not {count}.")
     if len(roles.events) not in (0, count) or len(roles.strata) not in (0, 1, count):
         raise ValueError(
             f"The samples are {table.titles(roles.values)}, so give --event, or --strata, once for "
-            f"each. If one column says which group a row is in, use {design.long_options}."
+            f"each. If one column says which group a row is in, use {study.long_options}."
         )
 
 
 class _Chooser:
     """Fills the roles that the user left open, from the columns that are still free."""
 
-    def __init__(self, table: Table, selection: Selection, design: Design, roles: Roles) -> None:
-        self.table, self.selection, self.design, self.roles = table, selection, design, roles
+    def __init__(self, table: DataTable, selection: Selection, study: Study, roles: Roles) -> None:
+        self.table, self.selection, self.study, self.roles = table, selection, study, roles
         if len(table.names) > _MOST_TO_CHOOSE_FROM and not selection.all_values:
             raise self._either_layout(f"The file has {len(table.names):,} columns.")
         taken = set(roles.taken)
-        self.free = [profiles.profile(table, c) for c in range(len(table.names)) if c not in taken]
+        self.free = [_profile(table, c) for c in range(len(table.names)) if c not in taken]
         self.numbers = self._holding(Content.NUMBERS)
         self.groups = self._holding(Content.GROUPS)
 
@@ -138,13 +297,13 @@ class _Chooser:
         if not roles.values and not self.numbers:
             raise self._no_numbers()
         is_long = roles.group is not None or roles.values or selection.many or selection.groups
-        is_alone = len(self.numbers) == 1 and (self.groups or self.design is not Design.PAIRS)
+        is_alone = len(self.numbers) == 1 and (self.groups or self.study is not Study.PAIRS)
         if not is_long and not is_alone:
             roles.values = self._wide_columns()
         else:
             if roles.group is None:
                 roles.group = self._group()
-            if self.design.matching and roles.block is None:
+            if self.study.matching and roles.block is None:
                 roles.block = self._block()
             roles.values = roles.values or self._values()
         taken = set(roles.taken)
@@ -161,7 +320,7 @@ class _Chooser:
     def _either_layout(self, finding: str) -> ValueError:
         return ValueError(
             f"{finding} If each sample has its own column, name them with --columns. If one "
-            f"column says which group a row is in, use {self.design.long_options}."
+            f"column says which group a row is in, use {self.study.long_options}."
         )
 
     def _no_numbers(self) -> ValueError:
@@ -175,9 +334,9 @@ class _Chooser:
 
     def _wide_columns(self) -> list[int]:
         numbers = self.numbers
-        if not self.design.takes(len(numbers)):
+        if not self.study.takes(len(numbers)):
             raise self._either_layout(
-                f"This test takes {self.design.need} samples, but there are numbers in "
+                f"This test takes {self.study.need} samples, but there are numbers in "
                 f"{self._titles(numbers)}."
             )
         if self.groups:
@@ -186,7 +345,7 @@ class _Chooser:
                 f"{self._titles(self.groups)}."
             )
         others = [p for p in self.free if p is not numbers[0]] if len(numbers) == 1 else []
-        if doubtful := [p for p in others if not profiles.may_accompany_one_sample(p)]:
+        if doubtful := [p for p in others if not _may_accompany_one_sample(p)]:
             raise self._either_layout(
                 f"There are numbers only in {self._titles(numbers)}, but with "
                 f"{self._titles(doubtful)} beside it the file may not be one sample."
@@ -198,28 +357,28 @@ class _Chooser:
         """Columns of numbers that may not be samples, and samples that may have been missed."""
         numbers, table = self.numbers, self.table
         for suspect in self._holding(Content.IDENTIFIERS):
-            if profiles.looks_like_spoilt_numbers(suspect):
+            if _looks_like_spoilt_numbers(suspect):
                 raise self._either_layout(
                     f"There are cells such as {shown(suspect.texts[0])} in "
                     f"{table.title(suspect.column)}, which are not numbers."
                 )
         for suspect in numbers[:3] + numbers[3:][-2:]:
             others = [p for p in numbers[:20] if p is not suspect]
-            if profiles.looks_like_a_summary(suspect, others):
+            if _looks_like_a_summary(suspect, others):
                 raise self._either_layout(
                     f"The values of {table.title(suspect.column)} may sum up the other columns."
                 )
-            if profiles.looks_like_codes(suspect, others):
+            if _looks_like_codes(suspect, others):
                 codes = quoted(sorted(set(suspect.texts)))
                 raise self._either_layout(
                     f"The values of {table.title(suspect.column)} ({codes}) look like group codes."
                 )
-        if len(numbers) > 1 and profiles.looks_like_row_numbers(numbers[0], numbers[1:]):
+        if len(numbers) > 1 and _looks_like_row_numbers(numbers[0], numbers[1:]):
             raise self._either_layout(
                 f"The values of {self._titles(numbers[:1])} may number the rows."
             )
         is_labelled = not any(table.names) and self._holding(Content.IDENTIFIERS)
-        if is_labelled and len(numbers) > len(table.rows) and not self.design.matching:
+        if is_labelled and len(numbers) > len(table.rows) and not self.study.matching:
             raise self._either_layout(
                 f"The file has {counted(len(table.rows), 'labelled row')}, which may be the "
                 "samples; they must run down the file, not across it."
@@ -229,7 +388,7 @@ class _Chooser:
         found = self.groups
         if not found and len(self.table.rows) == 2:
             names = [p for p in self._holding(Content.IDENTIFIERS) if p.wholes is None]
-            found = [p for p in names if not profiles.looks_like_spoilt_numbers(p)]
+            found = [p for p in names if not _looks_like_spoilt_numbers(p)]
         if len(found) > 1 and self.selection.groups:
             wanted = set(map(folded, self.selection.groups))
             found = [profile for profile in found if wanted <= set(profile.texts)] or found
@@ -237,7 +396,7 @@ class _Chooser:
             return found[0].column
         if found:
             raise ValueError(
-                f"The groups could be in {self._titles(found)}. Use {self.design.long_options}."
+                f"The groups could be in {self._titles(found)}. Use {self.study.long_options}."
             )
         values = self.roles.values or [profile.column for profile in self.numbers]
         raise self._either_layout(
@@ -253,7 +412,7 @@ class _Chooser:
         ]
         if len(found) != 1:
             raise ValueError(
-                f"Use {self.design.matching} to name the column that says which rows go together; "
+                f"Use {self.study.matching} to name the column that says which rows go together; "
                 "the order of the rows is not taken on trust. If each sample has its own column, "
                 "use --columns."
             )

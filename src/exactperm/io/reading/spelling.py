@@ -1,7 +1,8 @@
-"""How one cell spells a number, a missing value or a name."""
+"""How one cell spells a number, a missing value or a name, and how a message quotes it."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from enum import Enum
 from typing import NamedTuple
@@ -28,6 +29,8 @@ _SPOILT = re.compile(r"[<>≤≥~]=? ?-?[.,]?\d|-?\d+[.,]\d+\S{1,2}$|\d+[+*?]$|#
 # Two ways to make a spreadsheet keep a number as text: '1.5 and ="1.5".
 _FORCED_TEXT = re.compile(r"'(.+)|=\"(.+)\"")
 _WHOLE_WITH_ZEROS = re.compile(r"-?\d+\.0+")
+_LONGEST_TEXT = 60
+_LONGEST_LIST = 12
 
 
 def _grammar(mark: str, grouper: str) -> re.Pattern[str]:
@@ -135,3 +138,24 @@ def plain(text: str) -> str:
     # Not NFKC, which would turn 10² into 102.
     text = text.translate(_PLAIN_FORMS).strip()
     return _FOREIGN_DIGIT.sub(lambda digit: str(int(digit[0])), text)
+
+
+def shown(text: str) -> str:
+    """In quotes, cut short, and with control characters escaped."""
+    return repr(text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "...")
+
+
+def listed(items: Sequence[str], total: int | None = None) -> str:
+    """As "a, b and c", cut short. `total` is the list's length, if `items` is only its start."""
+    words = list(items[:_LONGEST_LIST])
+    if rest := (total or len(items)) - len(words):
+        words.append(f"{rest:,} more")
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def quoted(texts: Sequence[str]) -> str:
+    return listed([shown(text) for text in texts[:_LONGEST_LIST]], len(texts))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from exactperm import extras
-from exactperm.io.reading.grid import Grid
-from exactperm.io.reading.request import Source
+from exactperm.io.reading.cells import CellGrid
+from exactperm.io.reading.request import DataFile
 from exactperm.io.reading.unpacking import unpacked
 
 _SIGNATURES = {
@@ -24,8 +24,8 @@ def format_of(data: bytes) -> str | None:
 
 
 def read_variables(
-    data: bytes, form: str, source: Source
-) -> tuple[Grid, list[str], dict[int, dict[str, str]]]:
+    data: bytes, form: str, source: DataFile
+) -> tuple[CellGrid, list[str], dict[int, dict[str, str]]]:
     """The cells, the names of the variables, and the labels of their codes."""
     extras.require("pyreadstat", "stats-files", "Reading SPSS, SAS and Stata files")
     found = unpacked(data, form, source)
@@ -40,7 +40,7 @@ def read_variables(
         if (labels := found["labels"].get(name))
     }
     rows = list(zip(*columns, strict=False))
-    return Grid.of_rows(rows), [str(name or "") for name in names], codebook
+    return CellGrid.of_rows(rows), [str(name or "") for name in names], codebook
 
 
 def _widened(values: list[float | None]) -> list[float]:

@@ -7,10 +7,9 @@ import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.errors import suggestion
-from exactperm.io.reading.grid import Grid
-from exactperm.io.reading.request import Source
-from exactperm.io.reading.spelling import folded
-from exactperm.io.reading.wording import listed, shown
+from exactperm.io.reading.cells import CellGrid
+from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.spelling import folded, listed, shown
 from exactperm.lazy import cached_property
 
 _GLANCE_CELLS = 20_000
@@ -19,13 +18,13 @@ _FEWEST_GLANCE_ROWS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     """`rows` are the grid's rows of data. `notes` gathers sentences for the report."""
 
-    grid: Grid
+    grid: CellGrid
     rows: Ints
     names: list[str]  # one for each column; empty where a column has none
-    source: Source
+    source: DataFile
     notes: list[str]
     # SPSS and Stata files store codes, and a label for each: column -> code -> label.
     codebook: dict[int, dict[str, str]] = field(default_factory=dict)

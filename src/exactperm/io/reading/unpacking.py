@@ -11,8 +11,8 @@ from typing import Any
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
-from exactperm.io.reading.request import Source
-from exactperm.io.reading.wording import quoted, shown
+from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.spelling import quoted, shown
 
 # These formats are unpacked whole, with an object for every cell, empty or not.
 SHEET_CELLS = limits.OBSERVATIONS
@@ -21,7 +21,7 @@ _PROGRAM = str(Path(__file__).with_name("unpacker.py"))
 
 
 def unpacked(
-    data: bytes, form: str, source: Source, extents: dict[str, tuple[int, int]] | None = None
+    data: bytes, form: str, source: DataFile, extents: dict[str, tuple[int, int]] | None = None
 ) -> dict[str, Any]:
     """`extents` are the rows and columns of those sheets whose size is known beforehand."""
     request = {

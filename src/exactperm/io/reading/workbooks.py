@@ -12,10 +12,10 @@ from xml.etree import ElementTree
 from exactperm import limits
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import faults
-from exactperm.io.reading.grid import Grid
-from exactperm.io.reading.request import Source
+from exactperm.io.reading.cells import CellGrid
+from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.spelling import quoted, shown
 from exactperm.io.reading.unpacking import SHEET_CELLS, damaged, too_wide, unpacked
-from exactperm.io.reading.wording import quoted, shown
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (
@@ -39,7 +39,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _COMPOUND))
 
 
-def read_sheet(data: bytes, source: Source, notes: list[str]) -> Grid:
+def read_sheet(data: bytes, source: DataFile, notes: list[str]) -> CellGrid:
     try:
         if data.startswith(_ZIP):
             sheet = _unzipped(data, source)
@@ -52,10 +52,10 @@ def read_sheet(data: bytes, source: Source, notes: list[str]) -> Grid:
     if others := [name for name in sheet["names"] if name != sheet["name"]]:
         hint = "" if source.sheet else f"; --sheet chooses among the others, {quoted(others)}"
         notes.append(f"Read the sheet {shown(sheet['name'])}{hint}.")
-    return Grid.of_rows(sheet["rows"])
+    return CellGrid.of_rows(sheet["rows"])
 
 
-def _unzipped(data: bytes, source: Source) -> dict[str, Any]:
+def _unzipped(data: bytes, source: DataFile) -> dict[str, Any]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     size = sum(part.file_size for part in archive.infolist())
     if size > limits.UNPACKED_BYTES:

@@ -9,7 +9,7 @@ import pytest
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import read_blocks, read_k_samples, read_pairs, read_two_samples
 from exactperm.io.reading.numbers import is_missing
-from tests.reading.test_text import SAME
+from tests.io.reading.test_text import SAME
 
 SEEDS = [text if isinstance(text, bytes) else text.encode() for text in SAME.values()] + [
     b"g,v\nA,1\nB,2\nA,3\nB,4\n",
@@ -98,7 +98,7 @@ def test_samples_or_a_clear_error(read, seed):
 def test_a_small_csv_needs_no_heavy_import():
     program = (
         "import sys; from exactperm.io.reading import *; "
-        "read_two_samples(Source('-'), Selection()); "
+        "read_two_samples(DataFile('-'), Selection()); "
         "print({'pandas', 'scipy', 'numba', 'python_calamine', 'pyreadstat'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", program], input=b"x,y\n1,2\n", capture_output=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from exactperm.io.reading import read_blocks, read_k_samples, read_pairs
-from tests.reading.checks import lists, refused, report
+from tests.io.reading.checks import lists, refused, report
 
 THREE = "g,v\nB,1\nA,2\nC,3\nB,4\nA,5\nC,6\n"
 VISITS = "id,when,v\n1,pre,10\n2,post,21\n2,pre,20\n3,pre,30\n1,post,11\n"

@@ -1,28 +1,117 @@
-"""Files with a row for each observation, and a column that says which group it is in."""
+"""From a table to samples: a wide one has a column for each, a long one a row for each value."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from exactperm import limits
 from exactperm.arrays import Array, Bools, Ints
-from exactperm.io.reading.gaps import Gaps
+from exactperm.errors import TooLargeError
 from exactperm.io.reading.labels import MISSING, Labels, find_label, read_events, read_labels
 from exactperm.io.reading.numbers import is_missing, read_numbers
-from exactperm.io.reading.request import Selection
-from exactperm.io.reading.roles import Design, Roles
-from exactperm.io.reading.samples import Samples
-from exactperm.io.reading.table import Table
-from exactperm.io.reading.wording import counted, listed, quoted, shown
+from exactperm.io.reading.opening import check_unlabelled_summary, open_table
+from exactperm.io.reading.request import DataFile, Samples, Selection
+from exactperm.io.reading.roles import Roles, Study, assign_roles
+from exactperm.io.reading.spelling import counted, listed, quoted, shown
+from exactperm.io.reading.table import DataTable
 
 _UNWANTED = -2
+
+
+def read_two_samples(source: DataFile, selection: Selection) -> Samples:
+    return _read(source, selection, Study.TWO_SAMPLES)
+
+
+def read_pairs(source: DataFile, selection: Selection) -> Samples:
+    """Two samples that line up, or one alone."""
+    return _read(source, selection, Study.PAIRS)
+
+
+def read_k_samples(source: DataFile, selection: Selection) -> Samples:
+    return _read(source, selection, Study.K_SAMPLES)
+
+
+def read_blocks(source: DataFile, selection: Selection) -> Samples:
+    """A sample for each treatment, with a value for each complete block."""
+    return _read(source, selection, Study.BLOCKS)
+
+
+def _read(source: DataFile, selection: Selection, study: Study) -> Samples:
+    if selection.event_value is not None and not selection.events:
+        raise ValueError("--event-value needs --event, to name the column that holds it.")
+    try:
+        table = open_table(source, selection.named)
+        roles = assign_roles(table, selection, study)
+        if roles.group is None:
+            return read_wide(table, roles, selection, study)
+        return LongFile(table, roles, selection, study).read()
+    except MemoryError:
+        raise TooLargeError(
+            "The file does not fit in memory. Save only the columns that the test needs."
+        ) from None
+
+
+def read_wide(table: DataTable, roles: Roles, selection: Selection, study: Study) -> Samples:
+    columns, rows, gaps = roles.values, table.rows, MissingCells(table)
+    table.notes.insert(0, f"Used {table.titles(columns)}.")
+    cells = table.cells(columns)
+    if cells.size > limits.OBSERVATIONS:
+        limits.check_observations(int(np.count_nonzero(~table.grid.blank(cells))))
+    values = read_numbers(table, cells)
+    check_unlabelled_summary(table, values)
+    missing = is_missing(values)
+    keep = ~missing
+    if missing.any():
+        blank = table.grid.blank(cells)
+        if study.matching:
+            blank = np.broadcast_to(blank.all(axis=0), blank.shape)
+        padding = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
+        missing &= ~padding
+        gaps.record(missing, columns, rows)
+    events = strata = None
+    if roles.events:
+        events = read_events(table, roles.events, rows, selection.event_value)
+        gaps.record(keep & (events == MISSING), roles.events, rows)
+        keep &= events != MISSING
+    if roles.strata:
+        labels = read_labels(table, table.cells(roles.strata))
+        count = f"{len(labels.names):,}"
+        table.notes.append(f"Strata are from {table.titles(roles.strata)}, {count} in all.")
+        strata = np.broadcast_to(labels.codes, keep.shape)
+        unplaced = keep & (strata == MISSING)
+        shared = len(roles.strata) == 1
+        gaps.record(unplaced.any(axis=0)[None] if shared else unplaced, roles.strata, rows)
+        keep &= ~unplaced
+    for column, kept in zip(columns, keep, strict=True):
+        if not kept.any():
+            raise ValueError(f"No values are left in {table.title(column)}. Check --columns.")
+    incomplete = 0
+    if study.matching and len(columns) > 1:
+        keep[:] = keep.all(axis=0)
+        incomplete = int(missing.any(axis=0).sum())
+        if not keep.any():
+            raise ValueError(f"No row has a value in each of {table.titles(columns)}.")
+    gaps.report(counted(incomplete, f"incomplete {study.unit}") if incomplete else "")
+    return Samples(
+        labels=tuple(map(table.label, columns)),
+        values=_kept(values, keep),
+        notes=tuple(table.notes),
+        events=None if events is None else _kept(events == 1, keep),
+        strata=None if strata is None else _kept(strata, keep),
+    )
+
+
+def _kept(lines: Array, keep: Bools) -> tuple[Array, ...]:
+    return tuple(line if kept.all() else line[kept] for line, kept in zip(lines, keep, strict=True))
 
 
 class LongFile:
     """`rows` are those of the wanted groups, and `codes` says which group each is in."""
 
-    def __init__(self, table: Table, roles: Roles, selection: Selection, design: Design) -> None:
+    def __init__(self, table: DataTable, roles: Roles, selection: Selection, study: Study) -> None:
         assert roles.group is not None
-        self.table, self.roles, self.selection, self.design = table, roles, selection, design
-        self.group, self.gaps = roles.group, Gaps(table)
+        self.table, self.roles, self.selection, self.study = table, roles, selection, study
+        self.group, self.gaps = roles.group, MissingCells(table)
         self.names, codes = self._groups()
         self.gaps.record((codes == MISSING)[None], [self.group], table.rows)
         wanted = slice(None) if codes.min() >= 0 else codes >= 0
@@ -69,7 +158,7 @@ class LongFile:
             if others:
                 count = counted(int(np.count_nonzero(codes == _UNWANTED)), "row")
                 table.notes.append(f"Not used: {count} of {quoted(others)}.")
-        if len(names) < 2 or not self.design.takes(len(names)):
+        if len(names) < 2 or not self.study.takes(len(names)):
             raise self._wrong_count(labels, len(names))
         table.notes.insert(
             0,
@@ -79,7 +168,7 @@ class LongFile:
         return names, codes
 
     def _wrong_count(self, labels: Labels, count: int) -> ValueError:
-        table, need = self.table, "two" if self.design.most else "two or more"
+        table, need = self.table, "two" if self.study.most else "two or more"
         if self.selection.groups:
             return ValueError(f"--groups takes {need} groups for this test, not {count}.")
         rows = [table.locate(cell)[0] + table.grid.first_row for cell in labels.examples[:20]]
@@ -134,7 +223,7 @@ class LongFile:
 
     def _matched(self, keep: Bools, column: int) -> list[Ints]:
         """For each group, where its row of each complete pair or block is."""
-        table, unit, count = self.table, self.design.unit, len(self.names)
+        table, unit, count = self.table, self.study.unit, len(self.names)
         blocks = self._labels(column, f"{unit.title()}s")
         placed = np.flatnonzero(self._present(blocks.codes, column))
         slots = blocks.codes[placed] * count + self.codes[placed]
@@ -147,14 +236,14 @@ class LongFile:
                 f"{shown(blocks.names[blocks.codes[first]])} already has a value for "
                 f"{shown(self.names[self.codes[first]])}, in row "
                 f"{self.rows[first] + table.grid.first_row}. Keep one of them, or check "
-                f"{self.design.matching}."
+                f"{self.study.matching}."
             )
         order = order[keep[order]]
         complete = np.bincount(blocks.codes[order], minlength=len(blocks.examples)) == count
         if not complete.any():
             raise ValueError(
                 f"No {unit} in {table.title(column)} has a value for each of "
-                f"{quoted(self.names)}. Check {self.design.matching}."
+                f"{quoted(self.names)}. Check {self.study.matching}."
             )
         lacking = blocks.names_of(np.flatnonzero(~complete))
         if lacking and table.source.refuse_missing:
@@ -169,3 +258,32 @@ class LongFile:
 
 def _split(values: Array, members: list[Ints]) -> tuple[Array, ...]:
     return tuple(values.take(rows, axis=0) for rows in members)
+
+
+class MissingCells:
+    def __init__(self, table: DataTable) -> None:
+        self._table = table
+        self._counts: dict[int, int] = {}
+
+    def record(self, missing: Bools, columns: Sequence[int], rows: Ints) -> None:
+        """`missing` has a line for each of `columns`, and an item in it for each of `rows`."""
+        table = self._table
+        for line in np.flatnonzero(missing.any(axis=1)).tolist():
+            column = columns[line]
+            if table.source.refuse_missing:
+                at = rows[missing[line]][:1]
+                text = table.grid.text(table.cells([column], at).item())
+                raise ValueError(
+                    f"{table.place(at.item(), column)}: {shown(text) if text else 'the cell'} is "
+                    "missing. Use --nan-policy omit to leave out missing values."
+                )
+            self._counts[column] = self._counts.get(column, 0) + int(missing[line].sum())
+
+    def report(self, incomplete: str = "") -> None:
+        """`incomplete` counts the pairs or blocks that were left out whole, if any were."""
+        parts = [f"{count:,} in {self._table.title(c)}" for c, count in self._counts.items()]
+        cells = f"{counted(sum(self._counts.values()), 'missing cell')} ({listed(parts)})"
+        if incomplete:
+            self._table.notes.append(f"Left out {incomplete}{f', with {cells}' if parts else ''}.")
+        else:
+            self._table.notes.append(f"Left out {cells}." if parts else "No cells are missing.")

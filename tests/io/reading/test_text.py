@@ -10,14 +10,14 @@ import sys
 import pytest
 
 from exactperm.io.reading import (
+    DataFile,
     Selection,
-    Source,
     read_k_samples,
     read_pairs,
     read_two_samples,
-    splitting,
+    text_files,
 )
-from tests.reading.checks import lists, refused, report
+from tests.io.reading.checks import lists, refused, report
 
 CLEAN = "x,y\n1.5,-2\n3,4.25\n1200,6\n"
 VALUES = [[1.5, 3, 1200], [-2, 4.25, 6]]
@@ -85,7 +85,7 @@ def test_every_way_of_saving_gives_the_same_samples(read, name):
 
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
-    assert lists(read_two_samples(Source("-"), Selection()).values) == VALUES
+    assert lists(read_two_samples(DataFile("-"), Selection()).values) == VALUES
 
 
 @pytest.mark.parametrize("title", ["", "Trial\n"])
@@ -284,16 +284,16 @@ def test_bad_options_and_paths(read, tmp_path):
         read(b"x,y\n\xff,1\n", encoding="utf-8")
     for path in (tmp_path, tmp_path / "absent.csv"):
         with refused("Cannot read"):
-            read_two_samples(Source(str(path)), Selection())
+            read_two_samples(DataFile(str(path)), Selection())
 
 
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
 def test_cells_are_those_that_the_csv_module_wrote(monkeypatch, quoting):
-    monkeypatch.setattr(splitting, "_STRETCH", 37)
+    monkeypatch.setattr(text_files, "_STRETCH", 37)
     rng = random.Random(1)
     cells = ["".join(rng.choices('ab1 ,;"\né', k=rng.randrange(6))) for _ in range(900)]
     rows = [cells[i : i + 3] for i in range(0, len(cells), 3)]
     text = io.StringIO()
     csv.writer(text, quoting=quoting, lineterminator="\n").writerows(rows)
-    grid = splitting.split(text.getvalue().encode(), ",", 1)
+    grid = text_files.split(text.getvalue().encode(), ",", 1)
     assert [grid.row(r) for r in range(len(grid.widths))] == [[c.strip() for c in r] for r in rows]

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import distinct, parse_numbers, scanning, spelling
+from exactperm.io.reading import cells as cell_passes
+from exactperm.io.reading import parse_numbers, spelling
+from exactperm.io.reading.cells import scan
 from exactperm.io.reading.numbers import surplus
-from exactperm.io.reading.scanning import scan
-from exactperm.io.reading.splitting import split
-from tests.reading.checks import lists, refused, report
+from exactperm.io.reading.text_files import split
+from tests.io.reading.checks import lists, refused, report
 
 
 def is_number(text, mark):
@@ -176,9 +177,8 @@ def test_a_large_file_is_read_as_a_small_one_would_be(read, monkeypatch, usual, 
     cells = [*map(usual.format, np.random.default_rng(2).normal(0, 2000, 600)), *rare * 3]
     text = "x\ty\n" + "".join(f"{x}\t{y}\n" for x, y in zip(cells, cells[::-1], strict=True))
     slow = read(text, columns=("x", "y"), **options)
-    for module in (scanning, distinct):
-        monkeypatch.setattr(module, "FEW_CELLS", 0)
-        monkeypatch.setattr(module, "BATCH", 100)
+    monkeypatch.setattr(cell_passes, "FEW_CELLS", 0)
+    monkeypatch.setattr(cell_passes, "BATCH", 100)
     quick = read(text, columns=("x", "y"), **options)
     assert (lists(quick.values), quick.notes) == (lists(slow.values), slow.notes)
     assert quick.values[0].dtype == slow.values[0].dtype

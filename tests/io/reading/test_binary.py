@@ -19,7 +19,7 @@ import xlwt
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
-from tests.reading.checks import lists, refused, report
+from tests.io.reading.checks import lists, refused, report
 
 ROWS = [["Trial"], [], [None, "g", "t", "e"]] + [
     [None, *row]
