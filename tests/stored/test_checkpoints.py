@@ -1,0 +1,71 @@
+"""Checkpoints that 3399ed8 left in mid-run are resumed, and their work is not done again."""
+
+import hashlib
+import json
+import lzma
+import sys
+from pathlib import Path
+
+import pytest
+
+import exactperm as ep
+from tests.stored.cases import CHECKPOINTED
+from tests.stored.test_pickles import assert_holds
+
+STORED = json.loads(
+    lzma.decompress((Path(__file__).parent / "version-1" / "checkpoints.json.xz").read_bytes())
+)
+ONE_OF_EACH_JOB = (
+    "exchange-sum exchange-welch exchange-centre sample-unseeded columns within-a-column "
+    "blocks-of-columns westfall-young westfall-young-order"
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:An exact answer is beyond")
+
+
+def resumed(name, text, folder):
+    """The answer, and each report of progress."""
+    if name.startswith("function") and sys.version_info[:2] != (3, 11):
+        pytest.skip("A checkpoint is tied to its function's byte code, here that of Python 3.11.")
+    path, reports = folder / "run.json", []
+    path.write_text(text)
+    execution = ep.Execution(1, checkpoint=path, progress=lambda *report: reports.append(report))
+    return CHECKPOINTED[name][0](execution=execution).to_dict(), reports
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_checkpoint_resumes_where_it_stopped(name, tmp_path):
+    stored = STORED[name]
+    answer, reports = resumed(name, stored["file"], tmp_path)
+    # Approximations and sampled bounds are SciPy's, whose last digit differs between releases.
+    assert_holds(answer, stored["answer"], 1e-13)
+    if name != "within-a-column":  # Its stage is the column, which starts from nothing.
+        done, total = stored["stopped_at"]
+        assert (done, total) in reports
+        # A stage that started from nothing would have said so just before.
+        assert reports[reports.index((done, total)) - 1] != (0, total)
+
+
+def falsified(outcome):
+    """Each number changed, but for those that say which column is meant."""
+    if isinstance(outcome, dict):
+        return {key: item if key == "columns" else falsified(item) for key, item in outcome.items()}
+    if isinstance(outcome, list):
+        return [falsified(item) for item in outcome]
+    if isinstance(outcome, int):
+        return outcome + 1 + outcome // 8
+    return 1 - outcome if isinstance(outcome, float) else outcome
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH_JOB.split())
+def test_the_saved_work_is_used_and_not_done_again(name, tmp_path):
+    document = json.loads(STORED[name]["file"])
+    del document["checksum"]
+    *_, stopped_job = document["jobs"].values()
+    for entry in stopped_job:
+        entry[2] = falsified(entry[2])
+    text = json.dumps(document, sort_keys=True, separators=(",", ":"))
+    document["checksum"] = hashlib.sha256(text.encode()).hexdigest()
+    answer, _ = resumed(name, json.dumps(document), tmp_path)
+    with pytest.raises(AssertionError):
+        assert_holds(answer, STORED[name]["answer"], 1e-13)
