@@ -236,7 +236,7 @@ CHECKPOINTED = {
     "columns-censored": (two(_LEFT, _RIGHT[:5], "gehan", events=EVENTS, strata=STRATA), 1),
     "within-a-column": (two(table(14, 2, 37), table(12, 2, 41), "welch", **_DRAWS), 0),
     "blocks-of-columns": (two(table(20, 900, 37), table(20, 900, 41)), 0),
-    "westfall-young": (two(_LEFT, _RIGHT, adjust="westfall-young"), 2),
+    "westfall-young": (two(_LEFT, _RIGHT + 12, adjust="westfall-young"), 2),
     "westfall-young-order": (two(_LEFT, _RIGHT, adjust="westfall-young", **SAMPLE), 2),
     "westfall-young-sample": (two(_LEFT, _RIGHT, adjust="westfall-young", **SAMPLE), 3),
 }
