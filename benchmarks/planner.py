@@ -5,14 +5,14 @@ import time
 import numpy as np
 
 from benchmarks.harness import Row, agreement
+from exactperm.designs import catalogue
 from exactperm.engines.layout import Layout
-from exactperm.engines.offer import Request
-from exactperm.engines.sums import choice
-from exactperm.engines.sums.question import Question
+from exactperm.engines.linear import cdf
+from exactperm.engines.linear.question import Question
+from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
-from exactperm.statistics import catalogue
 from exactperm.statistics.pool import Pool
 
 # Statistic, sizes, and the decimal places of the normal data.
@@ -42,7 +42,7 @@ def question(statistic, sizes, digits):
 
 def timings(asked, runner):
     """Each offer that gives an exact answer, in the planner's order, with its time and answer."""
-    for offer in choice.offers(asked, Request("exact")):
+    for offer in cdf.offers(asked, Request("exact")):
         if offer.seconds > SLOWEST_TRIED or offer.memory > runner.max_memory:
             continue
         times = []

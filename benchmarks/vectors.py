@@ -6,7 +6,7 @@ import sys
 import numba
 import numpy as np
 
-from exactperm.engines.kernels import exchange, shift
+from exactperm.kernels import exchange, shift
 
 WHOLES, FLOATS = np.arange(3), np.zeros(3)
 # Each kernel, arguments of its types, and the LLVM operation that its inner loop should use.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-from exactperm.engines.offer import Offer
+from exactperm.engines.planner import Offer
 from exactperm.execution.runner import Runner
 
 TICK_SECONDS = 0.01

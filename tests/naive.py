@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from exactperm.engines.layout import Layout
-from exactperm.engines.sums.urns import reduce_to_urns
+from exactperm.engines.linear.question import reduce_scores
 
 
 def urn_counts(urn):
@@ -44,7 +44,7 @@ def lower_tails(null, cuts):
 
 def picking(scores, picks):
     """The `Sum` of `picks` of these whole numbers, reduced as the engines expect it."""
-    return reduce_to_urns(np.asarray(scores), Layout((picks, len(scores) - picks))).sum
+    return reduce_scores(np.asarray(scores), Layout((picks, len(scores) - picks))).sum
 
 
 def random_sum(rng, size, spread):
@@ -57,6 +57,6 @@ def random_sum(rng, size, spread):
             Layout((picks, len(scores) - picks), rng.permutation(np.arange(len(scores)) % 3)),
             Layout.of_blocks(len(scores) // 2, 2),
         )
-        null = reduce_to_urns(scores, layouts[rng.integers(3)]).sum
+        null = reduce_scores(scores, layouts[rng.integers(3)]).sum
         if null.urns:
             return null

@@ -1,11 +1,13 @@
 """How the library refuses and warns."""
 
 import difflib
+import importlib
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from contextvars import ContextVar
 from pathlib import Path
+from types import ModuleType
 
 _PACKAGE = str(Path(__file__).parent)
 # Where set, warnings are gathered here instead; `warnings.catch_warnings` is not safe in threads.
@@ -43,3 +45,12 @@ def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
         listed = ", ".join(map(repr, choices))
         hint = suggestion(str(value).lower(), choices)
         raise ValueError(f"{option} must be one of {listed}, not {value!r}.{hint}")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f'{purpose} needs {package}: pip install "exactperm[{extra}]"') from error

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from exactperm.execution import checkpoint, checkpoint_file
-from exactperm.execution.fingerprint import fingerprint
+from exactperm.execution.checkpoint_file import fingerprint
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from tests.execution.jobs import Mapped, Moments, Spy, moments_below

@@ -53,9 +53,9 @@ def test_a_large_closure_travels(client):
 def test_few_tasks_are_in_flight(client, monkeypatch):
     in_flight, submit = [], cluster.Cluster.submit
 
-    def counted(crew, start, stop):
-        submit(crew, start, stop)
-        in_flight.append(len(crew._futures))
+    def counted(backend, start, stop):
+        submit(backend, start, stop)
+        in_flight.append(len(backend._futures))
 
     monkeypatch.setattr(cluster.Cluster, "submit", counted)
     assert Runner(Execution(client=client)).add_up(Moments(40, seconds=1e4)) == moments_below(40)
@@ -115,7 +115,7 @@ CALLS = {
 def test_one_thread_many_threads_and_a_cluster_agree(client, monkeypatch, name):
     *given, options = CALLS[name]
     sent, submit = [], cluster.Cluster.submit
-    for module in ("runner", "driving"):
+    for module in ("runner", "driver"):
         monkeypatch.setattr(f"exactperm.execution.{module}.BRIEF_SECONDS", 0)
     monkeypatch.setattr(cluster.Cluster, "submit", lambda *task: sent.append(submit(*task)))
     one, *others = (

@@ -9,7 +9,7 @@ import pytest
 from numba.extending import overload
 
 import exactperm as ep
-from exactperm.engines.kernels.jit import interruptible
+from exactperm.kernels.jit import interruptible
 
 
 @pytest.fixture

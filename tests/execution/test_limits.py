@@ -10,12 +10,11 @@ import numpy as np
 import pytest
 
 import exactperm as ep
-from exactperm.engines import solving
-from exactperm.engines.offer import Offer, Request
+from exactperm.engines import lattice_path, methods
+from exactperm.engines.linear import cdf
+from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Probability, Tail
-from exactperm.engines.rearranging import lattice
-from exactperm.engines.rearranging.exchanges import Exchanges
-from exactperm.engines.sums import choice
+from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.execution.runner import Runner
 
 
@@ -110,8 +109,8 @@ def test_an_engine_keeps_to_a_cap_that_is_just_its_price(
 def test_lattice_paths_add_up_over_many_calls(monkeypatch):
     data = normal(150, 170, digits=2)
     counted = ep.two_sample(*data, "kolmogorov-smirnov")
-    monkeypatch.setattr(lattice, "_SMALL_CELLS", 0)
-    monkeypatch.setattr(lattice, "_STEPS_A_CALL", 7)
+    monkeypatch.setattr(lattice_path, "_SMALL_CELLS", 0)
+    monkeypatch.setattr(lattice_path, "_STEPS_A_CALL", 7)
     walked = ep.two_sample(*data, "kolmogorov-smirnov")
     assert (walked.pvalue, walked.midp) == pytest.approx((counted.pvalue, counted.midp), rel=1e-13)
 
@@ -119,10 +118,10 @@ def test_lattice_paths_add_up_over_many_calls(monkeypatch):
 def test_auto_takes_an_exact_answer_that_is_quicker_than_a_sample():
     result = ep.two_sample(*normal(3000, 3000), "kolmogorov-smirnov")
     problem, hurried = result._basis.evaluated.problem, Request(seconds=1e-3)
-    tails = solving.solve(problem, hurried, Runner())
+    tails = methods.solve(problem, hurried, Runner())
     assert float(tails.upper.inclusive.value) == result.pvalue
     few_draws = Request(seconds=1e-3, n_resamples=99)
-    assert solving.solve(problem, few_draws, Runner()).engine == "sampling"
+    assert methods.solve(problem, few_draws, Runner()).engine == "sampling"
 
 
 def test_auto_tells_of_a_long_sample_before_it_starts():
@@ -136,7 +135,7 @@ def test_auto_tells_of_a_long_sample_before_it_starts():
 
 def test_auto_prefers_a_sample_to_bounds_that_say_nothing(monkeypatch):
     anything = Probability.between(Fraction(0), Fraction(1, 2), Fraction(1))
-    monkeypatch.setattr(choice, "lower_tail", lambda *_: ("grid", Tail(anything, anything)))
+    monkeypatch.setattr(cdf, "lower_tail", lambda *_: ("grid", Tail(anything, anything)))
     with pytest.warns(UserWarning, match="sampled"):
         assert ep.two_sample(*normal(40, 40), "savage").guarantee == "sampled"
 

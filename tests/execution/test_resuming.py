@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import exactperm as ep
-from exactperm.designs.many import singly
-from exactperm.engines import joint
-from exactperm.engines.rearranging.sweep import FineSweep
-from exactperm.execution import cutter, driving
+from exactperm.engines.resampling.sweep import FineSweep
+from exactperm.engines.westfall_young import joint
+from exactperm.execution import driver
+from exactperm.multitest import per_column
 from tests.execution.calls import CALLS, call
 
 X, Y = np.random.default_rng(0).exponential(size=(2, 9, 30))
@@ -45,18 +45,18 @@ class Counted:
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    cut = cutter.Cutter.cut
-    monkeypatch.setattr(cutter.Cutter, "cut", lambda self, _, workers: cut(self, 1e-3, workers))
+    cut = driver.Chunker.cut
+    monkeypatch.setattr(driver.Chunker, "cut", lambda self, _, workers: cut(self, 1e-3, workers))
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_version_1_checkpoint_is_resumed_and_not_redone(path, monkeypatch, name):
     shutil.copy(Path(__file__).with_name("version-1") / f"{name}.json", path)
     saved = max(rows[-1][1] for rows in json.loads(path.read_text())["jobs"].values())
-    starts, drive = [], driving.Driver.drive
+    starts, drive = [], driver.Driver.drive
     with monkeypatch.context() as patch:
         patch.setattr(
-            driving.Driver, "drive", lambda *own: starts.append(own[0].account.done) or drive(*own)
+            driver.Driver, "drive", lambda *own: starts.append(own[0].account.done) or drive(*own)
         )
         resumed = call(name, ep.Execution(checkpoint=path))
     assert saved in starts
@@ -101,7 +101,7 @@ def test_a_long_column_resumes_within_itself(path, monkeypatch, small_chunks):
 
     f, column = Counted(), math.comb(16, 8)
     wanted = run(None)
-    monkeypatch.setattr(singly, "_LONG_SECONDS", 0)
+    monkeypatch.setattr(per_column, "_LONG_SECONDS", 0)
     run(None)
     with pytest.raises(KeyboardInterrupt):
         run(f.calls - column // 4, checkpoint=path)
@@ -114,7 +114,7 @@ def test_a_long_column_resumes_within_itself(path, monkeypatch, small_chunks):
 def test_westfall_young_resumes_at_the_test_reached(path, monkeypatch, sampled, reached):
     options = {"method": "monte-carlo", "n_resamples": 500} if sampled else {}
     options |= {"x": X[:6], "y": Y[:6], "adjust": "westfall-young"}
-    done, pvalues, cut = [], joint.Joint.pvalues, cutter.Cutter.cut
+    done, pvalues, cut = [], joint.Joint.pvalues, driver.Chunker.cut
     last = reached + 30 * sampled
 
     def stopping(self, order):
@@ -123,7 +123,7 @@ def test_westfall_young_resumes_at_the_test_reached(path, monkeypatch, sampled, 
             raise KeyboardInterrupt
         return pvalues(self, order)
 
-    monkeypatch.setattr(cutter.Cutter, "cut", lambda self, *_: cut(self, 0, 1))
+    monkeypatch.setattr(driver.Chunker, "cut", lambda self, *_: cut(self, 0, 1))
     monkeypatch.setattr(joint.Joint, "pvalues", stopping)
     with pytest.raises(KeyboardInterrupt):
         ep.two_sample(**options, execution=ep.Execution(1, checkpoint=path))

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from exactperm.errors import TooLargeError
-from exactperm.execution.cutter import Cutter
+from exactperm.execution.driver import Chunker
 from exactperm.execution.job import Chunk
-from exactperm.execution.ledger import Entry, Ledger, added, joined
+from exactperm.execution.ledger import Finished, Ledger, added, joined
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
 from tests.execution.jobs import Mapped, Moments, Spy, moments_below
@@ -45,33 +45,33 @@ def test_the_ledger_takes_chunks_in_any_order():
     random.Random(1).shuffle(units)
     ledger = Ledger(2000, joined)
     for unit in units[:-1]:
-        ledger.record(Entry(unit, unit + 1, [unit]))
+        ledger.record(Finished(unit, unit + 1, [unit]))
     assert ledger.gaps() == [(units[-1], units[-1] + 1)]
-    ledger.record(Entry(units[-1], units[-1] + 1, [units[-1]]))
+    ledger.record(Finished(units[-1], units[-1] + 1, [units[-1]]))
     assert ledger.outcome() == sorted(units)
 
 
 @pytest.mark.parametrize("estimate", [1e-3, 100.0, 400.0])
 def test_chunks_settle_at_the_wanted_time_whatever_the_estimate(estimate):
-    cutter, unit_seconds, times = Cutter([(0, 10**6)], 10**6, estimate), 1e-4, []
+    chunker, unit_seconds, times = Chunker([(0, 10**6)], 10**6, estimate), 1e-4, []
     for _ in range(6):
-        start, stop = cutter.cut(0.1, workers=2)
+        start, stop = chunker.cut(0.1, workers=2)
         times.append((stop - start) * unit_seconds)
-        cutter.learn(Chunk(start, stop, [], times[-1]))
+        chunker.learn(Chunk(start, stop, [], times[-1]))
     assert times[0] == unit_seconds
     assert times[1] <= 0.11
     assert times[2:] == pytest.approx([0.1] * 4, rel=0.01)
 
 
 def test_a_firm_estimate_sizes_the_first_chunk():
-    assert Cutter([(0, 10**6)], 10**6, 1000.0, is_firm=True).cut(0.5, workers=2) == (0, 500)
+    assert Chunker([(0, 10**6)], 10**6, 1000.0, is_firm=True).cut(0.5, workers=2) == (0, 500)
 
 
 def test_a_stretch_of_free_units_does_not_lead_to_a_huge_chunk():
-    cutter = Cutter([(0, 10**6)], 10**6, seconds=1000.0)
+    chunker = Chunker([(0, 10**6)], 10**6, seconds=1000.0)
     for _ in range(20):
-        start, stop = cutter.cut(0.1, workers=1)
-        cutter.learn(Chunk(start, stop, [], 0.0))
+        start, stop = chunker.cut(0.1, workers=1)
+        chunker.learn(Chunk(start, stop, [], 0.0))
         assert stop - start <= 100
 
 

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 import exactperm as ep
-from exactperm.statistics.catalogue import ENTRIES
+from exactperm.designs.catalogue import entries
 
 PINNED = json.loads((Path(__file__).parent / "interface.json").read_text())
 
@@ -48,7 +48,7 @@ def interface():
                 found[f"{kind}.{name}()"] = parameters(getattr(instance, name))
         if hasattr(instance, "to_dict"):
             found[f"{kind} keys"] = list(instance.to_dict())
-    for entry in ENTRIES:
+    for entry in entries():
         found.setdefault(f"{entry.design} statistics", []).extend((entry.name, *entry.aliases))
     for name, command in typer.main.get_command(program_of(COMMANDS)).commands.items():
         flags = (flag for option in command.params for flag in option.opts + option.secondary_opts)

@@ -10,14 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import exactperm as ep
-from exactperm.statistics.catalogue import ENTRIES
+from exactperm.designs import catalogue
 
 seeded = settings(derandomize=True, max_examples=15, deadline=None, database=None)
 sample = st.lists(st.integers(0, 9) | st.integers(0, 60), min_size=2, max_size=6)
 
 
 def entries(design):
-    rows = [row for row in ENTRIES if row.design == design and row.strata != "required"]
+    rows = [row for row in catalogue.entries() if row.design == design and row.strata != "required"]
     return pytest.mark.parametrize("entry", rows, ids=lambda row: row.name)
 
 

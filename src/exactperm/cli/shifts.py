@@ -8,12 +8,12 @@ import typer
 from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import DATA, FileForm, data_option
 from exactperm.cli.testing import TestCommand
-from exactperm.designs.options import Adjust
+from exactperm.designs import catalogue
+from exactperm.inference.options import Adjust
 from exactperm.io.reading import Samples, Selection, parse_numbers
+from exactperm.io.writing.numbers import listed
 from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence, confidence_of
-from exactperm.results.wording.phrases import listed
-from exactperm.statistics import catalogue
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +52,7 @@ class ShiftCommand(TestCommand):
             self._check_has_interval()
 
     def _check_has_interval(self) -> None:
-        from exactperm.results.shifts import ESTIMATORS
-
-        able = [name for design, name in ESTIMATORS if design == self.design]
+        able = list(catalogue.design_named(self.design).estimators)
         if self.selection().strata or catalogue.find(self.statistic, self.design).name not in able:
             raise ValueError(
                 f"--confidence-level is for the statistics {listed(able)}, without strata."
@@ -82,7 +80,7 @@ class ShiftCommand(TestCommand):
         """The samples, with their columns' names where there are many."""
         if samples.names is None:
             return samples.values
-        from exactperm.designs.many.tables import Named
+        from exactperm.multitest.matrix import Named
 
         return tuple(Named(values, samples.names) for values in samples.values)
 

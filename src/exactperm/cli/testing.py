@@ -8,14 +8,14 @@ from exactperm.cli.options.method import TestOptions, test_option
 from exactperm.cli.options.plotting import Plotting
 from exactperm.cli.options.reading import FileColumns, FileForm, source
 from exactperm.cli.options.running import Resumable
-from exactperm.execution.bar import bar_shown
+from exactperm.designs import catalogue
+from exactperm.execution.progress import bar_shown
 from exactperm.execution.settings import Execution
 from exactperm.io.reading import Samples, Selection, Source
+from exactperm.results.plain_data import plain
 from exactperm.results.report import report_of
-from exactperm.results.result import Result, plain
+from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence
-from exactperm.statistics import catalogue
-from exactperm.statistics.entry import Design
 
 
 def statistic_option(examples: str) -> Any:
@@ -26,7 +26,7 @@ def statistic_option(examples: str) -> Any:
 class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
     """The bases are in the reverse of the order in which --help shows their options."""
 
-    design: ClassVar[Design]
+    design: ClassVar[str]
 
     def check(self) -> None:
         catalogue.find(self.statistic, self.design)

@@ -1,1 +1,1 @@
-"""The public tests: check the input, score it, ask the engines, wrap the answer."""
+"""The public functions. Each design of study has a folder, and a line in `catalogue`."""

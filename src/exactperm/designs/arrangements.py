@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from exactperm.engines.rearranging.order import exchanges_from
+from exactperm.engines.resampling.exchange_order import exchanges_from
 
 Sample: TypeAlias = tuple[Any, ...]
 

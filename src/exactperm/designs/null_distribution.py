@@ -10,19 +10,24 @@ from typing import Any, get_args
 import numpy as np
 
 from exactperm import limits
-from exactperm.designs.options import whole_number
+from exactperm.designs import catalogue
 from exactperm.engines.layout import Layout
-from exactperm.engines.offer import Request
-from exactperm.engines.solving import AUTO_SEED
+from exactperm.engines.methods import AUTO_SEED
+from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError, check_choice
-from exactperm.execution.bar import bar_shown
+from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
-from exactperm.results.critical import Rule, as_level, critical_value
-from exactperm.results.critical_table import CriticalRow, CriticalTable
+from exactperm.inference.options import whole_number
+from exactperm.results.critical_values import (
+    CriticalRow,
+    CriticalTable,
+    Rule,
+    as_level,
+    critical_value,
+)
 from exactperm.results.distribution import Distribution, Subject
-from exactperm.results.laws.choice import Laws
-from exactperm.statistics import catalogue
+from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -59,7 +64,7 @@ def null_distribution(
     (27, 41.25, 0.4365)
     """
     entry, sizes = _rank_statistic(statistic), _checked_sizes(m, n)
-    laws = _laws(entry, sizes, _runner(execution).execution)
+    laws = _null(entry, sizes, _runner(execution).execution)
     return Distribution(Subject(entry.name, entry.title, sizes), laws)
 
 
@@ -112,7 +117,7 @@ def critical_values(
     rows = []
     with bar_shown(execution):
         for pair in runner.steps(pairs, seconds=len(pairs) - 1):
-            laws = _laws(entry, pair, inner)
+            laws = _null(entry, pair, inner)
             for alpha in levels:
                 lower = critical_value(laws, alpha, "lower", rule)
                 upper = critical_value(laws, alpha, "upper", rule)
@@ -138,9 +143,11 @@ def _runner(execution: Execution | None) -> Runner:
     return runner
 
 
-def _laws(entry: Entry, sizes: tuple[int, int], execution: Execution) -> Laws:
+def _null(entry: Entry, sizes: tuple[int, int], execution: Execution) -> NullEvaluator:
     evaluate = partial(_evaluate, entry, sizes)
-    return Laws(evaluate() if sum(sizes) <= _MOST_LISTED else evaluate, _REQUEST, execution)
+    return NullEvaluator(
+        evaluate() if sum(sizes) <= _MOST_LISTED else evaluate, _REQUEST, execution
+    )
 
 
 def _evaluate(entry: Entry, sizes: tuple[int, int]) -> Evaluated:

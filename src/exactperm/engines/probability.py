@@ -1,12 +1,13 @@
-"""A probability together with what is known about it."""
+"""Probabilities and tails, each together with what is known about it."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, TypeAlias
+from typing import Generic, Literal, TypeAlias, TypeVar
 
 Guarantee: TypeAlias = Literal["exact", "bounded", "sampled", "asymptotic"]
+Side: TypeAlias = Literal["lower", "upper", "doubled", "distance"]
 STRONGEST_FIRST: tuple[Guarantee, ...] = ("exact", "bounded", "sampled", "asymptotic")
 
 # The relative error that an engine may leave in an answer that it calls exact. Users are promised
@@ -91,6 +92,9 @@ class Probability:
             return Probability(value, value, value, self.guarantee, self.counted)
         return Probability(value, 1 - self.high, 1 - self.low, self.guarantee)
 
+    def __lt__(self, other: "Probability") -> bool:
+        return self.value < other.value
+
     def __add__(self, other: "Probability") -> "Probability":
         """The sum, held to at most 1, under the weaker guarantee."""
         guarantee = weakest((self.guarantee, other.guarantee))
@@ -136,3 +140,33 @@ class Tails:
     upper: Tail
     distant: Tail | None = None
     draws: int | None = None
+
+
+Point = TypeVar("Point", int, float)
+
+
+@dataclass(frozen=True)
+class Crossing(Generic[Point]):
+    """Adjacent attainable values, with P(T ≤ below) = `level` ≤ α < `next_level` = P(T ≤ above).
+
+    `below` is `None` where even the least value is too likely. In a "bounded" crossing the values
+    need be neither attainable nor adjacent, but P(T ≤ below) is proven to be at most α.
+    """
+
+    below: Point | None
+    level: Probability
+    above: Point
+    next_level: Probability
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return weakest((self.level.guarantee, self.next_level.guarantee))
+
+
+def at_most(chance: Probability, level: Fraction) -> bool:
+    """Whether the chance is known not to pass `level`. One within its rounding of it is equal."""
+    return chance.high - rounding(chance) <= level
+
+
+def alike(first: Probability, second: Probability) -> bool:
+    return abs(first.value - second.value) <= rounding(first) + rounding(second)

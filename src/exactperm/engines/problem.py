@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from exactperm.arrays import Array, Ints
 from exactperm.engines.layout import Layout
-from exactperm.engines.offer import Request
-from exactperm.engines.probability import Tails
+from exactperm.engines.planner import Request
+from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
 from exactperm.execution.runner import Runner
 
 
@@ -56,3 +56,20 @@ class Problem:
     layout: Layout
     measure: Measure
     shortcut: Shortcut | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    """The shortcut for a statistic that is `value` in every arrangement."""
+
+    value: float
+
+    def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
+        at = self.value if at is None else at
+        lower = Tail(_certainly(self.value <= at), _certainly(self.value < at))
+        distant = Tail(_certainly(self.value == at), NEVER) if request.distance else None
+        return Tails("constant", lower, lower.opposite(), distant)
+
+
+def _certainly(true: bool) -> Probability:
+    return ALWAYS if true else NEVER

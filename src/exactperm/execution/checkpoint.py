@@ -9,10 +9,9 @@ from typing import Any, TypeVar, cast
 
 from exactperm.errors import warn
 from exactperm.execution import checkpoint_file
-from exactperm.execution.checkpoint_file import Saved, refusal
-from exactperm.execution.fingerprint import fingerprint
+from exactperm.execution.checkpoint_file import Saved, fingerprint, refusal
 from exactperm.execution.job import Job, Turns
-from exactperm.execution.ledger import Account, Entry
+from exactperm.execution.ledger import Account, Finished
 
 T = TypeVar("T")
 A = TypeVar("A", bound=Account)
@@ -44,7 +43,7 @@ class Checkpoint:
             self.save()
         return cast(T, self._saved.remembered[name])
 
-    def account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Entry]], A]) -> A:
+    def account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
         """The job's account, `opened` with what earlier runs did. It is saved from now on."""
         name = self._name(job, job.size)
         entries = self._accounts[name].merged() if name in self._accounts else self._entries(job)
@@ -89,16 +88,20 @@ class Checkpoint:
         self._due = now + max(SAVE_SECONDS, _WORK_PER_SAVE * (now - began))
 
     def _name(self, job: Job[Any] | Turns[Any], size: int) -> str:
-        return fingerprint((type(job).__name__, size, job.identity(), *self._scope))
+        return fingerprint(
+            (getattr(job, "kind", type(job).__name__), size, job.identity(), *self._scope)
+        )
 
-    def _entries(self, job: Job[Any] | Turns[Any]) -> list[Entry]:
+    def _entries(self, job: Job[Any] | Turns[Any]) -> list[Finished]:
         jobs, size, parts = self._saved.jobs, job.size, getattr(job, "parts", 1)
         if (name := self._name(job, size)) in jobs:
             return jobs[name]
         coarse = jobs.get(self._name(job, -(-size // parts)), [])
         if coarse and (coarse[-1].stop - 1) * parts >= size:
             raise refusal(self._path, "is damaged")
-        return [Entry(start * parts, min(stop * parts, size), done) for start, stop, done in coarse]
+        return [
+            Finished(start * parts, min(stop * parts, size), done) for start, stop, done in coarse
+        ]
 
     def _opened(self, call: str) -> Saved:
         if not self._path.exists():

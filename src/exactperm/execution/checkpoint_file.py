@@ -1,17 +1,22 @@
-"""The checkpoint's format, which docs/long-runs.md describes, and its safe reading and writing."""
+"""The checkpoint's format, which docs/long-runs.md describes: its keys, reading and writing."""
 
 import errno
 import hashlib
 import json
 import os
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from exactperm import limits
-from exactperm.execution.ledger import Entry
+from exactperm.execution.ledger import Finished
 
 _FORMAT = "exactperm-checkpoint"
 _VERSION = 1
@@ -24,7 +29,7 @@ class Saved:
 
     call: str
     remembered: dict[str, Any] = field(default_factory=dict)
-    jobs: dict[str, list[Entry]] = field(default_factory=dict)
+    jobs: dict[str, list[Finished]] = field(default_factory=dict)
 
 
 def refusal(path: Path, fault: str) -> ValueError:
@@ -86,10 +91,44 @@ def _parsed(document: dict[str, Any]) -> Saved:
     return Saved(document["call"], dict(document["remembered"].items()), jobs)
 
 
-def _entries(rows: list[Any]) -> list[Entry]:
-    entries, reached = [Entry(*row) for row in rows], 0
+def _entries(rows: list[Any]) -> list[Finished]:
+    entries, reached = [Finished(*row) for row in rows], 0
     for entry in entries:
         if tuple(map(type, entry)) != (int, int, list) or not reached <= entry.start < entry.stop:
             raise ValueError("not disjoint ranges in order")
         reached = entry.stop
     return entries
+
+
+def fingerprint(identity: object) -> str:
+    """SHA-256 of `None`, numbers, strings, bytes, arrays, and tuples or lists of them."""
+    digest = hashlib.sha256()
+    for kind, content in _parts(identity):
+        # With the lengths in, no two identities run together into the same bytes.
+        digest.update(f"{kind}:{len(content)}:".encode())
+        digest.update(content)
+    return digest.hexdigest()
+
+
+def _parts(value: object) -> Iterator[tuple[str, bytes]]:
+    if isinstance(value, np.generic):
+        value = value.item() if value.itemsize <= 8 else str(value)
+    if value is None or isinstance(value, bool | float | Decimal):
+        yield "literal", repr(value).encode()
+    elif isinstance(value, int | Fraction):
+        yield "ratio", f"{value.numerator:x}/{value.denominator:x}".encode()
+    elif isinstance(value, str):
+        yield "text", value.encode(errors="surrogatepass")
+    elif isinstance(value, bytes):
+        yield "bytes", value
+    elif isinstance(value, tuple | list):
+        yield f"sequence {len(value)}", b""
+        for item in value:
+            yield from _parts(item)
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        yield from _parts((value.shape, value.ravel().tolist()))
+    elif isinstance(value, np.ndarray):
+        little_endian = value.astype(value.dtype.newbyteorder("<"), copy=False)
+        yield f"array {little_endian.dtype.str} {value.shape}", little_endian.tobytes()
+    else:
+        raise TypeError(f"A checkpoint cannot be tied to a {type(value).__name__}.")

@@ -13,10 +13,9 @@ from functools import cache, lru_cache
 from types import ModuleType
 from typing import Any
 
-from exactperm.errors import warn
-from exactperm.execution.crews import POLL_SECONDS
+from exactperm.errors import require, warn
+from exactperm.execution.backends import POLL_SECONDS
 from exactperm.execution.job import Chunk, Job, run_chunk
-from exactperm.extras import require
 
 CONNECT_SECONDS = 3.0
 _LEAST_CHUNK_SECONDS = 0.4
@@ -93,7 +92,7 @@ def chunk_seconds(cores: int) -> float:
 
 
 class Cluster:
-    """A crew of Dask workers.
+    """A backend of Dask workers.
 
     The scheduler runs a dead worker's tasks again, and each future is collected once, so nothing
     is lost or counted twice. The job is never scattered, since scattered data dies with a worker.

@@ -9,14 +9,20 @@ from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from exactperm.errors import TooLargeError
-from exactperm.execution.bar import current_bar
-from exactperm.execution.cores import usable_cores
-from exactperm.execution.crews import Alone, Crew, Threads, leave_if_abandoned
-from exactperm.execution.driving import BRIEF_SECONDS, Driver, LengthyError
+from exactperm.execution.backends import Backend, Serial, Threads, leave_if_abandoned, usable_cores
+from exactperm.execution.driver import BRIEF_SECONDS, Driver, LengthyError
 from exactperm.execution.job import Job, Turns
-from exactperm.execution.ledger import Account, Combine, Entry, Ledger, added, joined
-from exactperm.execution.progress import Report, Stages
-from exactperm.execution.relay import Relay, RelayLedger
+from exactperm.execution.ledger import (
+    Account,
+    Combine,
+    Finished,
+    Ledger,
+    OrderedJob,
+    OrderedLedger,
+    added,
+    joined,
+)
+from exactperm.execution.progress import Report, StageReports, current_bar
 from exactperm.execution.settings import Execution
 from exactperm.limits import size_in_words
 
@@ -51,7 +57,7 @@ class Runner:
         self.identity = identity
         self._patience = patience
         self._checkpoint: Checkpoint | None = None
-        self._stages = Stages(self.execution.progress)
+        self._stages = StageReports(self.execution.progress)
         self._cores = 0
 
     def __enter__(self) -> Self:
@@ -105,9 +111,9 @@ class Runner:
         """The job's items, joined in the order of its units."""
         return self._run(job, joined)
 
-    def relay(self, job: Relay[T], room: int) -> T:
+    def fold(self, job: OrderedJob[T], room: int) -> T:
         """The state after the job's last unit. Outcomes that wait take `room` bytes at most."""
-        ledger = self._account(job, partial(RelayLedger, job, room))
+        ledger = self._account(job, partial(OrderedLedger, job, room))
         self._finish(job, ledger, self.execution.client)
         return ledger.state
 
@@ -126,7 +132,7 @@ class Runner:
                 inner = Runner(replace(self.execution, progress=self.execution.progress and tell))
                 inner._checkpoint = self._checkpoint
                 with self._checkpoint.scope(job, unit) if self._checkpoint else nullcontext():
-                    ledger.record(Entry(unit, unit + 1, [job.turn(unit, inner)]))
+                    ledger.record(Finished(unit, unit + 1, [job.turn(unit, inner)]))
                 self._save_if_due()
             report(total, total)
         return ledger.outcome()
@@ -187,7 +193,7 @@ class Runner:
                 f"{size_in_words(self.max_memory)}."
             )
 
-    def _account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Entry]], A]) -> A:
+    def _account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
         return self._checkpoint.account(job, opened) if self._checkpoint else opened(())
 
     def _finish(
@@ -200,19 +206,19 @@ class Runner:
                 self._save_if_due()
                 report(account.done, account.size)
 
-            Driver(job, account, advanced, patience).drive(partial(self._crew, job, client))
+            Driver(job, account, advanced, patience).drive(partial(self._backend, job, client))
 
     def _save_if_due(self) -> None:
         if self._checkpoint:
             self._checkpoint.save_if_due()
 
-    def _crew(self, job: Job[list[Any]], client: Any) -> Crew:
+    def _backend(self, job: Job[list[Any]], client: Any) -> Backend:
         if client is not None:
             from exactperm.execution.cluster import Cluster
 
             return Cluster(job, client)
         threads = min(self.threads, job.size, int(self.max_memory // max(job.memory, 1)))
-        return Threads(job, threads) if threads > 1 else Alone(job)
+        return Threads(job, threads) if threads > 1 else Serial(job)
 
 
 def _within(report: Report, part: range, whole: int, done: int, total: int) -> None:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from exactperm.engines.offer import Request
+from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
-from exactperm.execution.bar import bar_shown
+from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution, lasting
-from exactperm.results.interval import Interval
-from exactperm.results.shifts import ESTIMATORS, Estimator
+from exactperm.inference.design import Design
+from exactperm.inference.estimator import Estimator, Interval
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -22,6 +22,7 @@ _QUICK_SECONDS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Basis:
+    design: type[Design]
     entry: Entry
     pool: Pool
     evaluated: Evaluated
@@ -29,22 +30,14 @@ class Basis:
     execution: Execution | None
 
     @classmethod
-    def of(
-        cls,
-        entry: Entry,
-        pool: Pool,
-        evaluated: Evaluated,
-        request: Request,
-        execution: Execution | None,
-    ) -> "Basis":
-        return cls(entry, pool, evaluated, request, lasting(execution))
+    def of(cls, design: Design, pool: Pool, evaluated: Evaluated) -> "Basis":
+        options = design.options
+        execution = lasting(options.execution)
+        return cls(type(design), options.entry, pool, evaluated, options.request, execution)
 
     @property
     def estimator(self) -> Estimator | None:
-        is_stratified = self.entry.design == "two_sample" and self.pool.layout.strata is not None
-        if self.entry.function or is_stratified or self.pool.ordinal:
-            return None
-        return ESTIMATORS.get((self.entry.design, self.entry.name))
+        return self.design.estimator(self.entry, self.pool)
 
     @property
     def estimand(self) -> str | None:

@@ -1,17 +1,14 @@
 """What a report needs to say about a test, beyond its numbers."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any
 
 from exactperm.engines.probability import Probability
-from exactperm.statistics.entry import Design
-
-Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
-TwoSided: TypeAlias = Literal["doubled", "distance"]
+from exactperm.inference.design import Design, Trial
 
 
 @dataclass(frozen=True, repr=False)
-class Chances:
+class PValues:
     """The p-values before they are rounded to floats, each with its own bounds."""
 
     pvalue: Probability
@@ -31,7 +28,7 @@ class Description:
 
     name: str
     title: str
-    design: Design
+    design: type[Design]
     labels: tuple[str, ...]
     words: tuple[str, str] | None
     flipped: bool = False
@@ -41,4 +38,11 @@ class Description:
     estimand: str | None = None
     draws: int | None = None
     notes: tuple[str, ...] = ()
-    chances: Chances | None = None
+    chances: PValues | None = None
+
+    @classmethod
+    def of(cls, trial: Trial, **found: Any) -> "Description":
+        entry = trial.options.entry
+        named = entry.name, entry.title, type(trial.design), trial.labels, entry.words
+        found = {"notes": trial.notes, "strata": trial.strata, "zeros": trial.zeros} | found
+        return cls(*named, entry.flipped, **found)

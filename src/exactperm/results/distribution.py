@@ -2,9 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -13,24 +14,25 @@ from numpy.typing import ArrayLike
 from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee
 from exactperm.errors import check_choice, warn
-from exactperm.io.writing.views import Table
+from exactperm.io.writing import numbers as written
+from exactperm.io.writing.views import Cell, Column, Table
 from exactperm.lazy import cached_property
-from exactperm.results import critical
+from exactperm.results import critical_values
 from exactperm.results.basis import Basis
-from exactperm.results.critical import CriticalValue, Rule, Side
-from exactperm.results.distribution_table import distribution_table
-from exactperm.results.laws.choice import Laws
-from exactperm.results.laws.law import Kind, Law
-from exactperm.results.result import FORMAT_VERSION, LARGEST_IN_JSON, plain
+from exactperm.results.critical_values import CriticalValue, Rule, TailName
+from exactperm.results.null.evaluator import NullEvaluator
+from exactperm.results.null.listed import Kind, Listed, Null
+from exactperm.results.plain_data import FORMAT_VERSION, LARGEST_IN_JSON, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from exactperm.io.writing.figure import Picture
+
 
 def distribution_of(basis: Basis) -> "Distribution":
-    laws = Laws.of(basis.evaluated, basis.request, basis.execution)
-    sizes = basis.pool.layout.sizes
-    shown = sizes[:1] if basis.entry.design == "paired" else sizes
+    laws = NullEvaluator.of(basis.evaluated, basis.request, basis.execution)
+    shown = basis.design.reported_sizes(basis.pool.layout.sizes)
     return Distribution(Subject(basis.entry.name, basis.entry.title, shown), laws)
 
 
@@ -68,8 +70,8 @@ class Distribution:
     (0.4365, 41.25, 'exact')
     """
 
-    def __init__(self, subject: Subject, laws: Laws) -> None:
-        self._subject, self._laws = subject, laws
+    def __init__(self, subject: Subject, laws: NullEvaluator) -> None:
+        self._subject, self._null = subject, laws
 
     @cached_property
     def guarantee(self) -> Guarantee:
@@ -77,22 +79,22 @@ class Distribution:
 
         An answer that falls short of it comes with a warning.
         """
-        return self._laws.answer(lambda law: law.guarantee)
+        return self._null.answer(lambda law: law.guarantee)
 
     @property
     def support(self) -> Floats:
         """The values that T takes, ascending."""
-        return _read_only(self._laws.listed().support)
+        return _read_only(self._null.listed().support)
 
     @property
     def counts(self) -> Array:
         """How many arrangements give each value: int64, or Python integers if those overflow."""
-        return _read_only(self._laws.listed().counts)
+        return _read_only(self._null.listed().counts)
 
     @property
     def total(self) -> int:
         """The number of equally likely arrangements."""
-        return self._laws.evaluated.problem.layout.total
+        return self._null.evaluated.problem.layout.total
 
     def pmf(self, t: ArrayLike) -> Any:
         """P(T = t). Without a list of the support, this is a difference of two tails."""
@@ -111,7 +113,9 @@ class Distribution:
         shares = _as_floats(q, "q")
         if ((shares < 0) | (shares > 1)).any():
             raise ValueError("q must be from 0 to 1.")
-        return self._map(lambda law, known: law.quantiles(known), shares, critical.SEARCH_QUESTIONS)
+        return self._map(
+            lambda law, known: law.quantiles(known), shares, critical_values.SEARCH_QUESTIONS
+        )
 
     def mean(self) -> float:
         return self._moments()[0]
@@ -123,7 +127,7 @@ class Distribution:
         return math.sqrt(self.var())
 
     def critical_value(
-        self, alpha: float, tail: Side = "lower", *, rule: Rule = "conservative"
+        self, alpha: float, tail: TailName = "lower", *, rule: Rule = "conservative"
     ) -> CriticalValue:
         """The edge of the one-sided rejection region, with its `.value`, `.level` and `.gamma`.
 
@@ -137,26 +141,28 @@ class Distribution:
             "conservative" takes the largest level that is at most `alpha`. "nearest" takes the
             closest, and the smaller of two, as Odiase and Ogbonmwan (2007) do.
         """
-        check_choice("tail", tail, get_args(Side))
+        check_choice("tail", tail, get_args(TailName))
         check_choice("rule", rule, get_args(Rule))
-        found = critical.critical_value(self._laws, critical.as_level(alpha), tail, rule)
+        found = critical_values.critical_value(
+            self._null, critical_values.as_level(alpha), tail, rule
+        )
         if found.guarantee == "sampled":
             self._warn_if_weak("sampled")
         return found
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution with its large-sample curve."""
-        from exactperm.results.picture import plot_distribution
+        from exactperm.io.writing.figure import draw
 
-        return plot_distribution(self, ax)
+        return draw(self._picture(), ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The list in plain JSON types, with `None` for counts and a total past 1e308.
 
         Raises `TooLargeError` where `support` does.
         """
-        listed = self._laws.listed()
-        mean, variance = self._laws.evaluated.moments or listed.moments()
+        listed = self._null.listed()
+        mean, variance = self._null.evaluated.moments or listed.moments()
         fits = listed.total < LARGEST_IN_JSON
         members = {
             "format_version": FORMAT_VERSION,
@@ -176,24 +182,29 @@ class Distribution:
     def __repr__(self) -> str:
         return f"<Distribution: {self._subject}>"
 
+    def _picture(self) -> "Picture":
+        from exactperm.results.picture import of_distribution
+
+        return of_distribution(self)
+
     def _view(self) -> Table:
-        return distribution_table(str(self._subject), self._laws.listed())
+        return distribution_table(str(self._subject), self._null.listed())
 
     def _chances(self, kind: Kind, t: ArrayLike) -> Any:
         return self._map(lambda law, known: law.chances(kind, known), _as_floats(t, "t"), 1)
 
     def _map(
-        self, ask: Callable[[Law, Floats], tuple[Floats, Guarantee]], given: Floats, questions: int
+        self, ask: Callable[[Null, Floats], tuple[Floats, Guarantee]], given: Floats, questions: int
     ) -> Any:
         is_known, answers = ~np.isnan(given), np.full(given.shape, np.nan)
         known = given[is_known]
-        found = self._laws.answer(lambda law: ask(law, known), questions * len(known))
+        found = self._null.answer(lambda law: ask(law, known), questions * len(known))
         answers[is_known] = found[0]
         self._warn_if_weak(found[1])
         return answers if answers.ndim else float(answers)
 
     def _moments(self) -> tuple[float, float]:
-        laws = self._laws
+        laws = self._null
         if laws.evaluated.moments:
             return laws.evaluated.moments
         is_listed = laws.request.method != "monte-carlo" and laws.is_listed_within(math.inf)
@@ -202,10 +213,10 @@ class Distribution:
         return listed.moments()
 
     def _warn_if_weak(self, guarantee: Guarantee) -> None:
-        if guarantee == "sampled" and self._laws.request.method != "monte-carlo":
+        if guarantee == "sampled" and self._null.request.method != "monte-carlo":
             warn(
                 "An exact answer is out of reach, so this one is estimated from "
-                f"{self._laws.request.n_resamples:,} sampled arrangements."
+                f"{self._null.request.n_resamples:,} sampled arrangements."
             )
         elif guarantee == "bounded" and self.guarantee == "exact":
             warn("An exact answer is beyond a few seconds' work, so this one is only bounded.")
@@ -227,3 +238,36 @@ def _as_floats(given: Any, name: str) -> Floats:
     # A short float stands for its shortest decimal form.
     is_short = array.dtype.kind == "f" and array.itemsize < 8
     return (array.astype(str) if is_short else array).astype(np.float64)
+
+
+def distribution_table(subject: str, listed: Listed) -> Table:
+    chances = (
+        Column(heading, written.probability) for heading in ("P(T = t)", "P(T ≤ t)", "P(T ≥ t)")
+    )
+    count = Column("count", width=len(str(listed.counts.max())))
+    title = f"{subject}: exact null distribution"
+    note = f"The counts are out of {listed.total:,} equally likely arrangements."
+    return Table(title, [_value_column(listed.support), count, *chances], _Rows(listed), [note])
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The rows of a long table, made afresh for each reading."""
+
+    listed: Listed
+
+    def __iter__(self) -> Iterator[list[Cell]]:
+        listed, total, before = self.listed, self.listed.total, 0
+        for value, count in zip(map(float, listed.support), map(int, listed.counts), strict=True):
+            yield [value, count, count / total, (before + count) / total, (total - before) / total]
+            before += count
+
+
+def _value_column(support: Floats) -> Column:
+    """With enough digits to tell each value from the next."""
+    finite, digits = support[np.isfinite(support)], 7
+    if len(finite) > 1:
+        ratio = math.log10(np.abs(finite).max()) - math.log10(np.diff(finite).min())
+        digits = min(max(math.ceil(ratio) + 2, digits), 17)
+    style = partial(written.plain, digits=digits)
+    return Column("t", style, max(len(style(float(value))) for value in support[-20:]))

@@ -8,17 +8,16 @@ from fractions import Fraction
 import numpy as np
 
 from exactperm.arrays import Floats
-from exactperm.engines.offer import Request
-from exactperm.engines.sums import choice, quantiles
-from exactperm.engines.sums.question import Sum
-from exactperm.engines.sums.scored import ScoreSum
-from exactperm.engines.sums.urns import reduce_to_urns
+from exactperm.engines.linear import cdf, quantiles
+from exactperm.engines.linear.question import Sum, reduce_scores
+from exactperm.engines.linear.statistic import LinearStatistic
+from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
-from exactperm.execution.bar import bar_shown
+from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.io.writing.figure import Bars
-from exactperm.results.laws.choice import Laws
-from exactperm.results.laws.listed import Listed
+from exactperm.results.null.evaluator import NullEvaluator
+from exactperm.results.null.listed import Listed
 
 _BINS = 64
 # So many values get a bar each: more if they are evenly spaced.
@@ -32,13 +31,13 @@ _SECONDS = 2.0
 _QUESTION_SECONDS = 0.05
 
 
-def bars_of(laws: Laws, observed: float | None) -> Bars:
+def bars_of(laws: NullEvaluator, observed: float | None) -> Bars:
     """The range is stretched to hold `observed`, unless that would squash the rest."""
     may_count = laws.request.method != "monte-carlo"
     shortcut = laws.evaluated.problem.shortcut
     if may_count and laws.is_listed_within(_SECONDS / 4 if shortcut else _SECONDS):
         return _from_list(laws.listed(), observed)
-    if may_count and isinstance(shortcut, ScoreSum) and shortcut.variance:
+    if may_count and isinstance(shortcut, LinearStatistic) and shortcut.variance:
         with suppress(TooLargeError), bar_shown(laws.execution):
             return _from_engines(shortcut, observed, Runner(laws.execution))
     bars = _from_list(laws.sample(_SECONDS), observed)
@@ -86,7 +85,7 @@ def _from_list(listed: Listed, observed: float | None) -> Bars:
     return Bars(edges, np.histogram(support, edges, weights=masses)[0] / np.diff(edges), label)
 
 
-def _counted(sampled: Bars, laws: Laws) -> Bars:
+def _counted(sampled: Bars, laws: NullEvaluator) -> Bars:
     """The same bars with their true heights, where each is a quick question."""
     law = laws.asked(replace(laws.request, method="auto", seconds=_QUESTION_SECONDS))
     found = [law.tails(place) for place in sampled.places.tolist()]
@@ -101,13 +100,13 @@ def _counted(sampled: Bars, laws: Laws) -> Bars:
     return Bars(sampled.places, heights, "exact distribution")
 
 
-def _from_engines(total: ScoreSum, observed: float | None, runner: Runner) -> Bars:
+def _from_engines(total: LinearStatistic, observed: float | None, runner: Runner) -> Bars:
     """Scores with more detail than a picture can show are rounded, which makes any size quick."""
     reduction = total.reduction
     picks = sum(urn.picks or urn.size for urn in reduction.sum.urns)
     grain = math.isqrt(int(total.variance / picks)) // _FINENESS
     if grain >= 2 * reduction.step:
-        reduction = reduce_to_urns((total.scores + grain // 2) // grain, total.layout)
+        reduction = reduce_scores((total.scores + grain // 2) // grain, total.layout)
     else:
         grain = 1
     null = reduction.sum
@@ -130,7 +129,7 @@ def _cumulative(null: Sum, cuts: list[int], runner: Runner) -> tuple[Floats, boo
     request, found = Request(rtol=1e-4, seconds=4 * _QUESTION_SECONDS), []
     for start in range(0, len(cuts), _CUTS_A_QUESTION):
         near = cuts[start : start + _CUTS_A_QUESTION]
-        cumulative = choice.cumulative if near[0] <= null.mean else quantiles.cumulative_from_above
+        cumulative = cdf.cumulative if near[0] <= null.mean else quantiles.cumulative_from_above
         found += cumulative(null, near, request, runner)[1]
     if max(chance.high - chance.low for chance in found) > 1e-3:
         raise TooLargeError("The bounds are too wide to draw.")

@@ -11,10 +11,11 @@ import numpy as np
 from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee, weakest
 from exactperm.errors import suggestion
+from exactperm.inference.estimator import Interval
 from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
-from exactperm.results.interval import Interval
-from exactperm.results.result import LARGEST_IN_JSON, Result, plain
+from exactperm.results.plain_data import LARGEST_IN_JSON, plain
+from exactperm.results.result import Result
 
 _FIRST_IN_FRAME = ("statistic", "pvalue", "pvalue_adjusted", "guarantee")
 _LAST_IN_FRAME = ("pvalue_less", "pvalue_greater", "midp", "log_pvalue", "z", "pvalue_asymptotic")

@@ -1,43 +1,33 @@
 """The picture of a null distribution, after Figure 1 of Odiase and Ogbonmwan (2005)."""
 
 import math
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.io.writing import figure
-from exactperm.io.writing.figure import Bars, Curve, Observation, Picture, PictureFormat
-from exactperm.results.distribution import Distribution
+from exactperm.io.writing.figure import Bars, Curve, Observation, Picture
 from exactperm.results.histogram import bars_of, lattice_step
-from exactperm.results.result import Result
-from exactperm.results.wording import chances, outcome, phrases
+from exactperm.results.wording import outcome, phrases, pvalues
 from exactperm.statistics.entry import Evaluated
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from exactperm.results.distribution import Distribution
+    from exactperm.results.result import Result
 
 _CURVE_POINTS = 400
 
 
-def plot_result(result: Result, ax: "Axes | None") -> "Axes":
-    return figure.draw(_picture(result), ax)
-
-
-def plot_distribution(distribution: Distribution, ax: "Axes | None") -> "Axes":
-    return figure.draw(_picture(distribution), ax)
-
-
-def save(subject: Result | Distribution, file: BinaryIO, format: PictureFormat) -> None:
-    figure.save(_picture(subject), file, format)
-
-
-def _picture(subject: Result | Distribution) -> Picture:
+def of_distribution(subject: "Distribution") -> Picture:
     figure.require_matplotlib()
-    if isinstance(subject, Distribution):
-        bars = bars_of(subject._laws, None)
-        return Picture([str(subject._subject)], bars, _curve(subject._laws.evaluated, bars))
-    laws, about = subject.distribution._laws, subject._description
+    bars = bars_of(subject._null, None)
+    return Picture([str(subject._subject)], bars, _curve(subject._null.evaluated, bars))
+
+
+def of_result(subject: "Result") -> Picture:
+    figure.require_matplotlib()
+    laws, about = subject.distribution._null, subject._description
     bars = bars_of(laws, subject.statistic)
     title = [about.title, phrases.samples(about, subject.sizes)]
     curve = _curve(laws.evaluated, bars)
@@ -46,7 +36,7 @@ def _picture(subject: Result | Distribution) -> Picture:
     )
 
 
-def _observation(result: Result, mean: float, bars: Bars) -> Observation:
+def _observation(result: "Result", mean: float, bars: Bars) -> Observation:
     about, value = result._description, result.statistic
     assert about.chances
     # A bar that rounding has put just inside its tail's edge belongs to the tail.
@@ -61,7 +51,7 @@ def _observation(result: Result, mean: float, bars: Bars) -> Observation:
         is_lower = about.words is not None and is_less != about.flipped
         tails = [(-math.inf, value + slack) if is_lower else (value - slack, math.inf)]
         name = f"{'lower' if is_lower else 'upper'} tail{', doubled' if is_doubled else ''}"
-    stated = chances.stated(outcome.pvalue(result, about.chances))
+    stated = pvalues.stated(outcome.pvalue(result, about.chances))
     return Observation(value, tails, f"{name}: {stated} ({result.guarantee})")
 
 

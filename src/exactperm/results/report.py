@@ -8,8 +8,8 @@ from exactperm.io.writing.characters import visible
 from exactperm.io.writing.formats import render
 from exactperm.io.writing.numbers import percent, plain
 from exactperm.io.writing.views import Report, View
-from exactperm.results.description import Chances
-from exactperm.results.wording import chances, outcome, phrases
+from exactperm.results.description import PValues
+from exactperm.results.wording import outcome, phrases, pvalues
 from exactperm.results.wording.outcome import Confidence
 from exactperm.results.wording.sentence import of_one
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 Lines: TypeAlias = Iterator[tuple[str, str]]
 
 _MOST_ROWS = 20
-_DATA_LABELS = {"paired": "Data", "blocks": "Treatments"}
 
 
 def text(result: "Result") -> str:
@@ -68,7 +67,7 @@ def _is_many(result: "Result") -> "TypeGuard[ManyResult]":
 
 def _question(result: "Result") -> Lines:
     about = result._description
-    yield _DATA_LABELS.get(about.design, "Samples"), phrases.samples(about, result.sizes)
+    yield about.design.heading, phrases.samples(about, result.sizes)
     direction = f" ({result.alternative})" if about.words else ""
     yield "Alternative", phrases.claim(about, result.alternative) + direction
     remarks = phrases.rules(about, result.ties)
@@ -77,7 +76,7 @@ def _question(result: "Result") -> Lines:
     yield "Statistic", plain(result.statistic) + (f" ({'; '.join(remarks)})" if remarks else "")
 
 
-def _answer(result: "Result", known: Chances) -> Lines:
+def _answer(result: "Result", known: PValues) -> Lines:
     figure, fraction = outcome.pvalue(result, known), outcome.fraction(result)
     remarks: list[str] = [result.guarantee]
     if fraction:
@@ -89,7 +88,7 @@ def _answer(result: "Result", known: Chances) -> Lines:
         yield "", backing
 
 
-def _comparisons(result: "Result", known: Chances) -> Lines:
+def _comparisons(result: "Result", known: PValues) -> Lines:
     about = result._description
     if about.words:
         less, greater = (_tail(result, chance) for chance in (known.less, known.greater))
@@ -98,7 +97,7 @@ def _comparisons(result: "Result", known: Chances) -> Lines:
     if known.log_asymptotic is not None:
         yield (
             "Approximation",
-            f"{chances.stated(outcome.approximate_pvalue(result, known))} ({_law(result)})",
+            f"{pvalues.stated(outcome.approximate_pvalue(result, known))} ({_law(result)})",
         )
 
 
@@ -112,8 +111,8 @@ def _law(result: "Result") -> str:
 
 def _tail(result: "Result", chance: Probability) -> str:
     if result.guarantee == "asymptotic":
-        return chances.stated(chances.from_log(log_fraction(chance.value), not result.z))
-    return chances.stated(chances.figure(chance))
+        return pvalues.stated(pvalues.from_log(log_fraction(chance.value), not result.z))
+    return pvalues.stated(pvalues.figure(chance))
 
 
 def _effect(result: "Result", confidence: Confidence | None) -> Lines:

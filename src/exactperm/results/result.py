@@ -1,6 +1,5 @@
 """The outcome of a test."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -9,20 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import Guarantee
+from exactperm.inference.estimator import Interval
+from exactperm.inference.options import Alternative, TwoSided
 from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
-from exactperm.results.description import Alternative, Description, TwoSided
-from exactperm.results.interval import Interval
+from exactperm.results.description import Description
+from exactperm.results.plain_data import FORMAT_VERSION, LARGEST_IN_JSON, plain
 from exactperm.statistics.pool import Ties
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from exactperm.io.writing.figure import Picture
     from exactperm.results.distribution import Distribution
-
-FORMAT_VERSION = 1
-# JSON readers take longer integers for infinity, or refuse them.
-LARGEST_IN_JSON = 10**308
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -115,9 +113,9 @@ class Result:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value, its tail and the normal curve."""
-        from exactperm.results.picture import plot_result
+        from exactperm.io.writing.figure import draw
 
-        return plot_result(self, ax)
+        return draw(self._picture(), ax)
 
     def sentence(self) -> str:
         """One sentence for a paper's results section: the test, its rules and the guarantee."""
@@ -131,7 +129,7 @@ class Result:
         members = {name: plain(getattr(self, name)) for name in _PLAIN_MEMBERS}
         return {
             "format_version": FORMAT_VERSION,
-            "design": about.design,
+            "design": about.design.name,
             "test": about.name,
             "labels": list(about.labels),
             **members,
@@ -153,6 +151,11 @@ class Result:
 
         return report.html(self)
 
+    def _picture(self) -> "Picture":
+        from exactperm.results.picture import of_result
+
+        return of_result(self)
+
     def _needed_basis(self, purpose: str) -> Basis:
         if self._basis is None:
             cause = "its function could not be pickled" if self._layout else "the data hold a NaN"
@@ -165,12 +168,3 @@ _PLAIN_MEMBERS = (
     *("pvalue_adjusted", "guarantee", "bounds", "engine", "z", "pvalue_asymptotic"),
     *("sizes", "ties", "alternative", "two_sided", "count"),
 )
-
-
-def plain(value: Any) -> Any:
-    """A member's value in the types of strict JSON."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

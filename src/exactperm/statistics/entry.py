@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 from exactperm.engines.problem import Problem
 from exactperm.statistics.approximation import Approximation
 from exactperm.statistics.pool import Pool, Ties
-
-Design: TypeAlias = Literal["two_sample", "paired", "k_sample", "blocks"]
 
 LOCATION = ("smaller", "larger")
 SPREAD = ("less spread out", "more spread out")
@@ -40,7 +38,7 @@ class Entry:
     """
 
     name: str
-    design: Design
+    design: str
     title: str
     summary: str
     evaluate: Callable[[Pool], Evaluated]

@@ -7,7 +7,7 @@ from exactperm.arrays import Array, Bools
 from exactperm.engines.layout import Layout
 from exactperm.lazy import cached_property
 from exactperm.samples.decimals import to_fixed
-from exactperm.samples.fixed import Fixed
+from exactperm.samples.fixed_point import Fixed
 from exactperm.samples.ranking import Ranking, rank
 
 Ties: TypeAlias = Literal["midrank", "average", "risk-set"]

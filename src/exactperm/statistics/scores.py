@@ -1,4 +1,8 @@
-"""The table of scores. Each row gives a two-sample test, and most give a k-sample test too."""
+"""The scores of the linear rank statistics.
+
+A score is a function and a row of `SCORES`, which gives a two-sample test, a k-sample test, tables
+of critical values and the commands for them. Ranks come doubled, so that mid-ranks are whole.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,12 +13,67 @@ from typing import Literal
 
 import numpy as np
 
-from exactperm.samples.fixed import Fixed, from_ratios
-from exactperm.samples.ranking import rank, rank_within
-from exactperm.statistics import hazards, rank_scores
+from exactperm.arrays import Floats
+from exactperm.samples.fixed_point import Fixed, from_irrationals, from_ratios
+from exactperm.samples.ranking import Ranking, rank, rank_within
+from exactperm.statistics import survival
 from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL
 from exactperm.statistics.pool import Pool, Ties
+from exactperm.statistics.survival import cumulative_hazard
 from exactperm.statistics.ties import RankScore, score_ranks
+
+_HALF, _QUARTER = Fraction(1, 2), Fraction(1, 4)
+
+
+def wilcoxon(ranking: Ranking) -> Fixed:
+    return Fixed(ranking.doubled_midranks, _HALF)
+
+
+def squared_rank(ranking: Ranking) -> Fixed:
+    return Fixed(ranking.doubled_midranks**2, _QUARTER)
+
+
+def mood(ranking: Ranking) -> Fixed:
+    return Fixed((ranking.doubled_midranks - ranking.size - 1) ** 2, _QUARTER)
+
+
+def savage(ranking: Ranking) -> Fixed:
+    """With ties, this is the risk-set rule: tied values are events at one time."""
+    return cumulative_hazard(ranking.counts, ranking.counts)
+
+
+def ansari_bradley(ranking: Ranking) -> Fixed:
+    doubled = ranking.doubled_midranks
+    return Fixed(np.minimum(doubled, 2 * ranking.size + 2 - doubled), _HALF)
+
+
+def siegel_tukey(ranking: Ranking) -> Fixed:
+    """Defined without ties only."""
+    scores = np.arange(1, ranking.size + 1)
+    from_below = scores % 4 < 2
+    return Fixed(np.concatenate([scores[from_below], scores[~from_below][::-1]]))
+
+
+def median(ranking: Ranking) -> Fixed:
+    return Fixed((ranking.doubled_midranks > ranking.size + 1).astype(np.int64))
+
+
+def van_der_waerden(ranking: Ranking) -> Fixed:
+    return from_irrationals(_normal_quantiles(ranking), ranking.counts)
+
+
+def klotz(ranking: Ranking) -> Fixed:
+    return from_irrationals(_normal_quantiles(ranking) ** 2, ranking.counts)
+
+
+def _normal_quantiles(ranking: Ranking) -> Floats:
+    """Q(r / (N + 1)), taken from the nearer end so that opposite ranks cancel exactly."""
+    from scipy.special import ndtri
+
+    centre = ranking.size + 1
+    offsets = ranking.doubled_midranks - centre
+    quantiles: Floats = -np.sign(offsets) * ndtri((centre - np.abs(offsets)) / (2 * centre))
+    return quantiles
 
 
 @dataclass(frozen=True)
@@ -60,7 +119,7 @@ def _conover(pool: Pool) -> Fixed:
         errors = fixed.errors.astype(object)
         errors = errors * common + scaled_means(errors)
     ranking = rank_within(np.abs(values * common - scaled_means(values)), errors)
-    return score_ranks(rank_scores.squared_rank, ranking, pool.ties)
+    return score_ranks(squared_rank, ranking, pool.ties)
 
 
 def _van_elteren(pool: Pool) -> Fixed:
@@ -75,8 +134,8 @@ def _van_elteren(pool: Pool) -> Fixed:
     return scores.take(ranking.levels)
 
 
-def _censored(name: str, title: str, summary: str, score: hazards.TimeScore) -> Score:
-    function = partial(hazards.score_times, score)
+def _censored(name: str, title: str, summary: str, score: survival.TimeScore) -> Score:
+    function = partial(survival.score_times, score)
     return Score(name, title, summary, function, SURVIVAL, ("risk-set", "average"), censored=True)
 
 
@@ -85,28 +144,28 @@ SCORES = (
         "wilcoxon",
         "Wilcoxon-Mann-Whitney test",
         "ranks; for a shift in location",
-        _ranks(rank_scores.wilcoxon),
+        _ranks(wilcoxon),
         aliases=("mann-whitney",),
     ),
     Score(
         "mood",
         "Mood test",
         "squared distances from the middle rank; for spread",
-        _ranks(rank_scores.mood),
+        _ranks(mood),
         SPREAD,
     ),
     Score(
         "savage",
         "Savage test",
         "exponential scores; for lifetimes and skewed data",
-        _ranks(rank_scores.savage),
+        _ranks(savage),
         ties=("average", "risk-set"),
     ),
     Score(
         "ansari-bradley",
         "Ansari-Bradley test",
         "ranks from the nearer end; for spread",
-        _ranks(rank_scores.ansari_bradley),
+        _ranks(ansari_bradley),
         SPREAD,
         flipped=True,
     ),
@@ -114,7 +173,7 @@ SCORES = (
         "siegel-tukey",
         "Siegel-Tukey test",
         "ranks from alternate ends; for spread",
-        _ranks(rank_scores.siegel_tukey),
+        _ranks(siegel_tukey),
         SPREAD,
         ties=("average",),
         flipped=True,
@@ -123,20 +182,20 @@ SCORES = (
         "klotz",
         "Klotz test",
         "squared normal quantiles; for spread",
-        _ranks(rank_scores.klotz),
+        _ranks(klotz),
         SPREAD,
     ),
     Score(
         "van-der-waerden",
         "Van der Waerden test",
         "normal quantiles; for a shift in location",
-        _ranks(rank_scores.van_der_waerden),
+        _ranks(van_der_waerden),
     ),
     Score(
         "median",
         "Median test",
         "1 above the pooled median, else 0; for a shift in location",
-        _ranks(rank_scores.median),
+        _ranks(median),
     ),
     Score(
         "conover",
@@ -155,9 +214,9 @@ SCORES = (
         aliases=("fisher-pitman",),
         numeric=True,
     ),
-    _censored("logrank", "Log-rank test", "censored times; proportional hazards", hazards.logrank),
-    _censored("gehan", "Gehan test", "censored times; early differences", hazards.gehan),
-    _censored("peto", "Peto-Peto test", "censored times; weighted by survival", hazards.peto),
+    _censored("logrank", "Log-rank test", "censored times; proportional hazards", survival.logrank),
+    _censored("gehan", "Gehan test", "censored times; early differences", survival.gehan),
+    _censored("peto", "Peto-Peto test", "censored times; weighted by survival", survival.peto),
     Score(
         "van-elteren",
         "Van Elteren test",

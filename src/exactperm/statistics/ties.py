@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from exactperm.arrays import Ints, fitted
-from exactperm.samples.fixed import Fixed, from_ratios
+from exactperm.samples.fixed_point import Fixed, from_ratios
 from exactperm.samples.ranking import Ranking
 from exactperm.statistics.pool import Ties
 

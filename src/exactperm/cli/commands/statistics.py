@@ -5,8 +5,8 @@ from itertools import groupby
 from typing import Any
 
 from exactperm.cli.options.output import Output
+from exactperm.designs.catalogue import entries
 from exactperm.io.writing.views import Column, Report, Table
-from exactperm.statistics.catalogue import ENTRIES
 from exactperm.statistics.entry import Entry
 
 _HEADINGS = ("command", "statistic", "also called", "tie rules", "what it is")
@@ -20,7 +20,7 @@ class Command(Output):
     def run(self) -> None:
         # The table is too wide for a terminal, where a report's lines wrap.
         view = _listing if self.chosen_format == "text" else _table
-        self.write(view, lambda: {"statistics": map(_record, ENTRIES)})
+        self.write(view, lambda: {"statistics": map(_record, entries())})
 
 
 def _command(entry: Entry) -> str:
@@ -36,16 +36,16 @@ def _table() -> Table:
             ", ".join(entry.ties),
             entry.summary,
         )
-        for entry in ENTRIES
+        for entry in entries()
     ]
     return Table("Statistics", [Column(heading) for heading in _HEADINGS], rows, [_NOTE])
 
 
 def _listing() -> Report:
     lines = []
-    for command, entries in groupby(ENTRIES, _command):
+    for command, rows in groupby(entries(), _command):
         lines += [("", ""), (f"{command}:", "")]
-        for entry in entries:
+        for entry in rows:
             aliases = f" (also {', '.join(entry.aliases)})" if entry.aliases else ""
             ties = f"; ties: {', '.join(entry.ties)}" if entry.ties else ""
             lines.append((f"  {entry.name}", entry.summary + aliases + ties))

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from exactperm.cli.command import BaseCommand
-from exactperm.designs.options import NanPolicy
-from exactperm.engines.offer import Method
-from exactperm.results.description import Alternative, TwoSided
+from exactperm.engines.planner import Method
+from exactperm.inference.options import Alternative, NanPolicy, TwoSided
 from exactperm.statistics.pool import Ties
 
 

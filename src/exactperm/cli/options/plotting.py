@@ -40,10 +40,10 @@ class Plotting(Output):
     def draw(self, subject: Any) -> None:
         """Save the picture of a result or a distribution, if one was asked for."""
         if self.plot is not None:
-            from exactperm.results.picture import save
+            from exactperm.io.writing.figure import save
 
             with destinations.writing("--plot", self.plot) as file:
-                save(subject, file, _KINDS[_suffix(self.plot)])
+                save(subject._picture(), file, _KINDS[_suffix(self.plot)])
 
 
 def _suffix(name: str) -> str:

@@ -12,8 +12,7 @@ from itertools import chain
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Floats, Ints
-from exactperm.execution.aside import aside
-from exactperm.execution.cores import usable_cores
+from exactperm.execution.backends import in_background, usable_cores
 from exactperm.io.reading.content import check_size
 from exactperm.lazy import cached_property
 
@@ -123,7 +122,7 @@ def distinct(grid: CellGrid, cells: Ints) -> tuple[Ints, Ints]:
     """A code for each cell, counting texts as they first appear, and where each first appears."""
     count = len(cells)
     if count > FEW_CELLS and (grid.stored is None or np.isnan(grid.stored[cells]).all()):
-        from exactperm.engines.kernels.cells import find_firsts
+        from exactperm.kernels.cells import find_firsts
 
         octets, starts, ends = grid.spans(cells)
         slots, alike = np.zeros(2 << count.bit_length(), np.int32), np.empty(count, np.int64)
@@ -158,7 +157,7 @@ def scan(
     else:
         threads = min(count // _CELLS_FOR_A_THREAD + 1, usable_cores(), _MOST_THREADS)
         shares = zip(*(np.array_split(a, threads) for a in (cells, values, surplus)), strict=True)
-        aside(*(partial(_scan_share, grid, share, mark, is_number) for share in shares))
+        in_background(*(partial(_scan_share, grid, share, mark, is_number) for share in shares))
     return values, surplus
 
 
@@ -166,7 +165,7 @@ def _scan_share(
     grid: CellGrid, share: tuple[Array, ...], mark: str, is_number: Callable[[str], bool]
 ) -> None:
     """Fill in the values and the surplus for one thread's share of the cells."""
-    from exactperm.engines.kernels.cells import LETTERS, read_numerals
+    from exactperm.kernels.cells import LETTERS, read_numerals
 
     cells, values, surplus = share
     tree = np.zeros((LETTERS, _MOST_SHAPES), np.uint16), np.ones(1, np.int64)
@@ -190,7 +189,7 @@ def scan_wholes(grid: CellGrid, cells: Ints) -> Ints | None:
     """The cells as int64, if there are many and every one is a plain integer that fits."""
     if len(cells) <= FEW_CELLS:
         return None
-    from exactperm.engines.kernels.cells import read_wholes
+    from exactperm.kernels.cells import read_wholes
 
     wholes = np.empty(len(cells), np.int64)
     parts = (slice(start, start + BATCH) for start in range(0, len(cells), BATCH))

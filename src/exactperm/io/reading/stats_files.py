@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from exactperm import extras
+from exactperm import errors
 from exactperm.io.reading.cells import CellGrid
 from exactperm.io.reading.request import DataFile
 from exactperm.io.reading.unpacking import unpacked
@@ -27,7 +27,7 @@ def read_variables(
     data: bytes, form: str, source: DataFile
 ) -> tuple[CellGrid, list[str], dict[int, dict[str, str]]]:
     """The cells, the names of the variables, and the labels of their codes."""
-    extras.require("pyreadstat", "stats-files", "Reading SPSS, SAS and Stata files")
+    errors.require("pyreadstat", "stats-files", "Reading SPSS, SAS and Stata files")
     found = unpacked(data, form, source)
     names = list(found["columns"])
     columns = [

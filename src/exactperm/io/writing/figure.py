@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias
 import numpy as np
 
 from exactperm.arrays import Floats
-from exactperm.errors import check_choice
-from exactperm.extras import require
+from exactperm.errors import check_choice, require
 from exactperm.io.writing.characters import visible
 from exactperm.io.writing.numbers import plain
 

@@ -10,7 +10,7 @@ from exactperm.io.writing.views import Cell, Column, Report, Shown, View
 _LOOK_AHEAD = 20_000
 
 
-class Grid:
+class Cells:
     """`headings` is `None` for a report. `right` marks the columns of numbers."""
 
     def __init__(self, view: View, escape: Callable[[str], str] = str) -> None:

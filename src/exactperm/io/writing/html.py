@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from exactperm.io.writing.grid import Grid
+from exactperm.io.writing.grid import Cells
 from exactperm.io.writing.views import View
 
 
 def lines(view: View) -> Iterator[str]:
-    grid = Grid(view, escape)
+    grid = Cells(view, escape)
     # These classes stop a notebook from typesetting a label such as $x_1$.
     yield '<div class="tex2jax_ignore mathjax_ignore">'
     if grid.title:
@@ -27,7 +27,7 @@ def lines(view: View) -> Iterator[str]:
     yield "</div>"
 
 
-def _row(grid: Grid, row: Sequence[str], tags: Sequence[str]) -> str:
+def _row(grid: Cells, row: Sequence[str], tags: Sequence[str]) -> str:
     cells = (
         f'<{tag} style="text-align: {"right" if right else "left"}">{text}</{tag}>'
         for text, tag, right in zip(row, tags, grid.right, strict=True)

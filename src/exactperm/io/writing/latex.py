@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from exactperm.io.writing.grid import Grid
+from exactperm.io.writing.grid import Cells
 from exactperm.io.writing.views import View
 
 
@@ -39,7 +39,7 @@ _MINUS = re.compile(r"(?<![^\s(])-(?=\d|inf\b)")
 
 
 def lines(view: View) -> Iterator[str]:
-    grid = Grid(view, _escaped)
+    grid = Cells(view, _escaped)
     if grid.title:
         yield rf"\noindent\textbf{{{grid.title}}}\par\smallskip"
     sides = "".join("r" if right else "l" for right in grid.right)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from exactperm.io.writing.grid import Grid
+from exactperm.io.writing.grid import Cells
 from exactperm.io.writing.views import View
 
 _MARKUP = re.compile(r"[\\`*_\[\]|$~^#@]")
@@ -12,7 +12,7 @@ _LIST_MARK = re.compile(r"^(\d+(?=[.)])|(?=[-+=:]))")
 
 
 def lines(view: View) -> Iterator[str]:
-    grid = Grid(view, _escaped)
+    grid = Cells(view, _escaped)
     if grid.title:
         yield f"**{grid.title.strip()}**"
         yield ""

@@ -1,6 +1,7 @@
 """Numbers written for people."""
 
 import math
+from collections.abc import Sequence
 from decimal import (
     MAX_EMAX,
     MIN_EMIN,
@@ -94,3 +95,13 @@ def _written(number: Decimal) -> str:
     if number in (0, 1):
         return str(int(number))
     return f"{number:f}" if number.adjusted() >= -4 else f"{number:e}"
+
+
+_MOST_LISTED = 8
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "A, B and C"; a long list is cut short."""
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from exactperm.io.writing.grid import Grid
+from exactperm.io.writing.grid import Cells
 from exactperm.io.writing.views import View
 
 WIDTH = 80
@@ -11,7 +11,7 @@ _GAP = "  "
 
 
 def lines(view: View) -> Iterator[str]:
-    grid = Grid(view)
+    grid = Cells(view)
     if grid.title:
         yield from _wrapped(grid.title)
         yield ""

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from exactperm.engines.probability import STRONGEST_FIRST, Probability
 from exactperm.io.writing import numbers
+from exactperm.io.writing.numbers import listed
 from exactperm.io.writing.views import Cell, Column, Shown, Table
-from exactperm.results.wording import chances, phrases, sentence
+from exactperm.results.wording import phrases, pvalues, sentence
 from exactperm.results.wording.outcome import Confidence
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def of_many(result: "ManyResult") -> str:
     about = result._description
     kinds = _guarantees(result)
     counts = [f"{kinds[kind]:,} {sentence.KINDS[kind]}" for kind in STRONGEST_FIRST if kinds[kind]]
-    backing = "; ".join(filter(None, [phrases.listed(counts), sentence.sides(result)]))
-    test = f"{sentence.subject(result)} of {phrases.listed(about.labels)}"
+    backing = "; ".join(filter(None, [listed(counts), sentence.sides(result)]))
+    test = f"{sentence.subject(result)} of {listed(about.labels)}"
     variables = numbers.counted(kinds.total(), "variable")
     adjusted = f", which were {_adjustment(result)}" if result.adjust else ""
     return (
@@ -90,8 +91,8 @@ def _pvalue(result: Any, at: int) -> Cell:
     if guarantee in ("exact", "asymptotic") and not _TINY < value < 1:
         # Twice a tail is cut off at 1, but one tail can miss 1 by less than a float shows.
         may_be_one = result.alternative == "two-sided" or result.count[at] is not None
-        return Shown(value, chances.from_log(log, may_be_one))
-    return Shown(value, f"< {_TINY}" if value < _TINY else chances.figure(_chance(result, at)))
+        return Shown(value, pvalues.from_log(log, may_be_one))
+    return Shown(value, f"< {_TINY}" if value < _TINY else pvalues.figure(_chance(result, at)))
 
 
 def _adjusted(result: Any, at: int) -> Cell:
@@ -108,7 +109,7 @@ def _guarantee(result: Any, at: int) -> str:
         return "not tested"
     if guarantee in ("exact", "asymptotic") or result.pvalue[at] < _TINY:
         return guarantee
-    return f"{guarantee} [{', '.join(chances.bounds(_chance(result, at)))}]"
+    return f"{guarantee} [{', '.join(pvalues.bounds(_chance(result, at)))}]"
 
 
 def _adjustment(result: "ManyResult") -> str:
@@ -123,7 +124,7 @@ def _adjustment(result: "ManyResult") -> str:
 def _notes(result: "ManyResult", on_estimates: list[str]) -> list[str]:
     about = result._description
     done = [sentence.sides(result), *phrases.rules(about, result.ties)]
-    notes = [f"Samples: {phrases.listed(about.labels)}."]
+    notes = [f"Samples: {listed(about.labels)}."]
     if any(done):
         notes.append(f"Each test: {'; '.join(filter(None, done))}.")
     notes += on_estimates

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from exactperm.inference.estimator import Interval
 from exactperm.io.writing.numbers import counted
-from exactperm.results.description import Chances
-from exactperm.results.interval import Interval
-from exactperm.results.wording import chances
+from exactperm.results.description import PValues
+from exactperm.results.wording import pvalues
 
 if TYPE_CHECKING:
     from exactperm.results.result import Result
@@ -33,15 +33,15 @@ def confidence_of(result: "Result", level: float | None = None) -> Confidence | 
     return Confidence(USUAL_LEVEL, result._basis.quick_interval(USUAL_LEVEL))
 
 
-def pvalue(result: "Result", known: Chances) -> str:
+def pvalue(result: "Result", known: PValues) -> str:
     if result.guarantee == "asymptotic":
         return approximate_pvalue(result, known)
-    return chances.figure(known.pvalue)
+    return pvalues.figure(known.pvalue)
 
 
-def approximate_pvalue(result: "Result", known: Chances) -> str:
+def approximate_pvalue(result: "Result", known: PValues) -> str:
     at_centre = not (result.statistic if result.z is None else result.z)
-    return chances.from_log(known.log_asymptotic or 0.0, at_centre)
+    return pvalues.from_log(known.log_asymptotic or 0.0, at_centre)
 
 
 def fraction(result: "Result") -> str | None:
@@ -51,13 +51,13 @@ def fraction(result: "Result") -> str | None:
     return f"{result.count}/{total}"
 
 
-def guarantee(result: "Result", known: Chances) -> str | None:
+def guarantee(result: "Result", known: PValues) -> str | None:
     """What stands behind a p-value that is not exact."""
     if result.guarantee == "exact":
         return None
     if result.guarantee == "asymptotic":
         return f"{result._description.law} approximation, with no guarantee"
-    low, high = chances.bounds(known.pvalue)
+    low, high = pvalues.bounds(known.pvalue)
     if result.guarantee == "bounded":
         return f"the exact p-value is proven to lie in [{low}, {high}]"
     draws = counted(result._description.draws or 0, "random arrangement")

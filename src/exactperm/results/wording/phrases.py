@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from exactperm.io.writing.numbers import counted, percent, plain
-from exactperm.results.description import Alternative, Description
-from exactperm.results.interval import Interval
+from exactperm.inference.estimator import Interval
+from exactperm.inference.options import Alternative
+from exactperm.io.writing.numbers import percent, plain
+from exactperm.results.description import Description
 from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL, TREND
 
 TIE_RULES = {
@@ -18,31 +19,16 @@ TWO_SIDED_RULES = {
     "doubled": "twice the smaller tail",
     "distance": "by distance from the null mean",
 }
-_MOST_LISTED = 8
-
-
-def listed(items: Sequence[str]) -> str:
-    """Such as "A, B and C"; a long list is cut short."""
-    if len(items) > _MOST_LISTED:
-        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def samples(about: Description, sizes: Sequence[int]) -> str:
-    if about.design == "paired":
-        unit = "pair" if len(about.labels) == 2 else "value"
-        return f"{listed(about.labels)} ({counted(sizes[0], unit)})"
-    if about.design == "blocks":
-        return f"{listed(about.labels)} in {counted(sizes[0], 'block')}"
-    each = [f"{label} (n = {size:,})" for label, size in zip(about.labels, sizes, strict=True)]
-    within = f" within {counted(about.strata, 'stratum', 'strata')}" if about.strata else ""
-    return listed(each) + within
+    return about.design.data_in_words(about.labels, sizes, about.strata)
 
 
 def claim(about: Description, alternative: Alternative, brief: bool = False) -> str:
     """The alternative hypothesis: "A is less spread out than B", or briefly without "than B"."""
     if about.words is None:
-        return f"the {'treatments' if about.design == 'blocks' else 'distributions'} differ"
+        return about.design.omnibus_claim
     less, greater = about.words
     either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
     word = {"less": less, "greater": greater, "two-sided": either}[alternative]

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from exactperm.io.writing.numbers import percent, plain
-from exactperm.results.wording import chances, outcome, phrases
+from exactperm.io.writing.numbers import listed, percent, plain
+from exactperm.results.wording import outcome, phrases, pvalues
 
 if TYPE_CHECKING:
     from exactperm.results.result import Result
@@ -23,7 +23,7 @@ def of_one(result: "Result") -> str:
     test = f"{subject(result)} of {phrases.samples(about, result.sizes)}"
     if known is None:
         return f"{test} gave no p-value, because a value is missing."
-    p = chances.stated(outcome.pvalue(result, known))
+    p = pvalues.stated(outcome.pvalue(result, known))
     backing = "; ".join(filter(None, [sides(result), outcome.guarantee(result, known)]))
     found = f"a statistic of {plain(result.statistic)} and {KINDS[result.guarantee]} {p}"
     found += f" ({backing})" if backing else ""
@@ -41,7 +41,7 @@ def subject(result: "Result") -> str:
 
 def with_rules(result: "Result") -> str:
     rules = phrases.rules(result._description, result.ties)
-    return f", with {phrases.listed(rules)}," if rules else ""
+    return f", with {listed(rules)}," if rules else ""
 
 
 def sides(result: "Result") -> str | None:

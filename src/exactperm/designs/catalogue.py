@@ -1,0 +1,87 @@
+"""Every design, and every statistic by its design and name."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields
+from functools import cache, partial
+from importlib import import_module
+from typing import Any, TypeVar
+
+import numpy as np
+
+from exactperm.engines.problem import Problem
+from exactperm.errors import suggestion
+from exactperm.inference.design import Design
+from exactperm.inference.options import Options
+from exactperm.statistics.entry import Entry, Evaluated
+from exactperm.statistics.pool import Pool
+
+# Each design's folder and class. A folder is loaded on first use.
+DESIGNS = {
+    "two_sample": "TwoSample",
+    "paired": "Paired",
+    "k_sample": "KSample",
+    "blocks": "Blocks",
+}
+
+AnyDesign = TypeVar("AnyDesign", bound=Design)
+_SHARED = [field.name for field in fields(Options) if field.name != "entry"]
+
+
+@cache
+def design_named(name: str) -> type[Design]:
+    design: type[Design] = getattr(import_module(f"exactperm.designs.{name}"), DESIGNS[name])
+    return design
+
+
+def entries() -> Iterator[Entry]:
+    return (entry for name in DESIGNS for entry in design_named(name).entries)
+
+
+def configured(design: type[AnyDesign], arguments: Mapping[str, Any]) -> AnyDesign:
+    """The test that a public function's `locals()` ask for. No option can be left behind."""
+    shared = {name: arguments[name] for name in _SHARED if name in arguments}
+    options = Options(entry=find(arguments["statistic"], design.name), **shared)
+    return design(options, *(arguments[field.name] for field in fields(design)[1:]))
+
+
+def find(statistic: str | Callable[..., Any], design: str) -> Entry:
+    """The row of a named statistic, or one made for a user's function."""
+    if callable(statistic):
+        return _entry_for(statistic, design)
+    if not isinstance(statistic, str):
+        raise TypeError(f"statistic must be a name or a function, not {type(statistic).__name__}.")
+    name, known = statistic.strip().lower().replace("_", "-"), _by_name(design)
+    if name in known:
+        return known[name]
+    elsewhere = [other for other in DESIGNS if name in _by_name(other)]
+    hint = f" It belongs to {elsewhere[0]}." if elsewhere else suggestion(name, known)
+    names = ", ".join(entry.name for entry in design_named(design).entries)
+    raise ValueError(f"Unknown statistic {statistic!r} for {design}.{hint} Choose from: {names}.")
+
+
+@cache
+def _by_name(design: str) -> dict[str, Entry]:
+    rows = design_named(design).entries
+    return {name: entry for entry in rows for name in (entry.name, *entry.aliases)}
+
+
+def _entry_for(function: Callable[..., Any], design: str) -> Entry:
+    name = getattr(function, "__name__", type(function).__name__)
+    return Entry(
+        name,
+        design,
+        f"Permutation test of {name}",
+        "a function of the samples",
+        partial(_evaluate, function),
+        words=("lower", "higher") if design_named(design).is_directed else None,
+        numeric=True,
+        function=function,
+    )
+
+
+def _evaluate(function: Callable[..., Any], pool: Pool) -> Evaluated:
+    from exactperm.engines.resampling.functions import from_function
+
+    measure = from_function(function, pool.values, pool.layout, pool.signed)
+    observed = measure.reported(measure(np.arange(pool.layout.size)[None]))
+    return Evaluated(float(observed[0]), Problem(pool.layout, measure))

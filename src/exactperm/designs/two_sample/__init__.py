@@ -1,0 +1,198 @@
+"""Two independent samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from exactperm.arrays import Bools
+from exactperm.designs.catalogue import configured
+from exactperm.designs.docstrings import documented
+from exactperm.designs.pooling import event_flags, masked_entries, pool_samples, stratum_codes
+from exactperm.engines.layout import Layout
+from exactperm.engines.planner import Method
+from exactperm.execution.settings import Execution
+from exactperm.inference.design import Design, Trial
+from exactperm.inference.estimator import Estimator
+from exactperm.inference.hodges_lehmann import DIFFERENCES
+from exactperm.inference.mean_shift import DIFFERENCE_IN_MEANS
+from exactperm.inference.options import Adjust, Alternative, NanPolicy, TwoSided
+from exactperm.results.conclude import conclude
+from exactperm.results.result import Result
+from exactperm.samples.intake import Sample, as_sample, is_table
+from exactperm.sorting import numbered
+from exactperm.statistics import linear, nonlinear
+from exactperm.statistics.entry import Entry
+from exactperm.statistics.pool import Pool, Ties
+
+
+@documented
+def two_sample(
+    x: Any,
+    y: Any,
+    statistic: str | Callable[..., Any] = "wilcoxon",
+    *,
+    events: tuple[Any, Any] | None = None,
+    strata: tuple[Any, Any] | None = None,
+    alternative: Alternative = "two-sided",
+    two_sided: TwoSided = "doubled",
+    ties: Ties | None = None,
+    method: Method = "auto",
+    rtol: float = 1e-3,
+    n_resamples: int = 99_999,
+    rng: Any = None,
+    nan_policy: NanPolicy = "raise",
+    digits: int | None = None,
+    axis: int = 0,
+    adjust: Adjust | None = None,
+    execution: Execution | None = None,
+) -> Result:
+    """Permutation test of two independent samples.
+
+    The null hypothesis is that x and y come from one distribution (within each stratum), so that
+    every way of dealing the pooled values into the two samples is equally likely. The alternative
+    "less" is that x is smaller, less spread out or shorter-lived, as the statistic has it.
+
+    Parameters
+    ----------
+    x, y
+        The samples: lists, arrays, masked arrays, or pandas, Polars or Arrow columns. Ordered
+        categoricals work with rank statistics. Tables give a test for each column.
+    statistic
+        For location: "wilcoxon" ("mann-whitney"), "van-der-waerden", "median", "savage", "mean"
+        ("fisher-pitman"), "welch", "brunner-munzel", "median-difference", and with strata
+        "van-elteren". For spread: "mood", "ansari-bradley", "siegel-tukey", "klotz", "conover".
+        For censored times: "logrank", "gehan", "peto". For any difference: "kolmogorov-smirnov",
+        "cramer-von-mises", "anderson-darling", "lepage", "cucconi". Or a function `f(x, y)`; one
+        with an `axis` parameter gets batches, and a Numba-compiled one runs in a compiled loop.
+    events
+        For censored times, `(ex, ey)`: 1 for an event and 0 for a censored time.
+    strata
+        Labels `(sx, sy)`. Values trade places only within a stratum.
+    {options}
+
+    {outcome}
+
+    Notes
+    -----
+    Most of these are linear rank statistics: each pooled value gets a score, and the statistic is
+    the sum of the scores of x. Its distribution is conditional on the observed ties, and its tails
+    include the observed value. A float stands for its shortest decimal form, so 0.1 + 0.2 ties
+    with 0.3.
+
+    A small p-value is evidence against one common distribution. The tests for spread assume a
+    common centre, and those for location a common shape, if they are to say which of these differs.
+
+    References
+    ----------
+    Mann, H. B. and Whitney, D. R. (1947). Annals of Mathematical Statistics 18, 50-60.
+
+    Mood, A. M. (1954). Annals of Mathematical Statistics 25, 514-522.
+
+    Savage, I. R. (1956). Annals of Mathematical Statistics 27, 590-615.
+
+    Odiase, J. I. and Ogbonmwan, S. M. (2005). Journal of Modern Applied Statistical Methods 4(1).
+
+    Examples
+    --------
+    Mood's test on the heat yield of coal from two mines (Odiase and Ogbonmwan, 2005):
+
+    >>> import exactperm as ep
+    >>> mine1, mine2 = [8400, 8230, 8380, 7860, 7930], [7510, 7690, 7720, 8070, 7660]
+    >>> result = ep.two_sample(mine1, mine2, "mood", alternative="less")
+    >>> result.statistic, result.count, result.total, result.guarantee
+    (39.25, 110, 252, 'exact')
+    """
+    test = configured(TwoSample, locals())
+    if is_table(x) or is_table(y) or adjust is not None or axis not in (0, -1):
+        from exactperm.multitest import run_many
+
+        return run_many(test, {"x": x, "y": y}, axis, adjust)
+    return conclude(test.trial([as_sample(x, "x"), as_sample(y, "y")]))
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSample(Design):
+    name = "two_sample"
+    entries = (*linear.ENTRIES, *nonlinear.ENTRIES)
+    estimators: ClassVar = {"wilcoxon": DIFFERENCES, "mean": DIFFERENCE_IN_MEANS}
+    omnibus_alternatives = ("two-sided",)
+
+    events: Any = None
+    strata: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        entry = self.options.entry
+        if self.events is not None and not entry.censored:
+            raise ValueError(
+                f"events does not apply to {entry.name!r}; for censored times use the statistic "
+                "'logrank', 'gehan' or 'peto'."
+            )
+        if self.strata is None and entry.strata == "required":
+            raise ValueError(f"{entry.name!r} needs strata; without them, use 'wilcoxon'.")
+        if self.strata is not None and entry.strata == "refused":
+            raise ValueError(
+                f"strata does not apply to {entry.name!r}; use a rank score or 'mean'."
+            )
+
+    @classmethod
+    def estimator(cls, entry: Entry, pool: Pool) -> Estimator | None:
+        return super().estimator(entry, pool) if pool.layout.strata is None else None
+
+    def trial(self, samples: Sequence[Sample]) -> Trial:
+        x, y = samples
+        labels = x.label or "x", y.label or "y"
+        if labels[0] == labels[1]:  # Two slices of one column.
+            labels = ("x", "y")
+        events = strata = None
+        if self.events is not None:
+            events, unknown = event_flags(self.events, samples)
+            samples = self._with_missing(samples, unknown, "events")
+        if self.strata is not None:
+            strata, unknown = stratum_codes(self.strata, samples)
+            samples = self._with_missing(samples, unknown, "strata")
+        pooled = pool_samples(samples, self.options)
+        if pooled is None:
+            return Trial(self, None, (len(x), len(y)), labels)
+        kept = slice(None) if pooled.kept is None else pooled.kept
+        if strata is not None:
+            strata = numbered(strata[kept])[1]
+        pool = Pool(
+            pooled.values,
+            Layout(pooled.sizes, strata),
+            self.options.tie_rule,
+            events=None if events is None else events[kept],
+            ordinal=x.categories is not None,
+        )
+        notes = pooled.notes
+        if events is None and self.options.entry.censored:
+            notes += ("No event flags were given, so no time was taken as censored.",)
+        if strata is not None and not pool.layout.table.all(axis=1).any():
+            notes += ("No stratum holds both samples, so there is nothing to compare.",)
+        count = None if strata is None else len(pool.layout.table)
+        return Trial(self, pool, pooled.sizes, labels, notes, strata=count)
+
+    def _with_missing(
+        self, samples: Sequence[Sample], unknown: Bools, option: str
+    ) -> tuple[Sample, Sample]:
+        """The samples, with a value counted as missing or masked where its flag or label is."""
+
+        def marked(sample: Sample, marks: Bools, hidden: Bools) -> Sample:
+            if hidden.any():
+                hidden = hidden if sample.masked is None else hidden | sample.masked
+                sample = replace(sample, masked=hidden)
+            marks = marks if sample.masked is None else marks & ~sample.masked
+            if not marks.any():
+                return sample
+            if self.options.nan_policy == "raise":
+                raise ValueError(
+                    f"{option} has a missing entry for {sample.name}[{marks.argmax()}]. "
+                    "Pass nan_policy='omit' to leave such observations out."
+                )
+            return replace(
+                sample, missing=marks if sample.missing is None else marks | sample.missing
+            )
+
+        (x, y), masked = samples, masked_entries(getattr(self, option))
+        first, second = slice(len(x)), slice(len(x), None)
+        return marked(x, unknown[first], masked[first]), marked(y, unknown[second], masked[second])

@@ -1,0 +1,80 @@
+"""From the weight below, at and above a value to its tails."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+from exactperm.engines.planner import Request
+from exactperm.engines.probability import ALWAYS, COUNTABLE, Probability, Tail, Tails
+
+# Engines that meet in the middle count in floats. Each half starts from this weight and has at
+# most e^LOG_CAPACITY arrangements, so that no product of two weights overflows or underflows.
+START_WEIGHT = 2.0**-500
+LOG_CAPACITY = 1000 * math.log(2)
+# Arrangements of both halves are counted in this unit.
+JOINED_UNIT = Fraction(START_WEIGHT) ** 2
+# The work of one kernel call, which Ctrl-C cannot interrupt.
+PIECE_SECONDS = 0.05
+
+Cut: TypeAlias = int | Fraction
+
+
+@dataclass(frozen=True, slots=True)
+class Masses:
+    """The arrangements below, at and above a value: true counts if they add up to under 2⁵³."""
+
+    below: Fraction = Fraction(0)
+    equal: Fraction = Fraction(0)
+    above: Fraction = Fraction(0)
+
+    @classmethod
+    def added(cls, parts: Sequence[Sequence[float]], unit: Fraction = Fraction(1)) -> "Masses":
+        """From the (below, equal, above) of each piece of the work."""
+        return cls(*(Fraction(math.fsum(side)) / unit for side in zip(*parts, strict=True)))
+
+    def __add__(self, other: "Masses") -> "Masses":
+        return Masses(self.below + other.below, self.equal + other.equal, self.above + other.above)
+
+    @property
+    def lower(self) -> Tail:
+        return Tail(self._share(self.below + self.equal), self._share(self.below))
+
+    @property
+    def upper(self) -> Tail:
+        return Tail(self._share(self.above + self.equal), self._share(self.above))
+
+    def tails(self, engine: str) -> Tails:
+        return Tails(engine, self.lower, self.upper)
+
+    def _share(self, mass: Fraction) -> Probability:
+        total = self.below + self.equal + self.above
+        if total < COUNTABLE and total.denominator == mass.denominator == 1:
+            return Probability.of(int(mass), int(total))
+        return Probability.exact(mass / total)
+
+
+def within_reach(value: float) -> float:
+    """An infinite value becomes one that int64 holds, and that no count or rank sum reaches."""
+    return min(max(value, -1e17), 1e17)
+
+
+def cuts_for(cut: Cut, centre: Fraction, request: Request) -> list[Cut]:
+    """The cut, and its mirror image if the distance tail is wanted."""
+    return [cut, 2 * centre - cut] if request.distance else [cut]
+
+
+def tails_at(engine: str, cuts: Sequence[Cut], masses: Sequence[Masses]) -> Tails:
+    """The tails, from the masses at `cuts_for`."""
+    distant = None
+    if len(cuts) == 2:
+        low, high = masses if cuts[0] <= cuts[1] else masses[::-1]
+        inclusive = ALWAYS if cuts[0] == cuts[1] else low.lower.inclusive + high.upper.inclusive
+        distant = Tail(inclusive, low.lower.strict + high.upper.strict)
+    return Tails(engine, masses[0].lower, masses[0].upper, distant)
+
+
+def pieces_for(seconds: float) -> int:
+    """Into how many kernel calls to cut this much work."""
+    return int(seconds / PIECE_SECONDS) + 1

@@ -1,0 +1,154 @@
+"""The stages by which `halves` builds the totals of k samples: one for each run of equal scores.
+
+The stages by which `halves` builds the treatments' totals: one for each block.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache, partial
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.k_sample.compositions import (
+    composition_counts,
+    compositions,
+    count_orders,
+    distinct_orders,
+    has_keys,
+    log_deals,
+    multinomials,
+)
+from exactperm.engines.k_sample.masses import START_WEIGHT, Masses
+from exactperm.engines.k_sample.split import MOST_STAGES, Course, Forecast
+from exactperm.engines.k_sample.split.states import Weighted
+from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
+from exactperm.engines.layout import Layout
+
+
+def packable_spread(sizes: tuple[int, ...]) -> int:
+    """The widest range of scores for which a group's count and total share an int64."""
+    return 2**62 // (max(sizes) + 1) ** 2
+
+
+def sample_course(squares: SumOfSquares) -> Course | None:
+    sizes = squares.sizes
+    if not has_keys(sizes) or squares.spread > packable_spread(sizes):
+        return None
+    scores, ties = np.unique(squares.scores - squares.scores.min(), return_counts=True)
+    if len(ties) > MOST_STAGES:
+        return None
+    span = sizes[-1] * squares.spread + 1
+    stages = [
+        partial(_deal_run, tied, sizes, span + score)
+        for score, tied in zip(scores.tolist(), ties.tolist(), strict=True)
+    ]
+    classes = composition_counts(sizes)
+    log_symmetry = sum(math.lgamma(run + 1) for run in Counter(sizes).values())
+    left = _forecast(scores, ties, sizes, classes, log_symmetry)
+    right = _forecast(scores[-1] - scores[::-1], ties[::-1], sizes, classes, 0)
+    # Most of the states lie in the fuller classes.
+    return Course(stages, sizes, span, left, right, np.maximum(classes[ties.cumsum()] / 4, 1))
+
+
+def _deal_run(tied: int, sizes: tuple[int, ...], step: int) -> Weighted:
+    counts = compositions(tied, sizes)
+    return counts * step, multinomials(counts)
+
+
+def _forecast(
+    scores: Ints, ties: Ints, sizes: tuple[int, ...], classes: Floats, log_symmetry: float
+) -> Forecast:
+    """States are no more than the tables of ties, the deals, or the points of the grid."""
+    dealt, size, groups = ties.cumsum(), sum(sizes), len(sizes)
+    log_ways = np.array([log_deals(items, sizes) for items in dealt.tolist()])
+    log_ways = np.minimum(log_ways, Layout(sizes).log_total)
+    log_moves = np.log(classes[ties])
+    gaps = scores / np.maximum(np.gcd.accumulate(scores), 1) / dealt
+    log_points = np.log(classes[dealt])
+    for cap in sizes[:-1]:
+        held = np.maximum(dealt * cap / size, 1)
+        log_points += np.log1p(held * (dealt - held) * gaps * (groups - 1) / groups)
+    log_states = np.minimum(np.minimum(log_moves.cumsum(), log_ways), log_points) - log_symmetry
+    return Forecast.from_logs(log_moves, log_states, log_ways)
+
+
+_MOST_TREATMENTS = 60
+
+
+def block_course(squares: SumOfSquares) -> Course | None:
+    """Blocks on the coarsest grid come first, which keeps the states few for longest."""
+    blocks, groups = squares.scores.shape
+    if blocks > MOST_STAGES or groups > _MOST_TREATMENTS:
+        return None
+    rows = np.sort(squares.scores - squares.scores.min(), axis=1)
+    orders = [count_orders(row) for row in rows.tolist()]
+    grids = np.gcd.reduce(np.diff(rows), axis=1).tolist()
+    turns = sorted(range(blocks), key=lambda at: (-math.gcd(grids[at], 2), -orders[at]))
+    # Treatments are interchangeable, so one order of the first block stands for all.
+    rows, orders = rows[turns], [1, *(orders[at] for at in turns[1:])]
+    shuffle = lru_cache(maxsize=1)(_shuffle)
+    stages = [partial(shuffle, tuple(row), at > 0) for at, row in enumerate(rows.tolist())]
+
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    sieve = _Pruning(centred.sum(axis=0) - centred.cumsum(axis=0), orders, squares.margins)
+    log_moves = np.array([math.log(count) for count in orders])
+    left = _block_forecast(rows, log_moves, math.lgamma(groups + 1), sieve.radii)
+    right = _block_forecast(rows[::-1], log_moves[::-1], 0, np.full(blocks, np.inf))
+    span = blocks * squares.spread + 1
+    return Course(stages, (0,) * groups, span, left, right, np.ones(blocks), sieve)
+
+
+def _shuffle(scores: tuple[int, ...], every_order: bool) -> Weighted:
+    rows = distinct_orders(np.array(scores)) if every_order else np.array([scores])
+    return rows, np.ones(len(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pruning:
+    """Settles the states that the remaining blocks cannot bring into the window.
+
+    `rests[s]` is what the blocks after stage s add to the centred totals if all of them ascend;
+    all else that they can add lies in the convex hull of its orders.
+    """
+
+    rests: Floats
+    orders: list[int]
+    margins: tuple[float, float]
+
+    @property
+    def radii(self) -> Floats:
+        """How far from the centre a state that is kept can lie."""
+        lengths: Floats = np.sqrt((self.rests**2).sum(axis=1))
+        return lengths + math.sqrt(max(self.margins[1], 0))
+
+    def __call__(self, stage: int, states: Weighted) -> tuple[Weighted, Masses]:
+        rows, weights = states
+        rest, (inner, outer), groups = self.rests[stage], self.margins, rows.shape[1]
+        centred = np.ascontiguousarray(rows.T) - rows[0].mean()
+        # The totals ascend, so Q is greatest if the rest does too (the rearrangement inequality).
+        below = ((centred + rest[:, None]) ** 2).sum(axis=0) < inner
+        above = (centred**2).sum(axis=0) > self.radii[stage] ** 2
+        # If the m lowest totals must end d short between them, then Q − floor ≥ d²k/(m(k − m)).
+        short = np.zeros(len(rows))
+        for lowest in range(1, groups):
+            short -= centred[lowest - 1] + rest[-lowest]
+            above |= short > math.sqrt(max(outer, 0) * lowest * (groups - lowest) / groups)
+        unit = math.prod(self.orders[stage + 1 :]) / Fraction(START_WEIGHT)
+        low, high = (unit * Fraction(float(weights[side].sum())) for side in (below, above))
+        kept = ~(below | above)
+        return (rows[kept], weights[kept]), Masses(below=low, above=high)
+
+
+def _block_forecast(rows: Ints, log_moves: Floats, log_symmetry: float, radii: Floats) -> Forecast:
+    """States are no more than the arrangements, or the grid points of a permutohedron or a ball."""
+    groups, free = rows.shape[1], rows.shape[1] - 1
+    grids = np.maximum(np.gcd.accumulate(np.gcd.reduce(np.diff(rows), axis=1)), 1)
+    edges = (rows[:, -1] - rows[:, 0]).cumsum() / grids / free
+    log_hull = (groups - 2) * math.log(groups) + free * np.log(edges + 0.7)
+    log_ball = free * np.log(math.sqrt(math.pi) * (radii / grids + 1))
+    log_ball -= math.lgamma(free / 2 + 1) + math.log(groups) / 2
+    log_states = np.minimum(log_moves.cumsum(), np.minimum(log_hull, log_ball) - log_symmetry)
+    return Forecast.from_logs(log_moves, log_states, log_moves.cumsum())

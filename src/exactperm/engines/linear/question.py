@@ -1,0 +1,251 @@
+"""The question that every engine for sums answers.
+
+From scores on a two-group layout to the plainest `Sum` with the same distribution.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm.arrays import SAFE_SUM, Ints, Wholes, fitted
+from exactperm.engines.layout import Layout
+from exactperm.engines.probability import COUNTABLE
+from exactperm.lazy import cached_property
+from exactperm.limits import AUTO_SECONDS
+from exactperm.sorting import distinct, grouped
+
+
+@dataclass(frozen=True, eq=False)
+class Urn:
+    """`counts[i]` items carry the score `values[i]`; the values are distinct and ascending.
+
+    Exactly `picks` of the items are drawn, all choices equally likely; then `values[0]` is 0,
+    there are at least two values, and 0 < picks ≤ size / 2. Where `picks` is `None`, each item is
+    taken or left on the toss of a coin (a pair), and all the values are positive.
+    """
+
+    values: Wholes
+    counts: Ints
+    picks: int | None
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def items(self) -> Wholes:
+        """Every item's score, ascending."""
+        return np.repeat(self.values, self.counts)
+
+    @cached_property
+    def least(self) -> int:
+        return int(self.items[: self.picks or 0].sum())
+
+    @cached_property
+    def most(self) -> int:
+        return int(self.items[-(self.picks or 0) :].sum())
+
+    @cached_property
+    def mean(self) -> Fraction:
+        share = Fraction(1, 2) if self.picks is None else Fraction(self.picks, self.size)
+        return share * int(self.items.sum())
+
+    @property
+    def variance(self) -> Fraction:
+        """To the precision of floats, at any scale."""
+        top = int(self.values[-1])
+        shares = (self.values / top).astype(np.float64, copy=False)
+        if self.picks is None:
+            return Fraction(float((shares * shares * self.counts).sum()) / 4) * top**2
+        shares -= (shares * self.counts).sum() / self.size
+        factor = self.picks * (self.size - self.picks) / (self.size * (self.size - 1))
+        return Fraction(float((shares * shares * self.counts).sum()) * factor) * top**2
+
+    @property
+    def total(self) -> int:
+        return 1 << self.size if self.picks is None else math.comb(self.size, self.picks)
+
+    @property
+    def log_total(self) -> float:
+        return self.size * math.log(2) if self.picks is None else log_choose(self.size, self.picks)
+
+    @property
+    def symmetric(self) -> bool:
+        if self.picks is None or 2 * self.picks == self.size:
+            return True
+        is_even = self.values + self.values[::-1] == self.values[-1]
+        return bool(is_even.all() and (self.counts == self.counts[::-1]).all())
+
+    def mirrored(self) -> "Urn":
+        """The urn whose sum is distributed as least + most − this one's."""
+        if self.picks is None:
+            return self
+        return _turned(self.values, self.counts, self.picks)
+
+
+def log_choose(size: int, picks: int) -> float:
+    """ln C(size, picks), near enough for planning."""
+    return math.lgamma(size + 1) - math.lgamma(picks + 1) - math.lgamma(size - picks + 1)
+
+
+def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
+    """An urn whose sum is this draw's less a constant; `None` if there is only one draw."""
+    if picks is None:
+        return Urn(values, counts, None) if len(values) else None
+    left = int(counts.sum()) - picks
+    if picks <= 0 or left <= 0:
+        return None
+    # The picked total is the whole less what is left, so draw the left ones, with signs turned.
+    return (
+        Urn(values - values[0], counts, picks) if picks <= left else _turned(values, counts, left)
+    )
+
+
+def _turned(values: Wholes, counts: Ints, picks: int) -> Urn:
+    """Measured down from the top, skewed scores add up to far more, and may outgrow int64."""
+    values, counts = values[-1] - values[::-1], counts[::-1].copy()
+    may_wrap = values.dtype != object and int(values[-1]) * int(counts.sum()) >= SAFE_SUM
+    return Urn(fitted(values, counts) if may_wrap else values, counts, picks)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """T, the sum of the scores drawn from independent urns, of which at most one tosses coins.
+
+    Scores are whole numbers. Real scores arrive in fixed point, so they differ from ranks only in
+    their range. Either all the urns hold int64 and all their items add up to under 2⁶¹, or all
+    hold Python integers (`wide`).
+    """
+
+    urns: tuple[Urn, ...]
+
+    @classmethod
+    def of(cls, urns: Sequence[Urn]) -> "Sum":
+        """The sum of these urns, in int64 if all of them together fit."""
+        if not urns:
+            return cls(())
+        values = np.concatenate([urn.values for urn in urns])
+        dtype = fitted(values, np.concatenate([urn.counts for urn in urns])).dtype
+        return cls(tuple(Urn(urn.values.astype(dtype), urn.counts, urn.picks) for urn in urns))
+
+    @property
+    def wide(self) -> bool:
+        return any(urn.values.dtype == object for urn in self.urns)
+
+    @cached_property
+    def size(self) -> int:
+        return sum(urn.size for urn in self.urns)
+
+    @cached_property
+    def least(self) -> int:
+        return sum(urn.least for urn in self.urns)
+
+    @cached_property
+    def most(self) -> int:
+        return sum(urn.most for urn in self.urns)
+
+    @cached_property
+    def mean(self) -> Fraction:
+        return sum((urn.mean for urn in self.urns), Fraction(0))
+
+    @cached_property
+    def variance(self) -> Fraction:
+        return sum((urn.variance for urn in self.urns), Fraction(0))
+
+    @cached_property
+    def total(self) -> int:
+        """The number of equally likely draws. Slow for huge urns: see `log_total`."""
+        return math.prod(urn.total for urn in self.urns)
+
+    @cached_property
+    def log_total(self) -> float:
+        return sum(urn.log_total for urn in self.urns)
+
+    @property
+    def countable(self) -> bool:
+        """Whether an exact answer must be a true count (`Probability.of`)."""
+        return self.log_total < 38 and self.total < COUNTABLE
+
+    @property
+    def symmetric(self) -> bool:
+        return all(urn.symmetric for urn in self.urns)
+
+    @cached_property
+    def mirrored(self) -> "Sum":
+        """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t)). It may be `wide`."""
+        return Sum.of([urn.mirrored() for urn in self.urns])
+
+    def mirror(self, value: int) -> int:
+        """The value of `mirrored` that goes with this value of T."""
+        return self.mirrored.least + self.most - value
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """P(T ≤ cut) for each of a few ascending cuts, with least ≤ cut < most.
+
+    The cuts lie close together (t − 1 and t, say), and as a rule at or below the mean. A bounded
+    answer should have (high − low) / high ≤ `rtol`. Making an offer must not take more than
+    `max_memory` bytes. An engine that searches for bounds stops after `seconds`.
+    """
+
+    sum: Sum
+    cuts: tuple[int, ...]
+    rtol: float = 1e-3
+    max_memory: float = math.inf
+    seconds: float = AUTO_SECONDS
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The first group's score total is distributed as `offset + step * T`, with step > 0."""
+
+    sum: Sum
+    offset: int
+    step: int
+
+    def window(self, low: int | Fraction, high: int | Fraction) -> tuple[int, int]:
+        """The least and the greatest whole T whose totals lie from `low` to `high`."""
+        return -((self.offset - low) // self.step), (high - self.offset) // self.step
+
+
+def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
+    """Drop what cannot vary, pick the smaller side, start from 0 and divide by the gcd."""
+    scores = fitted(scores)
+    if layout.strata is None:
+        offset, urns = _drawn(scores, layout.sizes[0])
+    else:
+        offset, urns = _stratified(scores, layout)
+    step = int(np.gcd.reduce(np.concatenate([urn.values for urn in urns]))) if urns else 1
+    divided = [Urn(urn.values // step, urn.counts, urn.picks) for urn in urns]
+    return Reduction(Sum.of(divided), offset, step)
+
+
+def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
+    values, counts = distinct(scores)
+    urn = plain_urn(values, counts, picks) if len(values) > 1 else None
+    if urn is None:
+        return int(scores[:picks].sum()), []
+    if urn.picks == picks:
+        return picks * int(values[0]), [urn]
+    return int(scores.sum()) - (len(scores) - picks) * int(values[-1]), [urn]
+
+
+def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
+    assert layout.strata is not None
+    ordered = scores[grouped(layout.strata)]
+    picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
+    starts = np.cumsum(sizes) - sizes
+    is_pair = (picks == 1) & (sizes == 2)
+    first, second = ordered[starts[is_pair]], ordered[starts[is_pair] + 1]
+    offset = int(np.minimum(first, second).sum())
+    gaps = np.abs(first - second)[first != second]
+    urns = [Urn(*distinct(gaps), None)] if len(gaps) else []
+    for start, size, pick in zip(starts[~is_pair], sizes[~is_pair], picks[~is_pair], strict=True):
+        constant, drawn = _drawn(ordered[start : start + size], int(pick))
+        offset += constant
+        urns += drawn
+    return offset, urns

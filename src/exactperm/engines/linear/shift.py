@@ -1,0 +1,199 @@
+"""The (picked, sum) table of Streitberg and Röhmel, in floats, for scores on a grid.
+
+The shift table in Python integers: true counts at any size, and no compiler to wait for.
+
+A row of the table is one integer, whose digits in base 2^bits are the counts of the sums. No count
+exceeds the total, so digits never carry, and adding an item is one shift and one addition.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.linear.question import Question, Sum, Urn
+from exactperm.engines.planner import Offer
+from exactperm.engines.probability import COUNTABLE, Probability
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+
+# Counts are held times 2^-1000, which lets them reach 2^2023 and never be subnormal.
+_SCALE = 1000
+_LOG_LARGEST = (_SCALE + 1023) * math.log(2)
+# A cell is rounded once for each item; this many roundings stay within EXACT_ERROR.
+_MOST_ITEMS = 150_000
+_CACHE_BYTES = 2**24
+_SECONDS_PER_CELL = (1.4e-10, 5.5e-10)  # In and out of the cache.
+_SECONDS_PER_ROW = 1e-8
+_SECONDS_PER_CALL = 2e-5
+_SECONDS_PER_PIECE = 0.05
+_COST_SAMPLES = 16
+
+
+def offer(question: Question) -> Offer[list[Probability]] | None:
+    null = question.sum
+    columns = question.cuts[-1] - null.least + 1
+    if null.wide or columns > 2**40 or (null.size > _MOST_ITEMS and not null.countable):
+        return None
+    memory = 8 * (columns * (max(urn.picks or 0 for urn in null.urns) + 3) + 4 * null.size)
+    seconds = _seconds(null, columns, _SECONDS_PER_CELL[memory > _CACHE_BYTES])
+    # With so many draws only a far tail can be counted, and a far tail is quick.
+    if null.log_total > _LOG_LARGEST and sum(seconds) > _SECONDS_PER_PIECE:
+        return None
+    return Offer("shift", "exact", sum(seconds), memory, partial(_lower_tails, question, seconds))
+
+
+def _coins_first(null: Sum) -> list[Urn]:
+    """Alone, the coins' counts are symmetric, which halves their work."""
+    return sorted(null.urns, key=lambda urn: urn.picks is not None)
+
+
+def _seconds(null: Sum, columns: int, price: float) -> list[float]:
+    """The cost of each urn."""
+    seconds, reach = [], 1
+    for urn in _coins_first(null):
+        if urn.picks is None:
+            reaches = np.minimum(urn.items.cumsum() // 2, columns)
+            cost = 1.2 * price * float(reaches.sum(dtype=float)) + urn.size * _SECONDS_PER_ROW
+        else:
+            rows = urn.picks * (urn.size - urn.picks + 1)
+            if len(null.urns) > _COST_SAMPLES:
+                width = min(reach + (urn.most - urn.least) / 4, columns)
+            else:
+                width = _mean_width(urn, urn.picks, reach, columns)
+            cost = rows * (_SECONDS_PER_ROW + price * width) + 4 * price * urn.picks * columns
+        seconds.append(cost + _SECONDS_PER_CALL)
+        reach += urn.most - urn.least
+    return seconds
+
+
+def _mean_width(urn: Urn, picks: int, reach: int, columns: int) -> float:
+    """The mean number of live cells in a row, from an even sample of (pick, item) pairs."""
+    running = _running(urn)
+    shares = (np.arange(_COST_SAMPLES) + 0.5) / _COST_SAMPLES
+    before = (shares * picks).astype(np.int64)[:, None]
+    passed = (shares * (urn.size - picks + 1)).astype(np.int64)
+    item = before + passed
+    filled = reach + running[item] - running[passed] - running[before]
+    room = columns - (running[passed + picks] - running[item] - running[picks] + running[before])
+    return float(np.maximum(np.minimum(filled, room), 0).mean())
+
+
+def _running(urn: Urn) -> Ints:
+    running = np.zeros(urn.size + 1, dtype=np.int64)
+    urn.items.cumsum(out=running[1:])
+    return running
+
+
+def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> list[Probability]:
+    null = question.sum
+    columns = question.cuts[-1] - null.least + 1
+    row = np.array([2.0**-_SCALE])
+    urns = list(zip(_coins_first(null), seconds, strict=True))
+    with np.errstate(over="ignore"):
+        for urn, cost in runner.steps(urns, seconds) if len(urns) > 1 else urns:
+            add = _add_coins if urn.picks is None else _add_urn
+            row = add(row, urn, min(columns, len(row) + urn.most - urn.least), cost, runner)
+        tails = [float(row[: cut - null.least + 1].sum()) for cut in question.cuts]
+    if math.isinf(tails[-1]):
+        raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
+    counts = [int(Fraction(tail) * 2**_SCALE) for tail in tails]
+    if counts[-1] < COUNTABLE:  # No cell that reached the answer was larger, so none was rounded.
+        return [Probability.of(count, null.total) for count in counts]
+    return [Probability.exact(Fraction(count, null.total)) for count in counts]
+
+
+def _add_coins(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
+    from exactperm.kernels.shift import add_coins
+
+    row, total = np.zeros(columns), 0
+    (row[0],) = first
+    for piece in _pieces(int(urn.items.searchsorted(columns)), seconds, runner):
+        add_coins(row, total, urn.items[piece])
+        total += int(urn.items[piece].sum())
+    upper = np.arange(total // 2 + 1, min(total + 1, columns))
+    row[upper] = row[total - upper]
+    return row
+
+
+def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
+    from exactperm.kernels.shift import add_items
+
+    assert urn.picks is not None
+    table, reach = np.zeros((urn.picks + 1, columns)), np.zeros(urn.picks + 1, dtype=np.int64)
+    table[0, : len(first)], reach[0] = first, len(first)
+    running = _running(urn)
+    for piece in _pieces(urn.size, seconds, runner):
+        add_items(table, reach, running, piece.start, piece.stop)
+    return np.array(table[-1])
+
+
+def _pieces(items: int, seconds: float, runner: Runner) -> Iterator[slice]:
+    stride = max(int(items * _SECONDS_PER_PIECE / seconds), 1)
+    for start in runner.steps(range(0, items, stride), seconds):
+        yield slice(start, min(start + stride, items))
+
+
+_SECONDS_PER_STEP = 1.5e-7
+_SECONDS_PER_BYTE = 2.5e-10
+_MOST_BITS = 2**29  # A longer integer would hold up Ctrl-C.
+
+
+def integer_offer(question: Question) -> Offer[list[Probability]] | None:
+    null = question.sum
+    price = integer_cost(null, question.cuts[-1] - null.least)
+    return price and Offer("shift", "exact", *price, partial(_integer_tails, question))
+
+
+def integer_cost(null: Sum, slack: int) -> tuple[float, float] | None:
+    """Seconds and bytes for the counts of the sums from `least` to `least + slack`."""
+    digit = null.log_total / 5.5 + 1
+    if slack > _MOST_BITS / (8 * digit):
+        return None
+    steps = sum((urn.picks or 1) * (urn.size - (urn.picks or 1) + 1) for urn in null.urns)
+    rows = max(urn.picks or 1 for urn in null.urns) + 4
+    row = (slack + 1) * digit
+    return steps * (_SECONDS_PER_STEP + row * _SECONDS_PER_BYTE), rows * row * 1.1
+
+
+def integer_counts(null: Sum, runner: Runner) -> list[int]:
+    """How many draws give each sum from `least` to `most`."""
+    digit, slack = null.total.bit_length() // 8 + 1, null.most - null.least
+    data = _table(null, slack, 8 * digit, runner).to_bytes(digit * (slack + 1), "little")
+    return [int.from_bytes(data[at : at + digit], "little") for at in range(0, len(data), digit)]
+
+
+def _integer_tails(question: Question, runner: Runner) -> list[Probability]:
+    null = question.sum
+    bits = null.total.bit_length() + 1
+    table = _table(null, question.cuts[-1] - null.least, bits, runner)
+    tails = (table & ((1 << bits * (cut - null.least + 1)) - 1) for cut in question.cuts)
+    # A number and the sum of its digits leave the same remainder by the base less one.
+    return [Probability.of(tail % ((1 << bits) - 1), null.total) for tail in tails]
+
+
+def _table(null: Sum, slack: int, bits: int, runner: Runner) -> int:
+    """Digit e counts the draws whose sum is `least + e`, for e up to `slack`."""
+    keep = (1 << bits * (slack + 1)) - 1
+    seconds = (integer_cost(null, slack) or (0, 0))[0]
+    table = 1
+    for urn in null.urns:
+        items, picks = urn.items.tolist(), urn.picks
+        places = runner.steps(range(urn.size), seconds * urn.size / null.size)
+        if picks is None:
+            for place in places:
+                if items[place] <= slack:
+                    table += (table << bits * items[place]) & keep
+            continue
+        rows = [table] + [0] * picks
+        for place in places:
+            for k in range(min(place + 1, picks), max(picks - urn.size + place, 0), -1):
+                excess = items[place] - items[k - 1]
+                if excess > slack:
+                    break
+                rows[k] += (rows[k - 1] << bits * excess) & keep
+        table = rows[picks]
+    return table

@@ -1,0 +1,142 @@
+"""The two halves of a sweep, each held as two piles whose entries are added when they are met."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from exactperm.arrays import Ints
+from exactperm.engines.linear.binomials import unwrapped
+from exactperm.engines.linear.partial_sums import Pile, Row, merged
+from exactperm.engines.linear.question import Sum, Urn
+from exactperm.sorting import distinct, scattered
+
+# Each urn's values, counts and picks.
+Contents: TypeAlias = tuple[tuple[tuple[int, ...], tuple[int, ...], int | None], ...]
+
+
+class Runs(NamedTuple):
+    """A half's sums with one key: each entry of the short pile plus a slice of the long one."""
+
+    offsets: Ints
+    factors: Ints
+    starts: Ints
+    stops: Ints
+    sums: Ints
+    weights: Ints
+    running: Ints
+
+    @property
+    def entries(self) -> int:
+        return int((self.stops - self.starts).sum())
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        least = self.offsets + self.sums[self.starts]
+        return int(least.min()), int((self.offsets + self.sums[self.stops - 1]).max())
+
+    def sample(self, share: float) -> Ints:
+        """About this share of the sums, spread evenly without a random generator."""
+        firsts = np.concatenate(([0], np.cumsum(self.stops - self.starts)))
+        spread = scattered(1 + int(share * firsts[-1]))
+        places = (spread * firsts[-1]).astype(np.int64)
+        runs = np.searchsorted(firsts, places, side="right") - 1
+        sums: Ints = self.offsets[runs] + self.sums[self.starts[runs] + places - firsts[runs]]
+        return sums
+
+
+class Half:
+    """Every sum of an entry of a short pile and an entry of a long one."""
+
+    def __init__(self, short: Pile, long: Pile) -> None:
+        self.short, self.long = short, long
+        self.running = np.concatenate(([0], np.cumsum(long.weights)))
+        sums = np.add.outer(distinct(short.keys)[0], distinct(long.keys)[0])
+        self.keys = distinct(sums.ravel())[0]
+
+    def runs(self, key: int) -> Runs:
+        wanted = key - self.short.keys
+        starts = np.searchsorted(self.long.keys, wanted)
+        stops = np.searchsorted(self.long.keys, wanted, side="right")
+        live = starts < stops
+        offsets, factors = self.short.sums[live], self.short.weights[live]
+        _, sums, weights = self.long
+        return Runs(offsets, factors, starts[live], stops[live], sums, weights, self.running)
+
+
+@dataclass(frozen=True, eq=False)
+class Halves:
+    """The left half, the right half negated, and the target of their keys."""
+
+    left: Half
+    right: Half
+    target: int
+
+    @classmethod
+    def of(cls, piles: list[Pile], target: int) -> "Halves":
+        return cls(Half(*piles[:2]), Half(*map(_negated, piles[2:])), target)
+
+    @property
+    def keys(self) -> list[int]:
+        keys: list[int] = np.intersect1d(self.left.keys, self.target - self.right.keys).tolist()
+        return keys
+
+    def runs(self, key: int) -> tuple[Runs, Runs]:
+        """The stock, from the left, and the probes, from the right."""
+        return self.left.runs(key), self.right.runs(self.target - key)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The halves for the kernel, whose piles' sums have lost their last `shift` bits to fit it.
+
+    If they have lost any, `originals` holds the same entries twice, unmerged: cut short, and whole.
+    """
+
+    halves: Halves
+    shift: int = 0
+    originals: tuple[Halves, Halves] | None = None
+
+
+class Found(NamedTuple):
+    """The pairs within a cut, and how far from it the nearest are, at or under it and over it."""
+
+    pairs: int
+    under: int
+    over: int
+
+
+def tally(runs: tuple[Runs, Runs], cuts: list[int], low: int, high: int) -> list[Found]:
+    """For each cut, what the probes from `low` up to `high` find in the stock."""
+    from exactperm.kernels.split import sweep
+
+    space = room(len(runs[0].offsets))
+    columns = (part.tolist() for part in sweep(*runs, np.array(cuts, np.int64), low, high, space))
+    return [
+        Found(unwrapped(count, near), *gaps) for count, near, gaps in zip(*columns, strict=True)
+    ]
+
+
+def room(runs: int) -> int:
+    """The stock held at once: little enough for the cache, enough to repay a visit to each run."""
+    return max(2**14, 8 * runs)
+
+
+@lru_cache(maxsize=1)
+def prepared(contents: Contents, edges: tuple[int, ...]) -> Prepared:
+    urns = [
+        Urn(np.array(values, object), np.array(counts), picks) for values, counts, picks in contents
+    ]
+    row = Row(Sum(tuple(urns)))
+    (piles, target), shift = row.piles(edges), row.spare_bits
+    if not shift:
+        return Prepared(Halves.of(piles, target))
+    short = [pile._replace(sums=(pile.sums >> shift).astype(np.int64)) for pile in piles]
+    originals = Halves.of(short, target), Halves.of(piles, target)
+    return Prepared(Halves.of([merged(pile) for pile in short], target), shift, originals)
+
+
+def _negated(pile: Pile) -> Pile:
+    order = len(pile.keys) - 1 - np.argsort(pile.keys[::-1], kind="stable")
+    return Pile(pile.keys[order], -pile.sums[order], pile.weights[order])

@@ -1,0 +1,67 @@
+"""Far in the tail most items have no choice: the lowest must be picked, the highest cannot be."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm.engines.linear.binomials import PRECISE, exp_precise, log_draws
+from exactperm.engines.linear.question import Sum, Urn, plain_urn
+from exactperm.engines.probability import Probability
+
+# Beyond e to this power, the number of draws takes more than a moment to write out.
+_LOG_WRITABLE = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trimmed:
+    """Up to the top value, a draw of `sum` stands for equally many draws of `whole`.
+
+    They are as far above their least sum as it is; `level` holds the urns in which the free items
+    all have one score, so that their draws multiply the count and add nothing to the sum.
+    """
+
+    whole: Sum
+    sum: Sum
+    level: Sum
+
+    def budget(self, cut: int) -> int:
+        """How far above its least `sum` may be, for `whole` to be at most `cut`."""
+        return min(cut - self.whole.least, self.sum.most - self.sum.least)
+
+    def scaled(self, chance: Fraction) -> Fraction:
+        """A chance under `sum` as one under `whole`: exact, or to a float's accuracy."""
+        if self.sum is self.whole:
+            return chance
+        if self.whole.log_total < _LOG_WRITABLE:
+            return chance * Fraction(self.sum.total * self.level.total, self.whole.total)
+        kept = log_draws(Sum(self.sum.urns + self.level.urns))
+        return chance * exp_precise(PRECISE.subtract(kept, log_draws(self.whole)))
+
+    def probability(self, count: int) -> Probability:
+        """The chance under `whole` of `count` draws of `sum`."""
+        if self.whole.log_total < _LOG_WRITABLE:
+            return Probability.of(count * self.level.total, self.whole.total)
+        return Probability.exact(self.scaled(Fraction(count, self.sum.total)))
+
+
+def trim(null: Sum, top: int) -> Trimmed:
+    """Set aside the items that are picked in every draw with a sum of at most `top`, or in none."""
+    kept = [_trimmed_urn(urn, top - null.least) for urn in null.urns]
+    if all(new is old for new, old in zip(kept, null.urns, strict=True)):
+        return Trimmed(null, null, Sum(()))
+    level = tuple(urn for urn in kept if urn and urn.least == urn.most)
+    return Trimmed(null, Sum.of([urn for urn in kept if urn and urn.least < urn.most]), Sum(level))
+
+
+def _trimmed_urn(urn: Urn, budget: int) -> Urn | None:
+    """The cheapest way to bring an item in, or to leave one out, is one swap across the border."""
+    values, picks = urn.values, urn.picks
+    highest = budget + (int(urn.items[picks - 1]) if picks else 0)
+    lowest = int(urn.items[picks]) - budget if picks else 0
+    if lowest <= 0 and highest >= int(values[-1]):
+        return urn
+    start = int(np.searchsorted(values, max(lowest, 0)))
+    stop = int(np.searchsorted(values, min(highest, int(values[-1])), side="right"))
+    free = picks - int(urn.counts[:start].sum()) if picks else None
+    return plain_urn(values[start:stop], urn.counts[start:stop], free)

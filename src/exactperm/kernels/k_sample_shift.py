@@ -1,0 +1,138 @@
+"""Dense tables of group totals. `engines.groups.dense` says how they are laid out."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.kernels.jit import kernel
+
+# Each table's least and greatest totals, its strides, and where it starts in its buffer.
+Shapes: TypeAlias = tuple[Ints, Ints, Ints, Ints]
+
+
+@kernel
+def _rows(lows: Ints, highs: Ints, table: int) -> int:
+    rows = 1
+    for axis in range(lows.shape[1] - 2):
+        rows *= max(highs[table, axis] - lows[table, axis] + 1, 0)
+    return rows
+
+
+@kernel
+def _locate(lows: Ints, highs: Ints, table: int, row: int, totals: Ints) -> int:
+    """Put the totals that a row fixes, all but the last two, in `totals`, and give their sum."""
+    fixed = 0
+    for axis in range(lows.shape[1] - 3, -1, -1):
+        row, offset = divmod(row, highs[table, axis] - lows[table, axis] + 1)
+        totals[axis] = lows[table, axis] + offset
+        fixed += totals[axis]
+    return int(fixed)
+
+
+@kernel
+def deal_item(
+    buffers: tuple[Floats, Floats],
+    shapes: Shapes,
+    links: tuple[Ints, Ints],
+    step: tuple[int, int, int, int],
+    parts: int,
+    part: int,
+) -> None:
+    """Fill one part of the rows of the tables that follow from dealing one more item.
+
+    A cell counts the deals that give its totals: the sum, over the groups, of the cell in which
+    that group lacks the item. A table stands for all those that differ from it by swapping groups
+    of one size, so the source may be read with two axes swapped. Only cells whose k totals all lie
+    within their table's bounds are ever written or read. Costs k additions a cell.
+    """
+    old, new = buffers
+    lows, highs, strides, starts = shapes
+    sources, axes = links
+    first, stop, score, total = step
+    groups = lows.shape[1]
+    inner, last = groups - 2, groups - 1
+    totals = np.zeros(groups, np.int64)
+    # The sources' bounds and strides, in the terms of the table that is being filled.
+    least = np.zeros((groups, groups), np.int64)
+    most = np.zeros((groups, groups), np.int64)
+    jumps = np.zeros((groups, groups), np.int64)
+    for table in range(first, stop):
+        for group in range(groups):
+            source, swapped = sources[table, group], axes[table, group]
+            for axis in range(groups):
+                there = swapped if axis == group else group if axis == swapped else axis
+                added = score if axis == group else 0
+                least[group, axis] = lows[source, there] + added
+                most[group, axis] = highs[source, there] + added
+                jumps[group, axis] = strides[source, there]
+        rows = _rows(lows, highs, table)
+        width = highs[table, inner] - lows[table, inner] + 1
+        for row in range(rows * part // parts, rows * (part + 1) // parts):
+            rest = total - _locate(lows, highs, table, row, totals)
+            begin = max(lows[table, inner], rest - highs[table, last])
+            end = min(highs[table, inner], rest - lows[table, last]) + 1
+            if begin >= end:
+                continue
+            origin = starts[table] + row * width - lows[table, inner]
+            # Unsigned indices spare the test for negative ones, so that the loops vectorise.
+            for cell in range(np.uint64(origin + begin), np.uint64(origin + end)):
+                new[cell] = 0.0
+            for group in range(groups):
+                low = max(begin, least[group, inner], rest - most[group, last])
+                high = min(end - 1, most[group, inner], rest - least[group, last])
+                inside = sources[table, group] >= 0 and low <= high
+                at = starts[sources[table, group]]
+                totals[inner], totals[last] = low, rest - low
+                for axis in range(groups):
+                    inside &= least[group, axis] <= totals[axis] <= most[group, axis]
+                    at += jumps[group, axis] * (totals[axis] - least[group, axis])
+                if not inside:
+                    continue
+                jump = jumps[group, inner] - jumps[group, last]
+                to, length = np.uint64(origin + low), np.uint64(high - low + 1)
+                if jump == 1:
+                    for cell in range(length):
+                        new[to + np.uint64(cell)] += old[np.uint64(at) + np.uint64(cell)]
+                else:
+                    for cell in range(length):
+                        new[to + np.uint64(cell)] += old[np.uint64(at)]
+                        at += jump
+
+
+@kernel
+def weigh_table(
+    cells: Floats,
+    shapes: Shapes,
+    weights: Ints,
+    window: tuple[int, int, int],
+    parts: int,
+    part: int,
+) -> Floats:
+    """The counts below, inside and above a window of Σ wᵢTᵢ², in one part of the last table.
+
+    The sums are compensated (Kahan), so their error does not grow with the table. Σ wᵢTᵢ² must fit
+    in int64. Costs one pass over the cells.
+    """
+    lows, highs, _, _ = shapes
+    low, high, total = window
+    table, inner, last = len(lows) - 1, len(weights) - 2, len(weights) - 1
+    totals = np.zeros(len(weights), np.int64)
+    masses, lost = np.zeros(3), np.zeros(3)
+    rows = _rows(lows, highs, table)
+    width = highs[table, inner] - lows[table, inner] + 1
+    for row in range(rows * part // parts, rows * (part + 1) // parts):
+        rest = total - _locate(lows, highs, table, row, totals)
+        fixed = 0
+        for axis in range(inner):
+            fixed += weights[axis] * totals[axis] * totals[axis]
+        begin = max(lows[table, inner], rest - highs[table, last])
+        for value in range(begin, min(highs[table, inner], rest - lows[table, last]) + 1):
+            form = fixed + weights[inner] * value * value
+            form += weights[last] * (rest - value) * (rest - value)
+            side = 0 if form < low else 2 if form > high else 1
+            term = cells[row * width + value - lows[table, inner]] - lost[side]
+            grown = masses[side] + term
+            lost[side] = (grown - masses[side]) - term
+            masses[side] = grown
+    return masses

@@ -1,0 +1,151 @@
+"""One test, the columns on which it is run, and their answers."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Array, Bools, Floats
+from exactperm.errors import COLLECTED, warn
+from exactperm.execution.runner import Runner
+from exactperm.inference.design import Design, Trial
+from exactperm.inference.options import Options
+from exactperm.multitest.estimates import estimates
+from exactperm.multitest.matrix import Matrix
+from exactperm.results.basis import Basis
+from exactperm.results.conclude import conclude
+from exactperm.results.result import Result
+from exactperm.samples.intake import Sample
+from exactperm.statistics.pool import Pool
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """`tables` are x and y, or x alone."""
+
+    design: Design
+    tables: tuple[Matrix, ...]
+
+    @property
+    def options(self) -> Options:
+        return self.design.options
+
+    @property
+    def count(self) -> int:
+        return self.tables[0].count
+
+    @property
+    def length(self) -> int:
+        """The values in a column, of x and y together."""
+        return sum(table.length for table in self.tables)
+
+    @property
+    def names(self) -> tuple[Any, ...] | None:
+        return self.tables[0].names or self.tables[-1].names
+
+    @property
+    def is_paired(self) -> bool:
+        return self.design.matched is not None
+
+    def key(self, column: int) -> Any:
+        return self.names[column] if self.names else column
+
+    def with_options(self, **changes: Any) -> "Family":
+        return replace(self, design=replace(self.design, options=replace(self.options, **changes)))
+
+    def present(self, column: int) -> list[Bools]:
+        """Which values of x and of y count in this column."""
+        marks = [_present(table.sample(column)) for table in self.tables]
+        return [np.all(marks, axis=0)] * 2 if self.is_paired else marks
+
+    def trial(self, column: int) -> Trial:
+        """The column's test. One with no data left gives NaN, and does not stop the others."""
+        samples = [table.sample(column) for table in self.tables]
+        if any(sample.missing is not None for sample in samples):
+            may_be_empty = self.options.nan_policy == "omit"
+        else:
+            may_be_empty = any(sample.masked is not None for sample in samples)
+        if may_be_empty:
+            sizes = tuple(int(marks.sum()) for marks in self.present(column))
+            if 0 in sizes:
+                warn("A sample is empty once its missing values are left out; its result is NaN.")
+                return Trial(self.design, None, self.design.reported_sizes(sizes), ("x", "y"))
+        return self.design.trial(samples)
+
+    def result(self, column: int, runner: Runner | None = None) -> Result:
+        with self.naming(column):
+            return conclude(self.trial(column), runner)
+
+    def pool(self, column: int) -> Pool | None:
+        with collected_warnings():  # The test itself gave them.
+            return self.trial(column).pool
+
+    def estimates(self) -> Floats:
+        return estimates(self)
+
+    def basis(self, column: int) -> Basis | None:
+        """What the column's interval needs, without the work of its p-value."""
+        options, pool = self.options, self.pool(column)
+        if pool is None:
+            return None
+        with collected_warnings():
+            evaluated = options.entry.evaluate(pool)
+        return Basis.of(self.design, pool, evaluated)
+
+    @contextmanager
+    def naming(self, column: int) -> Iterator[None]:
+        """Have errors name the column. A user's own stays itself, and gains a note."""
+        try:
+            yield
+        except Exception as error:
+            place = f"In column {self.key(column)!r}"
+            if self.options.entry.function or not isinstance(error, ValueError | TypeError):
+                error.add_note(f"{place}.")
+            else:
+                error.args = (f"{place}: {error}",)
+            raise
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The library's warnings in this thread, held back so that each kind is given only once."""
+    messages: list[str] = []
+    token = COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        COLLECTED.reset(token)
+
+
+def _present(sample: Sample) -> Bools:
+    present = np.ones(len(sample), dtype=bool)
+    for marks in (sample.missing, sample.masked):
+        if marks is not None:
+            present &= ~marks
+    return present
+
+
+NUMBERS = (
+    *("statistic", "pvalue", "pvalue_less", "pvalue_greater", "midp", "log_pvalue"),
+    *("z", "pvalue_asymptotic", "low", "high"),
+)
+_OTHERS = ("guarantee", "engine", "count", "total", "first_size", "second_size")
+FIELDS = (*NUMBERS, *_OTHERS)
+
+
+class Answers:
+    """An array for each of `FIELDS`, with a place for each column."""
+
+    def __init__(self, columns: int) -> None:
+        self.arrays: dict[str, Array] = {name: np.full(columns, math.nan) for name in NUMBERS}
+        self.arrays |= {name: np.full(columns, None) for name in _OTHERS}
+
+    def put(self, columns: Any, fields: dict[str, Any]) -> None:
+        for name in FIELDS:
+            self.arrays[name][columns] = fields[name]
+
+    def copy(self, columns: list[int], originals: list[int]) -> None:
+        self.put(columns, {name: array[originals] for name, array in self.arrays.items()})

@@ -1,0 +1,155 @@
+"""From a test's pooled data to its result: ask the engines, pick the tail, wrap it."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from exactperm.engines.methods import solve
+from exactperm.engines.probability import (
+    ALWAYS,
+    Probability,
+    Tail,
+    Tails,
+    exp_fraction,
+    log_fraction,
+)
+from exactperm.errors import warn
+from exactperm.execution.progress import bar_shown
+from exactperm.execution.runner import Runner
+from exactperm.inference.design import Trial
+from exactperm.inference.options import Options
+from exactperm.inference.pvalues import as_float, directed, float_bounds, from_tails, log_from_tails
+from exactperm.results.basis import Basis
+from exactperm.results.description import Description, PValues
+from exactperm.results.result import Result
+from exactperm.statistics.approximation import Approximation
+from exactperm.statistics.entry import Evaluated
+from exactperm.statistics.pool import Pool
+
+# A count is given while it is short enough to print.
+_MOST_COUNTED = 2**128
+
+
+def conclude(trial: Trial, runner: Runner | None = None) -> Result:
+    """`runner` is that of a larger call, of which this test is a part."""
+    options, pool = trial.options, trial.pool
+    if pool is None:
+        return _not_a_number(trial)
+    with bar_shown(options.execution):
+        evaluated = options.entry.evaluate(pool)
+        basis = Basis.of(trial.design, pool, evaluated)
+        result = _wrap(trial, basis, _tails(evaluated, pool, options, runner))
+    if options.method == "auto":
+        _warn_if_weak(result, options)
+    return result
+
+
+def _tails(evaluated: Evaluated, pool: Pool, options: Options, runner: Runner | None) -> Tails:
+    if options.method == "asymptotic":
+        if evaluated.approximation is None:
+            raise ValueError(
+                f"method='asymptotic' does not apply to {options.entry.name!r}, which has no "
+                "large-sample law for these data; use method='auto' or 'monte-carlo'."
+            )
+        return _large_sample(evaluated.approximation)
+    if runner:
+        return solve(evaluated.problem, options.request, runner)
+
+    def identity() -> tuple[Any, ...]:
+        data = pool.values, pool.layout.sizes, pool.layout.strata, pool.events, pool.zeros
+        return *options.identity(), *data, evaluated.problem.measure.identity()
+
+    with Runner(options.execution, identity) as runner:
+        return solve(evaluated.problem, options.request, runner)
+
+
+def _large_sample(approximation: Approximation) -> Tails:
+    def tail(log: float) -> Tail:
+        # Far beyond any p-value that a finite sample can have, and no longer worth holding.
+        value = exp_fraction(max(log, -2e7))
+        chance = Probability(value, Fraction(0), Fraction(1), "asymptotic")
+        return Tail(chance, chance)
+
+    return Tails("asymptotic", tail(approximation.log_lower), tail(approximation.log_upper))
+
+
+def _middle(tail: Tail) -> float:
+    return float((tail.inclusive.value + tail.strict.value) / 2)
+
+
+def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
+    options, approximation = trial.options, basis.evaluated.approximation
+    side, layout, distant = options.side, basis.evaluated.problem.layout, tails.distant
+    lower, upper = tails.lower.inclusive, tails.upper.inclusive
+    chance = from_tails(side, lower, upper, distant.inclusive if distant else None, ALWAYS)
+    middles = _middle(tails.lower), _middle(tails.upper), _middle(distant) if distant else None
+    less, greater = directed(lower, upper, options.entry.flipped)
+    log_asymptotic = None
+    if approximation:
+        log_asymptotic = log_from_tails(side, approximation.log_lower, approximation.log_upper)
+    is_counted = chance.counted and layout.has_fewer_than(_MOST_COUNTED)
+    pvalue = as_float(chance.value)
+    description = Description.of(
+        trial,
+        law=approximation and approximation.law,
+        estimand=basis.estimand,
+        draws=tails.draws,
+        chances=PValues(chance, less, greater, log_asymptotic),
+    )
+    return Result(
+        statistic=basis.evaluated.value,
+        pvalue=pvalue,
+        pvalue_less=as_float(less.value),
+        pvalue_greater=as_float(greater.value),
+        midp=as_float(from_tails(side, *middles)),
+        log_pvalue=log_fraction(chance.value),
+        guarantee=chance.guarantee,
+        bounds=float_bounds(chance),
+        engine=tails.engine,
+        count=int(chance.value * layout.total) if is_counted else None,
+        z=approximation.z if approximation else None,
+        pvalue_asymptotic=None if log_asymptotic is None else as_float(math.exp(log_asymptotic)),
+        _description=description,
+        _layout=layout,
+        _basis=basis,
+        **_what_was_done(trial),
+    )
+
+
+def _not_a_number(trial: Trial) -> Result:
+    numbers = "statistic pvalue pvalue_less pvalue_greater midp log_pvalue z pvalue_asymptotic"
+    unknown: dict[str, Any] = dict.fromkeys(numbers.split(), math.nan)
+    return Result(
+        guarantee="exact",
+        bounds=(math.nan, math.nan),
+        engine="none",
+        count=None,
+        _description=Description.of(trial),
+        **unknown,
+        **_what_was_done(trial),
+    )
+
+
+def _what_was_done(trial: Trial) -> dict[str, Any]:
+    options = trial.options
+    return {
+        "sizes": trial.sizes,
+        "ties": options.tie_rule,
+        "alternative": options.alternative,
+        "two_sided": options.two_sided,
+    }
+
+
+def _warn_if_weak(result: Result, options: Options) -> None:
+    chances = result._description.chances
+    if result.guarantee == "sampled":
+        warn(
+            f"An exact answer is beyond a few seconds' work, so {result._description.draws:,} "
+            "arrangements were sampled. Use method='exact' to insist on one, or "
+            "method='monte-carlo' to sample without this warning."
+        )
+    elif chances and result.guarantee == "bounded" and chances.pvalue.width > options.rtol:
+        warn(
+            f"The proven bounds have a relative width of {chances.pvalue.width:.2g}; "
+            f"rtol={options.rtol:g} is beyond a few seconds' work."
+        )

@@ -1,0 +1,48 @@
+"""The differences of pairs, without rounding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from exactperm.arrays import Array, Bools, Ints, fitted
+from exactperm.samples.decimals import is_infinite
+from exactperm.samples.fixed_point import Fixed
+from exactperm.statistics.pool import Pool
+
+
+def differences(pool: Pool) -> Fixed:
+    """x − y, or x alone, with no rounding. Raises `ValueError` for infinities."""
+    fixed, pairs = pool.fixed, pool.layout.sizes[0]
+    x, y = fixed.take(slice(pairs)), fixed.take(slice(pairs, None))
+    errors = None if x.errors is None or y.errors is None else x.errors + y.errors
+    return Fixed(fitted(x.values - y.values), fixed.unit / (2 if pool.signed else 1), errors=errors)
+
+
+def plain_differences(pool: Pool) -> Array:
+    """x − y as `Pool.values` would hold it, infinities included."""
+    gaps, endless = finite_differences(pool)
+    if pool.values.dtype == np.float64:
+        values: Array = gaps.floats()
+    else:
+        values = gaps.values.astype(object) * gaps.unit
+    values[endless] = signs_of(pool)[endless] * np.inf
+    return values
+
+
+def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
+    """The differences, with 0 in place of the infinite ones, and where those are."""
+    endless = np.logical_or(*is_infinite(pool.values).reshape(2, -1))
+    if endless.any():
+        pool = replace(pool, values=np.where(np.tile(endless, 2), 0, pool.values))
+    return differences(pool), endless
+
+
+def signs_of(pool: Pool) -> Ints:
+    x, y = pool.values.reshape(2, -1)
+    signs: Ints = (x > y).astype(np.int64) - (x < y)
+    if is_infinite(x[signs == 0]).any():
+        raise ValueError(
+            "x and y hold the same infinity in one pair, so it has no difference. "
+            "Leave that pair out, or give it equal finite values if it is a tie."
+        )
+    return signs
