@@ -15,7 +15,7 @@ from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.limits import size_in_words
 
-Method: TypeAlias = Literal["auto", "exact", "enumerate", "monte-carlo", "asymptotic"]
+Method: TypeAlias = Literal["auto", "exact", "enumerate", "adaptive", "monte-carlo", "asymptotic"]
 Answer = TypeVar("Answer")
 _LOG = logging.getLogger("exactperm.planner")
 
