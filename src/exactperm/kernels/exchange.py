@@ -1,4 +1,4 @@
-"""Arrangements in exchange order, and the totals of scores over them."""
+"""Arrangements in the exchange order of Odiase and Ogbonmwan (2005), and totals over them."""
 
 import numpy as np
 

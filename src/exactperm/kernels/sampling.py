@@ -1,4 +1,8 @@
-"""Random arrangements, no two alike. docs/algorithms/exchange.md has the proof."""
+"""Random arrangements, no two alike. docs/algorithms/exchange.md has the proof.
+
+Each is made by selection sampling (Knuth's Algorithm S), from the generator SplitMix64 (Steele, Lea
+and Flood 2014). Draws are numbered by a Feistel cipher (Black and Rogaway 2002).
+"""
 
 from collections.abc import Callable
 from typing import Any, cast

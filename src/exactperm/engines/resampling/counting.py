@@ -1,6 +1,7 @@
-"""Counts of arrangements on each side of the observed value, and of its mirror image.
+"""Counts of the arrangements on each side of the observed value, and of its mirror image.
 
-The mean of a measure, by a pass over the arrangements, for the tail of |T − E T|.
+The image lies across the mean, for the tail of |T − E T|. Where no formula gives the mean, a first
+pass over the arrangements finds it.
 """
 
 import math

@@ -1,9 +1,8 @@
-"""The exchange engine: every distinct arrangement, once.
+"""Complete enumeration by exchanges (Odiase and Ogbonmwan 2005): every arrangement, once.
 
-Enumeration of a plain two-sample sum.
-
-An exchange moves the first group's total by what it takes from y less what it gives from x. So a
-stage is two lists of partial sums and a double loop, which is cut into tiles of bounded size.
+A plain two-sample sum has a path of its own. An exchange moves the first group's total by what it
+takes from y less what it gives from x, so a stage is two lists of partial sums and a double loop,
+which is cut into tiles of bounded size.
 """
 
 import math
@@ -28,6 +27,11 @@ from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
 ENGINE = "exchange"
+_TILE_PAIRS = 2**25
+_TILE_ROWS = 2**12
+_TILE_COLUMNS = 2**19
+_PAIR_SECONDS = 0.12e-9
+_SUM_SECONDS = 3e-9
 
 
 def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[Tails]:
@@ -65,13 +69,6 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
 
 def _tail(counts: Counts, total: int) -> Tail:
     return Tail(Probability.of(counts.inclusive, total), Probability.of(counts.strict, total))
-
-
-_TILE_PAIRS = 2**25
-_TILE_ROWS = 2**12
-_TILE_COLUMNS = 2**19
-_PAIR_SECONDS = 0.12e-9
-_SUM_SECONDS = 3e-9
 
 
 class _Stage(NamedTuple):
@@ -159,7 +156,7 @@ class ExchangeStages:
         giver, taker = (x, y) if m <= n else (-y, -x)
         observed = int(x.sum())
         cuts = [
-            (_held(math.ceil(band.low) - observed), _held(math.floor(band.high) - observed))
+            (_clamped(math.ceil(band.low) - observed), _clamped(math.floor(band.high) - observed))
             for band in self.bands
         ]
         counts = [0] * (2 * len(cuts))
@@ -190,6 +187,6 @@ def _sums(scores: Ints, picks: int, ranks: range) -> Ints:
     return choice_sums(scores, np.array(combination_at(len(scores), picks, ranks[0])), len(ranks))
 
 
-def _held(cut: int) -> int:
+def _clamped(cut: int) -> int:
     """No gain reaches twice `SAFE_SUM`, so a cut beyond it counts the same from there."""
     return min(max(cut, -2 * SAFE_SUM), 2 * SAFE_SUM)

@@ -1,9 +1,7 @@
-"""The exchange order of Odiase and Ogbonmwan (2005), for two groups, in Python integers.
+"""Every arrangement of a layout, in the exchange order of Odiase and Ogbonmwan (2005).
 
 Stage i swaps i values of x with i values of y, pair by pair. Within a stage the outer loop runs
 over x's positions and the inner one over y's, both in lexicographic order.
-
-Every arrangement of a layout, in exchange order.
 """
 
 from bisect import bisect_right

@@ -1,6 +1,7 @@
-"""The sampling engine: distinct arrangements, drawn at random.
+"""The Monte Carlo test (Dwass 1957), on distinct arrangements drawn at random.
 
-A random sample of distinct arrangements.
+The p-value (b + 1)/(B + 1) is exact for draws without replacement (Phipson and Smyth 2010). Its
+interval is that of Clopper and Pearson (1934).
 """
 
 import math
@@ -22,7 +23,11 @@ from exactperm.engines.resampling.counting import Counts, Tally, centre_of, mirr
 from exactperm.engines.resampling.sweep import Mark, Sweep, mark_at, observed_value
 from exactperm.execution.runner import Runner
 
+ENGINE = "sampling"
 _MOST_TICKETS = 2**53
+_RISK = 0.01
+# Where the centre is itself estimated, it takes a tenth of the risk: this many standard errors.
+_CENTRE_RISK, _CENTRE_ERRORS = 0.001, Fraction(33, 10)
 
 
 def seed_from(rng: Any) -> int:
@@ -48,7 +53,7 @@ class RandomArrangements(Arrangements):
     @property
     def seconds(self) -> float:
         layout = self.layout
-        # Observations are dealt slowly until a ticket has parted from all the others.
+        # Observations are assigned slowly until a draw's path has parted from all the others'.
         shared = min(1.0, math.log(_MOST_TICKETS) / max(layout.log_total, 1.0))
         each = (2e-9 + 8e-9 * shared) * (len(layout.sizes) - 1) + 2e-9 * (layout.strata is not None)
         return 200e-9 + each * layout.size
@@ -68,12 +73,6 @@ class RandomArrangements(Arrangements):
             if layout.strata is not None:
                 relabel(self.places, orders)
             yield orders
-
-
-ENGINE = "sampling"
-_RISK = 0.01
-# Where the centre is itself estimated, it takes a tenth of the risk: this many standard errors.
-_CENTRE_RISK, _CENTRE_ERRORS = 0.001, Fraction(33, 10)
 
 
 def covers(layout: Layout, request: Request) -> bool:
@@ -105,8 +104,8 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
         marks: list[Mark] = [mark_at(problem, at)]
         if distance:
             centre = centre_of(sweep, observed, runner)
-            doubt = _CENTRE_ERRORS * centre.standard_error
-            means = [centre.mean, centre.mean - doubt, centre.mean + doubt][: 3 if doubt else 1]
+            margin = _CENTRE_ERRORS * centre.standard_error
+            means = [centre.mean, centre.mean - margin, centre.mean + margin][: 3 if margin else 1]
             marks += [mirror(observed, replace(centre, mean=mean), measure) for mean in means]
         counts = runner.add_up(Tally(sample, measure, tuple(marks)))
         own = marks[0].count(measure(np.arange(layout.size)[None]))

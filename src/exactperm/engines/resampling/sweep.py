@@ -1,6 +1,6 @@
 """A measure taken over all the arrangements of a source, as a job.
 
-Which values count as equal to a given one, and how many lie on each side of it.
+A `Mark` says which of its values count as equal to a given one, and how many lie on each side.
 """
 
 import math

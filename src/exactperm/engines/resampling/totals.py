@@ -1,7 +1,4 @@
-"""Exact totals, over the first group, of whole numbers of any width.
-
-The measure for every statistic that is a sum of scores.
-"""
+"""The measure for a linear statistic: exact totals of whole-number scores of any width."""
 
 from dataclasses import dataclass
 from fractions import Fraction

@@ -1,7 +1,4 @@
-"""A user's function as a measure.
-
-Checks on what a user's function gives back.
-"""
+"""A user's function as a measure: plain, batched or compiled, with its results checked."""
 
 import inspect
 import math

@@ -34,7 +34,7 @@ def rounding_noise(call: Callable[[Array], Array], values: Array, layout: Layout
 
     `call` gives the function on each row of pooled values.
     """
-    lab = _Experiments(call, layout, np.random.default_rng(0))
+    experiments = _Experiments(call, layout, np.random.default_rng(0))
     observed = call(values[None])
     if abs(observed[0]) == math.inf:
         return 0.0
@@ -50,8 +50,8 @@ def rounding_noise(call: Callable[[Array], Array], values: Array, layout: Layout
         spread = float(np.sort(moved)[len(moved) // 2]) if len(moved) else math.inf
         nearest = [seed for seed in gaps.argsort(kind="stable")[:_NEAREST] if gaps[seed] < math.inf]
         pools = [values, *(values[probe(layout, int(seed))] for seed in nearest)]
-        reordered = max(lab.reordering(pool) for pool in pools)
-        nudged = max(lab.nudging(pool, spread) for pool in pools)
+        reordered = max(experiments.reordering(pool) for pool in pools)
+        nudged = max(experiments.nudging(pool, spread) for pool in pools)
     precision = float(np.finfo(observed.dtype).eps) if observed.dtype.kind == "f" else _EPSILON
     noise = max(
         precision * abs(float(observed[0])), reordered * (reordered < _ORDER_MATTERS * spread)
