@@ -71,7 +71,7 @@ OUTLYING[0][0] = 1e12
         ("outliers", OUTLYING, "mean", "auto", 2**26),
         ("lattice-path", normal(40_000, 40_000), "kolmogorov-smirnov", "auto", 0),
         ("exchange", normal(1, 1_500_000, digits=3), "mean", "enumerate", 0),
-        ("group-halves", normal(6, 6, 7), "savage", "exact", 2**24),
+        ("k-sample-split", normal(6, 6, 7), "savage", "exact", 2**24),
     ],
 )
 def test_an_engine_keeps_to_a_cap_that_is_just_its_price(

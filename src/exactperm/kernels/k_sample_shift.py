@@ -1,4 +1,4 @@
-"""Dense tables of group totals. `engines.groups.dense` says how they are laid out."""
+"""Dense tables of group totals. `engines.k_sample.shift` says how they are laid out."""
 
 from typing import TypeAlias
 
@@ -31,7 +31,7 @@ def _locate(lows: Ints, highs: Ints, table: int, row: int, totals: Ints) -> int:
 
 
 @kernel
-def deal_item(
+def add_item(
     buffers: tuple[Floats, Floats],
     shapes: Shapes,
     links: tuple[Ints, Ints],
@@ -39,9 +39,9 @@ def deal_item(
     parts: int,
     part: int,
 ) -> None:
-    """Fill one part of the rows of the tables that follow from dealing one more item.
+    """Fill one part of the rows of the tables that follow from adding one more item.
 
-    A cell counts the deals that give its totals: the sum, over the groups, of the cell in which
+    A cell counts the ways to reach its totals: the sum, over the groups, of the cell in which
     that group lacks the item. A table stands for all those that differ from it by swapping groups
     of one size, so the source may be read with two axes swapped. Only cells whose k totals all lie
     within their table's bounds are ever written or read. Costs k additions a cell.
@@ -101,7 +101,7 @@ def deal_item(
 
 
 @kernel
-def weigh_table(
+def count_table(
     cells: Floats,
     shapes: Shapes,
     weights: Ints,
@@ -111,14 +111,14 @@ def weigh_table(
 ) -> Floats:
     """The counts below, inside and above a window of Σ wᵢTᵢ², in one part of the last table.
 
-    The sums are compensated (Kahan), so their error does not grow with the table. Σ wᵢTᵢ² must fit
+    The sums are compensated (Kahan), so their error does not build with the table. Σ wᵢTᵢ² must fit
     in int64. Costs one pass over the cells.
     """
     lows, highs, _, _ = shapes
     low, high, total = window
     table, inner, last = len(lows) - 1, len(weights) - 2, len(weights) - 1
     totals = np.zeros(len(weights), np.int64)
-    masses, lost = np.zeros(3), np.zeros(3)
+    tallies, lost = np.zeros(3), np.zeros(3)
     rows = _rows(lows, highs, table)
     width = highs[table, inner] - lows[table, inner] + 1
     for row in range(rows * part // parts, rows * (part + 1) // parts):
@@ -132,7 +132,7 @@ def weigh_table(
             form += weights[last] * (rest - value) * (rest - value)
             side = 0 if form < low else 2 if form > high else 1
             term = cells[row * width + value - lows[table, inner]] - lost[side]
-            grown = masses[side] + term
-            lost[side] = (grown - masses[side]) - term
-            masses[side] = grown
-    return masses
+            grown = tallies[side] + term
+            lost[side] = (grown - tallies[side]) - term
+            tallies[side] = grown
+    return tallies

@@ -93,7 +93,7 @@ def split_nodes(points: Weighted, boxes: Boxes, ranges: Ints) -> None:
     side (Hoare's selection). Costs a few passes over the ranges.
     """
     rows, weights = points
-    least, most, masses = boxes
+    least, most, node_weights = boxes
     groups = rows.shape[1]
     for index in range(len(ranges)):
         start, stop = ranges[index, 0], ranges[index, 1]
@@ -106,12 +106,12 @@ def split_nodes(points: Weighted, boxes: Boxes, ranges: Ints) -> None:
             least[node, group], most[node, group] = low, high
             if high - low > most[node, axis] - least[node, axis]:
                 axis = group
-        mass = lost = 0.0
+        weight = lost = 0.0
         for at in range(start, stop):
             term = weights[at] - lost
-            lost = ((mass + term) - mass) - term
-            mass += term
-        masses[node] = mass
+            lost = ((weight + term) - weight) - term
+            weight += term
+        node_weights[node] = weight
         stop -= 1
         while start < stop:
             pivot, left, right = rows[middle, axis], start, stop
@@ -135,7 +135,7 @@ def split_nodes(points: Weighted, boxes: Boxes, ranges: Ints) -> None:
 
 
 @kernel
-def weigh_pairs(
+def count_pairs(
     queries: tuple[Ints, Floats, Ints],
     points: Weighted,
     boxes: Boxes,
@@ -153,10 +153,10 @@ def weigh_pairs(
     """
     totals, ways, ranges = queries
     rows, weights = points
-    least, most, node_masses = boxes
+    least, most, node_weights = boxes
     factors, expected = form
     wrapped, (low, high, inner, outer) = window
-    masses, lost, found = np.zeros(3), np.zeros(3), np.zeros(3)
+    tallies, lost, found = np.zeros(3), np.zeros(3), np.zeros(3)
     stack = np.zeros((_DEPTH, 2), np.int64)
     for query in range(len(totals)):
         stack[0, 0], stack[0, 1], depth = ranges[query, 0], ranges[query, 1], 1
@@ -186,16 +186,16 @@ def weigh_pairs(
                 nearest += factors[group] * near * near
                 farthest += factors[group] * far * far
             if nearest > outer:
-                found[2] += node_masses[node]
+                found[2] += node_weights[node]
             elif farthest < inner:
-                found[0] += node_masses[node]
+                found[0] += node_weights[node]
             else:
                 stack[depth, 1] = middle
                 stack[depth + 1, 0], stack[depth + 1, 1] = middle, stop
                 depth += 2
         for side in range(3):
             term = found[side] * ways[query] - lost[side]
-            grown = masses[side] + term
-            lost[side] = (grown - masses[side]) - term
-            masses[side], found[side] = grown, 0.0
-    return masses
+            grown = tallies[side] + term
+            lost[side] = (grown - tallies[side]) - term
+            tallies[side], found[side] = grown, 0.0
+    return tallies

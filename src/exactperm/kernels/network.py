@@ -21,13 +21,13 @@ def add_row(
 ) -> None:
     """Make the distributions from `span[0]` up to `span[1]` of the layer with one more row.
 
-    A move x, with its key, lean and number of ways, leads to `counts` c from c − x, and adds
-    lean · c to the statistic. With `span[2]`, only note each distribution's least value and, in the
-    place of its end, its length. Costs a search and one pass over the source for each move.
+    A move x, with its key, slope and number of ways, leads to `counts` c from c − x, and adds
+    slope · c to the statistic. With `span[2]`, only note each distribution's least value and, in
+    the place of its end, its length. Costs a search and one pass over the source for each move.
     """
     old_keys, old_lows, old_starts, old_cells = old
     keys, lows, starts, cells = new
-    taken, move_keys, leans, ways = moves
+    taken, move_keys, slopes, ways = moves
     first, stop, measuring = span
     for state in range(first, stop):
         least, most = 2**62, -(2**62)
@@ -35,7 +35,7 @@ def add_row(
             fits, shift = True, 0
             for column in range(counts.shape[1]):
                 fits &= taken[move, column] <= counts[state, column]
-                shift += leans[move, column] * counts[state, column]
+                shift += slopes[move, column] * counts[state, column]
             if not fits:
                 continue
             source, after = 0, len(old_keys)
@@ -59,7 +59,7 @@ def add_row(
 
 
 @kernel
-def weigh_sums(left: Layer, right: Layer, cuts: Ints, span: tuple[int, int]) -> Floats:
+def count_sums(left: Layer, right: Layer, cuts: Ints, span: tuple[int, int]) -> Floats:
     """For each left distribution i, the weight of x + y below, at and above `cuts[i]`.
 
     y comes from the distribution that is i from the right layer's end. Each side has its own
@@ -67,7 +67,7 @@ def weigh_sums(left: Layer, right: Layer, cuts: Ints, span: tuple[int, int]) -> 
     """
     _, lows, starts, cells = left
     _, right_lows, right_starts, right_cells = right
-    masses = np.zeros((3, span[1] - span[0]))
+    tallies = np.zeros((3, span[1] - span[0]))
     for state in range(span[0], span[1]):
         partner = len(right_lows) - 1 - state
         begin, end = right_starts[partner], right_starts[partner + 1]
@@ -89,8 +89,8 @@ def weigh_sums(left: Layer, right: Layer, cuts: Ints, span: tuple[int, int]) -> 
                 at -= 1
             above += cells[cell] * running
         at = state - span[0]
-        masses[0, at], masses[1, at], masses[2, at] = below, equal, above
-    return masses
+        tallies[0, at], tallies[1, at], tallies[2, at] = below, equal, above
+    return tallies
 
 
 @kernel

@@ -9,9 +9,9 @@ import pytest
 import exactperm as ep
 from exactperm.designs import catalogue
 from exactperm.engines.k_sample import network, shift, split
-from exactperm.engines.k_sample.masses import cuts_for
 from exactperm.engines.k_sample.quadratic import Quadratic
-from exactperm.engines.k_sample.split.stages import sample_course
+from exactperm.engines.k_sample.split.stages import sample_stages
+from exactperm.engines.k_sample.tail_counts import cuts_for
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Request
 from exactperm.execution.runner import Runner
@@ -72,8 +72,8 @@ def test_blocks(statistic, shape, levels):
     check_entry(statistic.__name__, "blocks", list(table.T), null, statistic(ranks))
 
 
-def _halves(squares):
-    return split.offer(squares, sample_course(squares), EXACT)
+def _split(squares):
+    return split.offer(squares, sample_stages(squares), EXACT)
 
 
 @pytest.mark.parametrize("levels", [0, 3, 12])
@@ -84,7 +84,7 @@ def test_every_engine_for_squares(sizes, levels):
     null = twins.sample_null(twins.quadratic, groups)
     tables = partial(shift.offer, request=EXACT)
     for value in sorted(null)[:: len(null) // 4 + 1]:
-        for offer in (tables, partial(tables, whole=True), _halves):
+        for offer in (tables, partial(tables, whole=True), _split):
             twins.assert_tails(offer(form.question(float(value))).run(Runner()), null, value)
 
 
@@ -107,7 +107,7 @@ def test_forms_that_differ_only_in_their_last_digits(scale):
     values = np.array([value for group in groups for value in group], dtype=object)
     form = Quadratic.of(Fixed(values), Layout((3, 3, 4)))
     if scale <= 10**15:
-        twins.assert_tails(_halves(form.question(None)).run(Runner()), null, observed)
+        twins.assert_tails(_split(form.question(None)).run(Runner()), null, observed)
 
 
 @pytest.mark.parametrize("method", ["exact", "enumerate"])
@@ -124,7 +124,7 @@ def test_rounded_scores_tie_where_the_true_ones_do(method):
 
 
 @pytest.mark.parametrize("sizes", [(3, 3, 3), (4, 2, 3), (4, 4)])
-def test_a_huge_outlier_blurs_nothing_else(sizes):
+def test_a_huge_outlier_hides_no_other_difference(sizes):
     values = [np.pi * 1e22, *np.random.default_rng(5).normal(size=sum(sizes) - 1)]
     groups = twins.split([int(Fraction(value) * 2**70) for value in values], sizes)
     null, observed = twins.sample_null(twins.quadratic, groups), twins.quadratic(groups)

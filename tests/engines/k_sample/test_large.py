@@ -10,11 +10,11 @@ import pytest
 from scipy.stats import rankdata
 
 import exactperm as ep
-from exactperm.engines.k_sample import masses, network, shift, split
+from exactperm.engines.k_sample import network, shift, split, tail_counts
 from exactperm.engines.k_sample.jonckheere import JonckheereStatistic
 from exactperm.engines.k_sample.quadratic import Quadratic
 from exactperm.engines.k_sample.split import states
-from exactperm.engines.k_sample.split.stages import sample_course
+from exactperm.engines.k_sample.split.stages import sample_stages
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import EXACT_ERROR
@@ -43,16 +43,16 @@ def shifted(sizes, shift, digits=0):
 
 @pytest.mark.parametrize("effect", [0, 0.4, 1.5])
 @pytest.mark.parametrize("sizes", [(15, 15, 15), (16, 12, 14), (8, 8, 8, 9), (5, 5, 5, 5, 5)])
-def test_tables_and_halves_agree(sizes, effect, monkeypatch):
+def test_shift_and_split_agree(sizes, effect, monkeypatch):
     # Small pieces, so that every loop is cut up as it is in long work.
-    monkeypatch.setattr(masses, "PIECE_SECONDS", 1e-4)
+    monkeypatch.setattr(tail_counts, "PIECE_SECONDS", 1e-4)
     monkeypatch.setattr(states, "_BATCH", 500)
     scores = np.concatenate(shifted(sizes, effect)).clip(-1, 3).astype(np.int64)
     squares = Quadratic.of(Fixed(scores), Layout(sizes)).question(None)
-    by_halves = split.offer(squares, sample_course(squares), EXACT).run(Runner())
+    by_split = split.offer(squares, sample_stages(squares), EXACT).run(Runner())
     for whole in (False, True):
         assert chances(shift.offer(squares, EXACT, whole=whole).run(Runner())) == close(
-            chances(by_halves)
+            chances(by_split)
         )
 
 
@@ -114,8 +114,8 @@ def test_page_against_whole_number_convolution(blocks, treatments, shift):
 
 
 @pytest.mark.parametrize("shift", [0, 1.5])
-def test_untied_jonckheere_by_sums_and_by_margins(shift, monkeypatch):
-    monkeypatch.setattr(masses, "PIECE_SECONDS", 1e-5)
+def test_untied_jonckheere_by_sums_and_by_the_network(shift, monkeypatch):
+    monkeypatch.setattr(tail_counts, "PIECE_SECONDS", 1e-5)
     sizes = (17, 9, 14, 11)
     pairs = JonckheereStatistic(rank(np.concatenate(shifted(sizes, shift, 9))), Layout(sizes))
     by_sums = pairs.problem().shortcut(EXACT, Runner())
@@ -183,7 +183,7 @@ def test_work_stops_when_its_forecast_proves_too_low(seconds, memory, cause, mon
     scores = (2 * rankdata(np.concatenate(shifted((7,) * 3, 0, 2)))).astype(np.int64)
     squares = Quadratic.of(Fixed(scores, Fraction(1, 2)), Layout((7,) * 3)).question(None)
     with pytest.raises(ep.TooLargeError, match=cause):
-        split.offer(squares, sample_course(squares), EXACT).run(Runner())
+        split.offer(squares, sample_stages(squares), EXACT).run(Runner())
 
 
 @pytest.mark.parametrize("treatments", [2, 3])

@@ -17,14 +17,14 @@ def split(values, sizes):
     return [[next(rest) for _ in range(size)] for size in sizes]
 
 
-def deals(values, sizes):
-    """Every way to deal the values into groups of these sizes."""
+def assignments(values, sizes):
+    """Every way to assign the values to groups of these sizes."""
     if len(sizes) == 1:
         yield [list(values)]
         return
     for picked in combinations(range(len(values)), sizes[0]):
         left = [value for at, value in enumerate(values) if at not in picked]
-        for rest in deals(left, sizes[1:]):
+        for rest in assignments(left, sizes[1:]):
             yield [[values[at] for at in picked], *rest]
 
 
@@ -38,7 +38,7 @@ def tally(statistic, arrangements):
 
 def sample_null(statistic, groups):
     pooled = sorted(value for group in groups for value in group)
-    return tally(statistic, deals(pooled, [len(group) for group in groups]))
+    return tally(statistic, assignments(pooled, [len(group) for group in groups]))
 
 
 def block_null(statistic, table):

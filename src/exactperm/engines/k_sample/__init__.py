@@ -1,1 +1,1 @@
-"""Exact engines for k samples and for blocks."""
+"""Engines for k samples and for blocks: quadratic forms, Jonckheere-Terpstra and Page."""

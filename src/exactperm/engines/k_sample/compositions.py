@@ -1,4 +1,4 @@
-"""The ways to deal items into groups."""
+"""Compositions and multiset permutations: the ways to assign items to groups."""
 
 import math
 from collections import Counter
@@ -37,7 +37,7 @@ def composition_counts(caps: Sequence[int]) -> Floats:
 
 
 def multinomials(rows: Ints) -> Floats:
-    """The ways to deal distinct items as each row says: exact under 2⁵³, else rounded k times."""
+    """The ways to assign distinct items as each row says: exact under 2⁵³, else rounded k times."""
     stride = int(rows.max()) + 1
     codes = rows.cumsum(axis=1) * stride + rows
     pairs = np.unique(codes)
@@ -46,8 +46,8 @@ def multinomials(rows: Ints) -> Floats:
     return ways
 
 
-def log_deals(items: int, caps: Sequence[int]) -> float:
-    """A bound on the log of the ways to deal distinct items with at most caps[i] in group i."""
+def log_assignments(items: int, caps: Sequence[int]) -> float:
+    """A bound on the log of the ways to assign distinct items with at most caps[i] in group i."""
     subsets = sum(_log_subsets(items, cap) for cap in sorted(caps)[:-1])
     return min(items * math.log(len(caps)), subsets)
 

@@ -1,4 +1,8 @@
-"""The tails of a sum of independent whole numbers, by direct convolution under a tilt."""
+"""The tails of a sum of independent whole numbers, by convolution under an exponential tilt.
+
+The tilt keeps a far tail's relative accuracy, as in Keich (2005), "sFFT: a faster accurate
+computation of the p-value of the entropy score", Journal of Computational Biology 12.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from exactperm.arrays import Floats
-from exactperm.engines.k_sample.masses import Cut, Masses
+from exactperm.engines.k_sample.tail_counts import Cut, TailCounts
 from exactperm.engines.probability import COUNTABLE
 from exactperm.execution.runner import Runner
 
@@ -47,7 +51,7 @@ def seconds_for(terms: int, distinct: int, width: float, variance: float) -> flo
     return kept**2 * _PRODUCT_SECONDS * math.log2(2 * distinct) / 2 + terms * 2e-5
 
 
-def weigh(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> Masses:
+def count_tails(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> TailCounts:
     """The weight of the sums below, at and above the cut.
 
     Weighting the value x by 2^(tilt·x) moves the peak of the sum to the cut, so that the tail
@@ -58,7 +62,7 @@ def weigh(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> Masses:
     least = sum(times * term.low for term, times in terms)
     most = sum(times * term.high for term, times in terms)
     if not least <= cut <= most:
-        return Masses(below=total) if cut > most else Masses(above=total)
+        return TailCounts(below=total) if cut > most else TailCounts(above=total)
     mean, target = _tilted_mean(terms, 0.0), min(max(float(cut), least + 0.5), most - 0.5)
     tilt = 0.0 if total < COUNTABLE else _tilt_to(terms, target)
     tilted, centre = [], 0
@@ -81,7 +85,7 @@ def weigh(terms: Terms, cut: Cut, runner: Runner, seconds: float) -> Masses:
         for side in (at, beyond)
     )
     near = total - equal - far
-    return Masses(near, equal, far) if cut > mean else Masses(far, equal, near)
+    return TailCounts(near, equal, far) if cut > mean else TailCounts(far, equal, near)
 
 
 def _log_weights(term: Term, tilt: float) -> Floats:

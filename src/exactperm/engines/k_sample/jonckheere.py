@@ -1,4 +1,7 @@
-"""The number of pairs from different groups whose values rise with the groups; ties count ½."""
+"""The Jonckheere-Terpstra statistic: pairs from different groups that rise; ties count ½.
+
+Terpstra (1952), Indagationes Mathematicae 14; Jonckheere (1954), Biometrika 41.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +11,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints, ragged_ranges
 from exactperm.engines.k_sample import network
-from exactperm.engines.k_sample.masses import cuts_for, within_reach
+from exactperm.engines.k_sample.tail_counts import cuts_for, within_reach
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Request, run_cheapest

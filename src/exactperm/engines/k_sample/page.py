@@ -1,4 +1,7 @@
-"""Σ j·Tⱼ, the treatments' score totals weighted by their places, over independent blocks."""
+"""Page's L = Σ j·Tⱼ, the treatments' totals weighted by their places, over independent blocks.
+
+Page (1963), Journal of the American Statistical Association 58.
+"""
 
 import math
 from collections import Counter
@@ -13,15 +16,15 @@ from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample import convolution
 from exactperm.engines.k_sample.compositions import composition_counts, distinct_orders, has_keys
 from exactperm.engines.k_sample.convolution import MOST_TERMS, Term
-from exactperm.engines.k_sample.masses import (
+from exactperm.engines.k_sample.network import row_seconds, sweep
+from exactperm.engines.k_sample.quadratic import group_totals, totals_seconds
+from exactperm.engines.k_sample.tail_counts import (
     LOG_CAPACITY,
     START_WEIGHT,
     cuts_for,
     tails_at,
     within_reach,
 )
-from exactperm.engines.k_sample.network import row_seconds, sweep
-from exactperm.engines.k_sample.quadratic import group_totals, totals_seconds
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Offer, Request, run_cheapest
@@ -127,8 +130,8 @@ class _BlockConvolution:
         def run(runner: Runner) -> Tails:
             listed = runner.steps(list(patterns.items()), tabling)
             terms = [(_block_term(pattern, runner), times) for pattern, times in listed]
-            masses = [convolution.weigh(terms, cut, runner, adding) for cut in cuts]
-            return tails_at(ENGINE, cuts, masses)
+            tallies = [convolution.count_tails(terms, cut, runner, adding) for cut in cuts]
+            return tails_at(ENGINE, cuts, tallies)
 
         return Offer(ENGINE, "exact", tabling + adding * len(cuts), memory + 32 * width, run)
 
@@ -161,9 +164,9 @@ def _block_term(scores: tuple[int, ...], runner: Runner) -> Term:
         return Term(int(values.min()), np.bincount(values - values.min()).astype(np.float64))
     grid = math.gcd(*scores)
     levels, ties = np.unique(scores, return_counts=True)
-    lean = partial(_place_times_score, levels // grid)
+    slope = partial(_place_times_score, levels // grid)
     _, lows, _, counts = sweep(
-        [1] * len(scores), ties.tolist(), lean, runner, np.zeros(len(scores))
+        [1] * len(scores), ties.tolist(), slope, runner, np.zeros(len(scores))
     )
     cells = np.zeros((len(counts) - 1) * grid + 1)
     cells[::grid] = counts / START_WEIGHT

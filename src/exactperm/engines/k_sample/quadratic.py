@@ -1,8 +1,7 @@
-"""The quadratic form Σ (Tᵢ − E Tᵢ)²/nᵢ of the groups' score totals, for k samples and blocks.
+"""The quadratic form Σ (Tᵢ − E Tᵢ)²/nᵢ of the groups' totals, and the choice of its engine.
 
-Equality of quadratic forms whose scores have very different rounding errors.
-
-The problem of a quadratic form in the groups' totals, and the choice of its engine.
+On ranks it is the statistic of Kruskal and Wallis (1952) for k samples, and that of Friedman
+(1937) for blocks: Journal of the American Statistical Association 47 and 32.
 """
 
 import math
@@ -14,7 +13,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, affine, fitted
 from exactperm.engines.k_sample import shift, split
-from exactperm.engines.k_sample.split.stages import block_course, packable_spread, sample_course
+from exactperm.engines.k_sample.split.stages import block_stages, packable_spread, sample_stages
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares, size_weights
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear import uneven_errors
@@ -90,7 +89,7 @@ class Quadratic:
 
     @cached_property
     def tolerance(self) -> float:
-        return self._blur(self.observed)
+        return self._tolerance_at(self.observed)
 
     @property
     def centre(self) -> Fraction:
@@ -128,12 +127,12 @@ class Quadratic:
         if at is not None:
             height = Fraction(min(max(at, -1.0), 2.0 * self.layout.size)) * self.scale
             target, slack = shape.floor + height, abs(height) / 2**50
-        slack += Fraction(self._blur(target))
+        slack += Fraction(self._tolerance_at(target))
         ends = math.ceil(target - slack), math.floor(target + slack)
         low, high = (min(max(end, -1), shape.ceiling + 1) for end in ends)
         return SumOfSquares(shape.scores, shape.sizes, low, high)
 
-    def _blur(self, form: Fraction | int) -> float:
+    def _tolerance_at(self, form: Fraction | int) -> float:
         """How far apart two values of Q near this one may be for rounding errors alone."""
         if not self.noise:
             return 0
@@ -194,8 +193,8 @@ class TolerantQuadratic:
 
     def __call__(self, orders: Ints) -> Array:
         exact, layout = self.exact, self.exact.layout
-        observed = self._pulls(np.arange(layout.size)[None])[0]
-        changes = np.abs(self._pulls(orders) - observed[orders])
+        observed = self._gradients(np.arange(layout.size)[None])[0]
+        changes = np.abs(self._gradients(orders) - observed[orders])
         allowance = 2 * (changes * self.errors[orders]).sum(axis=1) // exact.step
         forms = exact(orders).astype(object)
         forms[np.abs(forms - exact.observed) <= allowance] = exact.observed
@@ -204,11 +203,11 @@ class TolerantQuadratic:
     def reported(self, values: Array) -> Floats:
         return self.exact.reported(values)
 
-    def _pulls(self, orders: Ints) -> Array:
+    def _gradients(self, orders: Ints) -> Array:
         """wT of the group at each place."""
         totals = group_totals(self.exact.scores, orders, self.exact.layout).astype(object)
-        pulls: Array = totals * np.array(self.exact.weights, dtype=object)
-        return pulls[:, self.exact.layout.groups]
+        gradients: Array = totals * np.array(self.exact.weights, dtype=object)
+        return gradients[:, self.exact.layout.groups]
 
 
 # A table this cheap is used without pricing the other engine.
@@ -217,14 +216,14 @@ _QUICK_SECONDS = 5e-3
 
 def quadratic_problem(scores: Fixed, layout: Layout) -> tuple[Quadratic, Problem]:
     """The form, for its value and moments, and the problem to solve."""
-    snapping = uneven_errors.matters(scores.errors)
-    form = Quadratic.of(replace(scores, errors=None) if snapping else scores, layout)
-    shortcut: Shortcut | None = None if snapping else _Totals(form)
+    is_uneven = uneven_errors.matters(scores.errors)
+    form = Quadratic.of(replace(scores, errors=None) if is_uneven else scores, layout)
+    shortcut: Shortcut | None = None if is_uneven else _Totals(form)
     if not form.scale:
         shortcut = Constant(0.0)
     elif len(layout.sizes) == 2:
         shortcut = _Distance(form, LinearStatistic.of(scores, layout))
-    if snapping and scores.errors is not None:
+    if is_uneven and scores.errors is not None:
         return form, Problem(layout, TolerantQuadratic(form, scores.errors), shortcut)
     return form, Problem(layout, form, shortcut)
 
@@ -236,11 +235,11 @@ class _Totals:
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
         squares = self.form.question(at)
         if self.form.layout.strata is not None:
-            offers = [split.offer(squares, block_course(squares), request)]
+            offers = [split.offer(squares, block_stages(squares), request)]
         else:
             offers = [table := shift.offer(squares, request)]
             if not table or table.seconds > _QUICK_SECONDS or table.memory > runner.max_memory:
-                offers.append(split.offer(squares, sample_course(squares), request))
+                offers.append(split.offer(squares, sample_stages(squares), request))
         return run_cheapest(offers, request, runner)
 
 

@@ -1,4 +1,8 @@
-"""Sums of squares on a grid: dense tables of the groups' totals, one item at a time."""
+"""The shift algorithm for k samples: dense tables of the groups' totals, one item at a time.
+
+Streitberg and Röhmel (1986), Statistical Software Newsletter 12, give it for two samples; Iman,
+Quade and Alexander (1975), Selected Tables in Mathematical Statistics 3, have the recursion for k.
+"""
 
 import math
 from collections import Counter
@@ -10,14 +14,14 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints, ragged_ranges
 from exactperm.engines.k_sample.compositions import first_of_each_size, has_keys, place_values
-from exactperm.engines.k_sample.masses import LOG_CAPACITY, Masses, pieces_for
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
+from exactperm.engines.k_sample.tail_counts import LOG_CAPACITY, TailCounts, pieces_for
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Offer, Request, run_cheapest
 from exactperm.engines.probability import COUNTABLE, EXACT_ERROR, Tails
 from exactperm.execution.runner import Runner
 
-ENGINE = "group-tables"
+ENGINE = "k-sample-shift"
 _MOST_TABLES = 200_000
 # For each group, of one cell and of one row of cells.
 _CELL_SECONDS = 1e-9
@@ -27,7 +31,7 @@ _STEP_SECONDS = 2e-5
 
 @dataclass(frozen=True, eq=False)
 class _Tables:
-    """One table for each way to have partly filled the groups, in order of the items dealt.
+    """One table for each way to have partly filled the groups, in order of the items assigned.
 
     Table t has `counts[t, i]` items in group i, whose total runs from `lows[t, i]` to
     `highs[t, i]`. Groups of one size are interchangeable, so their counts ascend. The last total
@@ -64,14 +68,14 @@ def offer(squares: SumOfSquares, request: Request, *, whole: bool = False) -> Of
     tables = _plan(squares, whole)
 
     def run(runner: Runner) -> Tails:
-        masses = _count(squares, tables, runner)
+        tallies = _count(squares, tables, runner)
         if whole:
-            return masses.tails(ENGINE)
-        above = layout.total - masses.below - masses.equal
+            return tallies.tails(ENGINE)
+        above = layout.total - tallies.below - tallies.equal
         # A count is rounded at most k times for each item.
         error = Fraction(layout.total * (layout.size + 1) * len(layout.sizes), 2**53)
         if layout.total < COUNTABLE or error < above * Fraction(EXACT_ERROR):
-            return Masses(masses.below, masses.equal, above).tails(ENGINE)
+            return TailCounts(tallies.below, tallies.equal, above).tails(ENGINE)
         return run_cheapest([offer(squares, request, whole=True)], request, runner)
 
     memory = 16 * float(tables.cells().max()) + 8 * tables.counts.nbytes
@@ -88,20 +92,23 @@ def _is_central(squares: SumOfSquares) -> bool:
 def _plan(squares: SumOfSquares, whole: bool) -> _Tables:
     sizes, size = np.array(squares.sizes), squares.scores.size
     counts = _ascending_counts(squares.sizes)
-    dealt = counts.sum(axis=1, keepdims=True)
+    assigned = counts.sum(axis=1, keepdims=True)
     running = np.concatenate([[0], np.sort(squares.scores).cumsum()])
-    lows, highs = running[counts], running[dealt] - running[dealt - counts]
+    lows, highs = running[counts], running[assigned] - running[assigned - counts]
     if not whole:
         # Given the other totals' sum, Q − floor ≥ wᵢ (Tᵢ − E Tᵢ)² N / (N − nᵢ).
         room = max(float(squares.high - squares.floor), 0)
         reach = np.sqrt(room * (1 - sizes / size) / np.array(squares.weights)) * (1 + 1e-9) + 1e-3
         expected, left = np.array(squares.expected, dtype=float), sizes - counts
-        least, most = running[dealt + left] - running[dealt], running[-1] - running[size - left]
+        least, most = (
+            running[assigned + left] - running[assigned],
+            running[-1] - running[size - left],
+        )
         lows = np.maximum(lows, np.ceil(expected - reach).astype(np.int64) - most)
         highs = np.minimum(highs, np.floor(expected + reach).astype(np.int64) - least)
-        lows = np.maximum(lows, running[dealt] - highs.sum(axis=1, keepdims=True) + highs)
-        highs = np.minimum(highs, running[dealt] - lows.sum(axis=1, keepdims=True) + lows)
-    return _Tables(counts, lows, highs, np.searchsorted(dealt[:, 0], np.arange(size + 2)))
+        lows = np.maximum(lows, running[assigned] - highs.sum(axis=1, keepdims=True) + highs)
+        highs = np.minimum(highs, running[assigned] - lows.sum(axis=1, keepdims=True) + lows)
+    return _Tables(counts, lows, highs, np.searchsorted(assigned[:, 0], np.arange(size + 2)))
 
 
 def _ascending_counts(sizes: tuple[int, ...]) -> Ints:
@@ -126,8 +133,8 @@ def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
     return np.where(counts > 0, sources, -1), axes
 
 
-def _count(squares: SumOfSquares, tables: _Tables, runner: Runner) -> Masses:
-    from exactperm.kernels.k_sample_shift import deal_item, weigh_table
+def _count(squares: SumOfSquares, tables: _Tables, runner: Runner) -> TailCounts:
+    from exactperm.kernels.k_sample_shift import add_item, count_table
 
     widths, firsts = tables.widths, tables.firsts.tolist()
     strides = np.zeros_like(tables.counts)
@@ -147,11 +154,11 @@ def _count(squares: SumOfSquares, tables: _Tables, runner: Runner) -> Masses:
         total += scores[item]
         step = (firsts[item + 1], firsts[item + 2], scores[item], total)
         parts = pieces_for(2 * seconds[item + 1])
-        work = partial(deal_item, (old, new), shapes, links, step, parts)
+        work = partial(add_item, (old, new), shapes, links, step, parts)
         runner.spread(work, range(parts), seconds[item + 1])
         old, new = new, old
 
     window = (squares.low, squares.high, total)
     parts = pieces_for(4 * seconds[-1])
-    weigh = partial(weigh_table, old, shapes, np.array(squares.weights), window, parts)
-    return Masses.added(runner.spread(weigh, range(parts), 4 * seconds[-1]))
+    count_tails = partial(count_table, old, shapes, np.array(squares.weights), window, parts)
+    return TailCounts.added(runner.spread(count_tails, range(parts), 4 * seconds[-1]))

@@ -1,4 +1,8 @@
-"""Sums of squares of any scores: list the totals of two halves, and count pairs in k-d trees."""
+"""The split-up algorithm for quadratic forms: two lists of partial totals, joined by k-d trees.
+
+The split is that of van de Wiel (2001), Computational Statistics 16; the trees are those of
+Bentley (1975), Communications of the ACM 18.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,22 +13,22 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.compositions import first_of_each_size, place_values
-from exactperm.engines.k_sample.masses import JOINED_UNIT, LOG_CAPACITY, Masses, pieces_for
 from exactperm.engines.k_sample.split.states import (
-    Grower,
-    Sieve,
+    Pruner,
     Stage,
+    StateBuilder,
     Weighted,
     WorkLimit,
     move_seconds,
     state_bytes,
 )
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
+from exactperm.engines.k_sample.tail_counts import JOINED_UNIT, LOG_CAPACITY, TailCounts, pieces_for
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Tails
 from exactperm.execution.runner import Runner
 
-ENGINE = "group-halves"
+ENGINE = "k-sample-split"
 MOST_STAGES = 2000
 _VISIT_SECONDS = 2e-9
 _SORT_SECONDS = 2e-7
@@ -36,7 +40,7 @@ _SPLIT_ROWS = 2**21
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """For each stage of a half, in its order: its moves, then the states and the log of the
+    """For each stage of one part, in its order: its moves, then the states and the log of the
     arrangements that there are once it is done."""
 
     moves: Floats
@@ -58,11 +62,11 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class StagePlan:
     """The stages whose moves add up to the totals, with the least score taken as 0.
 
     An entry of a move is `span` times the items that the group gains, plus their scores; the groups
-    end with `caps` items. The left half takes stages from the front and the right half from the
+    end with `caps` items. The left part takes stages from the front and the right part from the
     back. `classes[s]` is about the number of ways to have filled the groups after s + 1 stages.
     """
 
@@ -72,36 +76,36 @@ class Course:
     left: Forecast
     right: Forecast
     classes: Floats
-    sieve: Sieve | None = None
+    pruning: Pruner | None = None
 
 
-def offer(squares: SumOfSquares, course: Course | None, request: Request) -> Offer[Tails] | None:
+def offer(squares: SumOfSquares, plan: StagePlan | None, request: Request) -> Offer[Tails] | None:
     """The price at the best place to cut the stages in two."""
-    if course is None or not _is_decidable(squares):
+    if plan is None or not _is_decidable(squares):
         return None
     groups = len(squares.sizes)
-    left, right = course.left.states, np.append(course.right.states[-2::-1], 1)
-    forward, backward = course.left.seconds(groups), course.right.seconds(groups)
+    left, right = plan.left.states, np.append(plan.right.states[-2::-1], 1)
+    forward, backward = plan.left.seconds(groups), plan.right.seconds(groups)
     seconds = forward[1:] + backward[-2::-1] + (left + right) * _SORT_SECONDS
-    seconds += left * _query_seconds(np.maximum(right / course.classes, 1), groups)
-    ways = np.maximum(course.left.log_ways, np.append(course.right.log_ways[-2::-1], 0))
+    seconds += left * _query_seconds(np.maximum(right / plan.classes, 1), groups)
+    ways = np.maximum(plan.left.log_ways, np.append(plan.right.log_ways[-2::-1], 0))
     if ways.min() > LOG_CAPACITY:
         return None
     best = int(np.where(ways > LOG_CAPACITY, np.inf, seconds).argmin())
-    states = course.left.states[: best + 1].max() + right[best:].max() + course.left.moves.max()
+    states = plan.left.states[: best + 1].max() + right[best:].max() + plan.left.moves.max()
 
     def run(runner: Runner) -> Tails:
         budget = WorkLimit(request.allowance(runner), runner.max_memory)
-        limits = (np.array(course.caps) + 1) * course.span
-        sorting = Grower(limits, first_of_each_size(squares.sizes), budget, course.sieve)
-        front, back = course.stages[: best + 1], course.stages[:best:-1]
-        first, settled = sorting.grow(front, runner, np.diff(forward)[: len(front)])
+        limits = (np.array(plan.caps) + 1) * plan.span
+        sorting = StateBuilder(limits, first_of_each_size(squares.sizes), budget, plan.pruning)
+        front, back = plan.stages[: best + 1], plan.stages[:best:-1]
+        first, settled = sorting.build(front, runner, np.diff(forward)[: len(front)])
         if not len(first[1]):
             return settled.tails(ENGINE)
         budget.memory -= len(first[1]) * state_bytes(groups)
-        plain = Grower(limits, np.arange(groups), budget)
-        second, _ = plain.grow(back, runner, np.diff(backward)[: len(back)])
-        joined = _join(squares, _matched(first, second, course), budget, runner)
+        plain = StateBuilder(limits, np.arange(groups), budget)
+        second, _ = plain.build(back, runner, np.diff(backward)[: len(back)])
+        joined = _join(squares, _matched(first, second, plan), budget, runner)
         return (settled + joined).tails(ENGINE)
 
     return Offer(ENGINE, "exact", float(seconds[best]), float(states) * state_bytes(groups), run)
@@ -109,8 +113,8 @@ def offer(squares: SumOfSquares, course: Course | None, request: Request) -> Off
 
 def _is_decidable(squares: SumOfSquares) -> bool:
     """Whether the kernel's 64 bits and a float together tell Q from the window's ends."""
-    blurred = squares.high - squares.low > squares.high >> 50
-    return squares.weights[0] < 2**53 and (blurred or squares.high < 2**108)
+    is_wide = squares.high - squares.low > squares.high >> 50
+    return squares.weights[0] < 2**53 and (is_wide or squares.high < 2**108)
 
 
 def _query_seconds(points: Floats, groups: int) -> Floats:
@@ -128,39 +132,41 @@ class _Matched(NamedTuple):
     right: Weighted
 
 
-def _matched(left: Weighted, right: Weighted, course: Course) -> _Matched:
-    places = place_values(course.caps)
-    wanted = np.array(course.caps) @ places - (left[0] // course.span) @ places
-    keys = (right[0] // course.span) @ places
+def _matched(left: Weighted, right: Weighted, plan: StagePlan) -> _Matched:
+    places = place_values(plan.caps)
+    wanted = np.array(plan.caps) @ places - (left[0] // plan.span) @ places
+    keys = (right[0] // plan.span) @ places
     kept = np.flatnonzero(np.isin(keys, wanted))
     kept = kept[keys[kept].argsort(kind="stable")]
     # Neighbouring queries take much the same path through their tree, which caches foresee.
-    strips = left[0][:, 0] // (course.span // _STRIPS + 1)
+    strips = left[0][:, 0] // (plan.span // _STRIPS + 1)
     order = np.lexsort((left[0][:, 1], strips, wanted))
     ends = [np.searchsorted(keys[kept], wanted[order], side) for side in ("left", "right")]
-    queries = left[0][order] % course.span, left[1][order]
-    points = right[0][kept] % course.span, right[1][kept]
+    queries = left[0][order] % plan.span, left[1][order]
+    points = right[0][kept] % plan.span, right[1][kept]
     return _Matched(queries, np.column_stack(ends), points)
 
 
-def _join(squares: SumOfSquares, matched: _Matched, budget: WorkLimit, runner: Runner) -> Masses:
-    from exactperm.kernels.k_sample_split import weigh_pairs
+def _join(
+    squares: SumOfSquares, matched: _Matched, budget: WorkLimit, runner: Runner
+) -> TailCounts:
+    from exactperm.kernels.k_sample_split import count_pairs
 
     left, ranges, right = matched
     costs = _query_seconds(np.diff(ranges)[:, 0].astype(float), len(squares.sizes)).cumsum()
     seconds = float(costs[-1])
     budget.spend(seconds)
     totals = left[0] + np.array(squares.sizes) * int(squares.scores.min())
-    boxes = _plant(right, ranges[np.diff(ranges[:, 0], prepend=-1) > 0], runner)
+    boxes = _build_trees(right, ranges[np.diff(ranges[:, 0], prepend=-1) > 0], runner)
     form = np.array(squares.weights), np.array(squares.expected, dtype=float)
     window = _window(squares)
 
-    def weigh(piece: slice) -> Floats:
+    def count_tails(piece: slice) -> Floats:
         queries = totals[piece], left[1][piece], ranges[piece]
-        return weigh_pairs(queries, right, boxes, form, window)
+        return count_pairs(queries, right, boxes, form, window)
 
     pieces = _even_slices(costs, pieces_for(seconds))
-    return Masses.added(runner.spread(weigh, pieces, seconds), JOINED_UNIT)
+    return TailCounts.added(runner.spread(count_tails, pieces, seconds), JOINED_UNIT)
 
 
 def _even_slices(running_costs: Floats, parts: int) -> list[slice]:
@@ -168,7 +174,7 @@ def _even_slices(running_costs: Floats, parts: int) -> list[slice]:
     return [slice(*ends) for ends in zip([0, *cuts], [*cuts, None], strict=True)]
 
 
-def _plant(points: Weighted, ranges: Ints, runner: Runner) -> tuple[Ints, Ints, Floats]:
+def _build_trees(points: Weighted, ranges: Ints, runner: Runner) -> tuple[Ints, Ints, Floats]:
     """Turn each range of the points into a k-d tree, a level at a time."""
     from exactperm.kernels.k_sample_split import LEAF, NODE_GAP, split_nodes
 

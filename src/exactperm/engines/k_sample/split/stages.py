@@ -1,7 +1,4 @@
-"""The stages by which `halves` builds the totals of k samples: one for each run of equal scores.
-
-The stages by which `halves` builds the treatments' totals: one for each block.
-"""
+"""The stages that build the totals: one for each run of equal scores, or for each block."""
 
 import math
 from collections import Counter
@@ -18,13 +15,13 @@ from exactperm.engines.k_sample.compositions import (
     count_orders,
     distinct_orders,
     has_keys,
-    log_deals,
+    log_assignments,
     multinomials,
 )
-from exactperm.engines.k_sample.masses import START_WEIGHT, Masses
-from exactperm.engines.k_sample.split import MOST_STAGES, Course, Forecast
+from exactperm.engines.k_sample.split import MOST_STAGES, Forecast, StagePlan
 from exactperm.engines.k_sample.split.states import Weighted
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
+from exactperm.engines.k_sample.tail_counts import START_WEIGHT, TailCounts
 from exactperm.engines.layout import Layout
 
 
@@ -33,7 +30,7 @@ def packable_spread(sizes: tuple[int, ...]) -> int:
     return 2**62 // (max(sizes) + 1) ** 2
 
 
-def sample_course(squares: SumOfSquares) -> Course | None:
+def sample_stages(squares: SumOfSquares) -> StagePlan | None:
     sizes = squares.sizes
     if not has_keys(sizes) or squares.spread > packable_spread(sizes):
         return None
@@ -42,7 +39,7 @@ def sample_course(squares: SumOfSquares) -> Course | None:
         return None
     span = sizes[-1] * squares.spread + 1
     stages = [
-        partial(_deal_run, tied, sizes, span + score)
+        partial(_assign_run, tied, sizes, span + score)
         for score, tied in zip(scores.tolist(), ties.tolist(), strict=True)
     ]
     classes = composition_counts(sizes)
@@ -50,10 +47,10 @@ def sample_course(squares: SumOfSquares) -> Course | None:
     left = _forecast(scores, ties, sizes, classes, log_symmetry)
     right = _forecast(scores[-1] - scores[::-1], ties[::-1], sizes, classes, 0)
     # Most of the states lie in the fuller classes.
-    return Course(stages, sizes, span, left, right, np.maximum(classes[ties.cumsum()] / 4, 1))
+    return StagePlan(stages, sizes, span, left, right, np.maximum(classes[ties.cumsum()] / 4, 1))
 
 
-def _deal_run(tied: int, sizes: tuple[int, ...], step: int) -> Weighted:
+def _assign_run(tied: int, sizes: tuple[int, ...], step: int) -> Weighted:
     counts = compositions(tied, sizes)
     return counts * step, multinomials(counts)
 
@@ -61,16 +58,16 @@ def _deal_run(tied: int, sizes: tuple[int, ...], step: int) -> Weighted:
 def _forecast(
     scores: Ints, ties: Ints, sizes: tuple[int, ...], classes: Floats, log_symmetry: float
 ) -> Forecast:
-    """States are no more than the tables of ties, the deals, or the points of the grid."""
-    dealt, size, groups = ties.cumsum(), sum(sizes), len(sizes)
-    log_ways = np.array([log_deals(items, sizes) for items in dealt.tolist()])
+    """States are no more than the tables of ties, the assignments, or the points of the grid."""
+    assigned, size, groups = ties.cumsum(), sum(sizes), len(sizes)
+    log_ways = np.array([log_assignments(items, sizes) for items in assigned.tolist()])
     log_ways = np.minimum(log_ways, Layout(sizes).log_total)
     log_moves = np.log(classes[ties])
-    gaps = scores / np.maximum(np.gcd.accumulate(scores), 1) / dealt
-    log_points = np.log(classes[dealt])
+    gaps = scores / np.maximum(np.gcd.accumulate(scores), 1) / assigned
+    log_points = np.log(classes[assigned])
     for cap in sizes[:-1]:
-        held = np.maximum(dealt * cap / size, 1)
-        log_points += np.log1p(held * (dealt - held) * gaps * (groups - 1) / groups)
+        held = np.maximum(assigned * cap / size, 1)
+        log_points += np.log1p(held * (assigned - held) * gaps * (groups - 1) / groups)
     log_states = np.minimum(np.minimum(log_moves.cumsum(), log_ways), log_points) - log_symmetry
     return Forecast.from_logs(log_moves, log_states, log_ways)
 
@@ -78,7 +75,7 @@ def _forecast(
 _MOST_TREATMENTS = 60
 
 
-def block_course(squares: SumOfSquares) -> Course | None:
+def block_stages(squares: SumOfSquares) -> StagePlan | None:
     """Blocks on the coarsest grid come first, which keeps the states few for longest."""
     blocks, groups = squares.scores.shape
     if blocks > MOST_STAGES or groups > _MOST_TREATMENTS:
@@ -93,12 +90,12 @@ def block_course(squares: SumOfSquares) -> Course | None:
     stages = [partial(shuffle, tuple(row), at > 0) for at, row in enumerate(rows.tolist())]
 
     centred = rows - rows.mean(axis=1, keepdims=True)
-    sieve = _Pruning(centred.sum(axis=0) - centred.cumsum(axis=0), orders, squares.margins)
+    pruning = _Pruning(centred.sum(axis=0) - centred.cumsum(axis=0), orders, squares.margins)
     log_moves = np.array([math.log(count) for count in orders])
-    left = _block_forecast(rows, log_moves, math.lgamma(groups + 1), sieve.radii)
+    left = _block_forecast(rows, log_moves, math.lgamma(groups + 1), pruning.radii)
     right = _block_forecast(rows[::-1], log_moves[::-1], 0, np.full(blocks, np.inf))
     span = blocks * squares.spread + 1
-    return Course(stages, (0,) * groups, span, left, right, np.ones(blocks), sieve)
+    return StagePlan(stages, (0,) * groups, span, left, right, np.ones(blocks), pruning)
 
 
 def _shuffle(scores: tuple[int, ...], every_order: bool) -> Weighted:
@@ -124,7 +121,7 @@ class _Pruning:
         lengths: Floats = np.sqrt((self.rests**2).sum(axis=1))
         return lengths + math.sqrt(max(self.margins[1], 0))
 
-    def __call__(self, stage: int, states: Weighted) -> tuple[Weighted, Masses]:
+    def __call__(self, stage: int, states: Weighted) -> tuple[Weighted, TailCounts]:
         rows, weights = states
         rest, (inner, outer), groups = self.rests[stage], self.margins, rows.shape[1]
         centred = np.ascontiguousarray(rows.T) - rows[0].mean()
@@ -139,7 +136,7 @@ class _Pruning:
         unit = math.prod(self.orders[stage + 1 :]) / Fraction(START_WEIGHT)
         low, high = (unit * Fraction(float(weights[side].sum())) for side in (below, above))
         kept = ~(below | above)
-        return (rows[kept], weights[kept]), Masses(below=low, above=high)
+        return (rows[kept], weights[kept]), TailCounts(below=low, above=high)
 
 
 def _block_forecast(rows: Ints, log_moves: Floats, log_symmetry: float, radii: Floats) -> Forecast:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.k_sample.masses import START_WEIGHT, Masses
+from exactperm.engines.k_sample.tail_counts import START_WEIGHT, TailCounts
 from exactperm.errors import TooLargeError
 from exactperm.execution.progress import Report
 from exactperm.execution.runner import Runner
@@ -17,7 +17,7 @@ Weighted: TypeAlias = tuple[Ints, Floats]
 # Gives, when its turn comes, all that one block or one run of equal scores can add to the totals.
 Stage: TypeAlias = Callable[[], Weighted]
 # After the stage of this number: the states that may still end either way, and what the rest give.
-Sieve: TypeAlias = Callable[[int, Weighted], tuple[Weighted, Masses]]
+Pruner: TypeAlias = Callable[[int, Weighted], tuple[Weighted, TailCounts]]
 
 _BATCH = 2**18
 
@@ -50,27 +50,27 @@ class WorkLimit:
 
 
 @dataclass(frozen=True, eq=False)
-class Grower:
+class StateBuilder:
     """Totals stay under `limits`, and group i is interchangeable with those from `starts[i]`."""
 
     limits: Ints
     starts: Ints
     budget: WorkLimit
-    sieve: Sieve | None = None
+    pruning: Pruner | None = None
 
-    def grow(
+    def build(
         self, stages: Sequence[Stage], runner: Runner, prices: Floats
-    ) -> tuple[Weighted, Masses]:
-        """The states after these stages, and the arrangements that the sieve has settled."""
-        groups, settled = len(self.limits), Masses()
+    ) -> tuple[Weighted, TailCounts]:
+        """The states after these stages, and the arrangements that pruning has settled."""
+        groups, settled = len(self.limits), TailCounts()
         states = np.zeros((1, groups), dtype=np.int64), np.array([START_WEIGHT])
         for number, (stage, tell) in enumerate(runner.long_steps(stages, prices.tolist())):
             moves = stage()
             self.budget.spend(len(states[1]) * len(moves[1]) * move_seconds(groups))
             states = self._advance(states, moves, tell)
-            if self.sieve:
-                states, sifted = self.sieve(number, states)
-                settled += sifted
+            if self.pruning:
+                states, pruned = self.pruning(number, states)
+                settled += pruned
             if not len(states[1]):
                 break
         return states, settled

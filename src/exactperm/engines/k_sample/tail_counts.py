@@ -1,4 +1,4 @@
-"""From the weight below, at and above a value to its tails."""
+"""From the arrangements below, at and above a value to its tails."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ from typing import TypeAlias
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import ALWAYS, COUNTABLE, Probability, Tail, Tails
 
-# Engines that meet in the middle count in floats. Each half starts from this weight and has at
+# Engines that meet in the middle count in floats. Each part starts from this weight and has at
 # most e^LOG_CAPACITY arrangements, so that no product of two weights overflows or underflows.
 START_WEIGHT = 2.0**-500
 LOG_CAPACITY = 1000 * math.log(2)
-# Arrangements of both halves are counted in this unit.
+# Arrangements of both parts are counted in this unit.
 JOINED_UNIT = Fraction(START_WEIGHT) ** 2
 # The work of one kernel call, which Ctrl-C cannot interrupt.
 PIECE_SECONDS = 0.05
@@ -22,7 +22,7 @@ Cut: TypeAlias = int | Fraction
 
 
 @dataclass(frozen=True, slots=True)
-class Masses:
+class TailCounts:
     """The arrangements below, at and above a value: true counts if they add up to under 2⁵³."""
 
     below: Fraction = Fraction(0)
@@ -30,12 +30,14 @@ class Masses:
     above: Fraction = Fraction(0)
 
     @classmethod
-    def added(cls, parts: Sequence[Sequence[float]], unit: Fraction = Fraction(1)) -> "Masses":
+    def added(cls, parts: Sequence[Sequence[float]], unit: Fraction = Fraction(1)) -> "TailCounts":
         """From the (below, equal, above) of each piece of the work."""
         return cls(*(Fraction(math.fsum(side)) / unit for side in zip(*parts, strict=True)))
 
-    def __add__(self, other: "Masses") -> "Masses":
-        return Masses(self.below + other.below, self.equal + other.equal, self.above + other.above)
+    def __add__(self, other: "TailCounts") -> "TailCounts":
+        return TailCounts(
+            self.below + other.below, self.equal + other.equal, self.above + other.above
+        )
 
     @property
     def lower(self) -> Tail:
@@ -48,11 +50,11 @@ class Masses:
     def tails(self, engine: str) -> Tails:
         return Tails(engine, self.lower, self.upper)
 
-    def _share(self, mass: Fraction) -> Probability:
+    def _share(self, weight: Fraction) -> Probability:
         total = self.below + self.equal + self.above
-        if total < COUNTABLE and total.denominator == mass.denominator == 1:
-            return Probability.of(int(mass), int(total))
-        return Probability.exact(mass / total)
+        if total < COUNTABLE and total.denominator == weight.denominator == 1:
+            return Probability.of(int(weight), int(total))
+        return Probability.exact(weight / total)
 
 
 def within_reach(value: float) -> float:
@@ -65,14 +67,14 @@ def cuts_for(cut: Cut, centre: Fraction, request: Request) -> list[Cut]:
     return [cut, 2 * centre - cut] if request.distance else [cut]
 
 
-def tails_at(engine: str, cuts: Sequence[Cut], masses: Sequence[Masses]) -> Tails:
-    """The tails, from the masses at `cuts_for`."""
+def tails_at(engine: str, cuts: Sequence[Cut], tallies: Sequence[TailCounts]) -> Tails:
+    """The tails, from the tallies at `cuts_for`."""
     distant = None
     if len(cuts) == 2:
-        low, high = masses if cuts[0] <= cuts[1] else masses[::-1]
+        low, high = tallies if cuts[0] <= cuts[1] else tallies[::-1]
         inclusive = ALWAYS if cuts[0] == cuts[1] else low.lower.inclusive + high.upper.inclusive
         distant = Tail(inclusive, low.lower.strict + high.upper.strict)
-    return Tails(engine, masses[0].lower, masses[0].upper, distant)
+    return Tails(engine, tallies[0].lower, tallies[0].upper, distant)
 
 
 def pieces_for(seconds: float) -> int:
