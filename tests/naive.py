@@ -10,26 +10,28 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.linear.question import reduce_scores
 
 
-def urn_counts(urn):
-    """How many draws from the urn give each sum."""
+def stratum_counts(stratum):
+    """How many draws from the stratum give each sum."""
     table = Counter({(0, 0): 1})
-    for value, count in zip(urn.values.tolist(), urn.counts.tolist(), strict=True):
+    for value, count in zip(stratum.values.tolist(), stratum.counts.tolist(), strict=True):
         grown = Counter()
         for (picked, total), ways in table.items():
-            room = count if urn.picks is None else min(count, urn.picks - picked)
+            room = count if stratum.picks is None else min(count, stratum.picks - picked)
             for taken in range(room + 1):
-                size = 0 if urn.picks is None else picked + taken
+                size = 0 if stratum.picks is None else picked + taken
                 grown[size, total + taken * value] += ways * comb(count, taken)
         table = grown
-    return {total: ways for (picked, total), ways in table.items() if picked == (urn.picks or 0)}
+    return {
+        total: ways for (picked, total), ways in table.items() if picked == (stratum.picks or 0)
+    }
 
 
 def sum_counts(null):
-    """How many draws from all the urns give each sum."""
+    """How many draws from all the strata give each sum."""
     counts = Counter({0: 1})
-    for urn in null.urns:
+    for stratum in null.strata:
         grown = Counter()
-        for value, ways in urn_counts(urn).items():
+        for value, ways in stratum_counts(stratum).items():
             for total, before in counts.items():
                 grown[total + value] += ways * before
         counts = grown
@@ -58,5 +60,5 @@ def random_sum(rng, size, spread):
             Layout.of_blocks(len(scores) // 2, 2),
         )
         null = reduce_scores(scores, layouts[rng.integers(3)]).sum
-        if null.urns:
+        if null.strata:
             return null

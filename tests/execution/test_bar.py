@@ -8,7 +8,7 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import exactperm as ep
-from exactperm.execution import progress
+from exactperm.execution import progress as bar
 
 
 class Terminal(io.TextIOWrapper):
@@ -25,9 +25,9 @@ class Terminal(io.TextIOWrapper):
 
 @pytest.fixture
 def eager(monkeypatch):
-    monkeypatch.setattr(progress, "BAR_AFTER_SECONDS", 0.0)
-    monkeypatch.setattr(progress, "STAGE_AFTER_SECONDS", 0.0)
-    monkeypatch.setattr(progress, "DRAW_SECONDS", 0.005)
+    monkeypatch.setattr(bar, "BAR_AFTER_SECONDS", 0.0)
+    monkeypatch.setattr(bar, "STAGE_AFTER_SECONDS", 0.0)
+    monkeypatch.setattr(bar, "DRAW_SECONDS", 0.005)
 
 
 def run(statistic, progress=True):
@@ -57,12 +57,12 @@ def test_the_bar_shows_time_left_on_one_line_and_clears_it(eager, monkeypatch, e
 def test_nothing_draws_when_piped_or_unasked(monkeypatch, stream, progress, threads):
     monkeypatch.setattr(sys, "stderr", stream())
     before = set(threading.enumerate())
-    with progress.bar_shown(ep.Execution(progress=progress)):
+    with bar.bar_shown(ep.Execution(progress=progress)):
         assert len(set(threading.enumerate()) - before) == threads
 
 
 def test_no_bar_before_its_time(eager, monkeypatch):
-    monkeypatch.setattr(progress, "BAR_AFTER_SECONDS", 3600)
+    monkeypatch.setattr(bar, "BAR_AFTER_SECONDS", 3600)
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     assert run(lambda x, y: x.sum()).count == 2
     assert terminal.text == ""
@@ -70,8 +70,8 @@ def test_no_bar_before_its_time(eager, monkeypatch):
 
 CELL = """
 import time, exactperm as ep
-from exactperm.execution import progress
-progress.BAR_AFTER_SECONDS = 0
+from exactperm.execution import progress as bar
+bar.BAR_AFTER_SECONDS = 0
 slow = lambda x, y: time.sleep(0.01) or x.sum()
 ep.two_sample(range(9), range(9, 18), slow, execution=ep.Execution(progress=True))
 """
@@ -95,12 +95,12 @@ def test_a_notebook_shows_the_bar_and_can_interrupt():
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(bar, "time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
 def test_the_best_knowledge_of_the_time_left_is_shown(clock):
-    shown = progress.Bar(began=0.0)
+    shown = bar.Bar(began=0.0)
     assert shown.state(3) == (None, "0:00:03 so far")
     with shown.quoted(20), shown.quoted(1):
         assert shown.state(5) == (0.25, "about 0:00:15 left")
@@ -114,7 +114,7 @@ def test_the_best_knowledge_of_the_time_left_is_shown(clock):
 
 
 def test_the_pace_leaves_out_resumed_work_and_compiling(clock):
-    shown = progress.Bar(began=0.0)
+    shown = bar.Bar(began=0.0)
     for clock.now, done in [(0, 500), (30, 501), (31, 600)]:
         shown.update(done, 996)
     assert shown.state(31) == (600 / 996, "0:00:04 left")
@@ -124,4 +124,4 @@ def test_the_pace_leaves_out_resumed_work_and_compiling(clock):
     ("seconds", "text"), [(59.6, "0:01:00"), (3725, "1:02:05"), (3e5, "3.47 days")]
 )
 def test_durations(seconds, text):
-    assert progress.duration(seconds) == text
+    assert bar.duration(seconds) == text

@@ -66,8 +66,8 @@ OUTLYING[0][0] = 1e12
 @pytest.mark.parametrize(
     ("engine", "data", "statistic", "method", "spare"),
     [
-        ("cycles", normal(8, 100_000, digits=5), "mean", "exact", 0),
-        ("few", normal(3, 3000), "mean", "exact", 0),
+        ("power-sums", normal(8, 100_000, digits=5), "mean", "exact", 0),
+        ("sorted-pairs", normal(3, 3000), "mean", "exact", 0),
         ("outliers", OUTLYING, "mean", "auto", 2**26),
         ("lattice-path", normal(40_000, 40_000), "kolmogorov-smirnov", "auto", 0),
         ("exchange", normal(1, 1_500_000, digits=3), "mean", "enumerate", 0),

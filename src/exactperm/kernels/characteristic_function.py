@@ -1,10 +1,8 @@
-"""The characteristic function of a large urn's sum under a tilt, as a mean over a second angle.
+"""The characteristic function of a stratum's sum under a tilt.
 
+A small stratum goes through a recursion over its picks, and a large one takes a mean over a second
+angle. Angles are whole numbers of 2⁻⁶⁴ turns, so frequency × score wraps round without error.
 docs/algorithms/fourier.md names the symbols and counts the roundings.
-
-The characteristic function of a small urn's sum under a tilt, by recursion over the picks.
-
-Angles as whole numbers of 2⁻⁶⁴ turns: frequency × score wraps round a turn without error.
 """
 
 import cmath
@@ -13,7 +11,7 @@ import math
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
-from exactperm.kernels.items import Coins
+from exactperm.kernels.items import BernoulliTrials
 from exactperm.kernels.jit import kernel
 
 HALF_RADIANS = math.pi / 2.0**64
@@ -39,18 +37,18 @@ _RECURSION_TILE = 64
 
 
 @kernel
-def recursions(coins: Coins, urns: Ints, frequencies: Array) -> tuple[Array, Floats]:
-    """E[e^(ivT); size = picks] for each urn and frequency, and bounds on the rounding errors.
+def recursions(trials: BernoulliTrials, strata: Ints, frequencies: Array) -> tuple[Array, Floats]:
+    """E[e^(ivT); size = picks] for each stratum and frequency, and bounds on the rounding errors.
 
     After each item, row k holds E[e^(ivT); size = k] over the items so far, for every k from which
     `picks` can still be reached. A draw's term passes through one step an item, so its relative
     error is at most 10 roundings an item and the error of its angles; the terms' sizes add up to
     the chance of the size, which the last column carries along at frequency 0. About 0.4 ns for
-    each of picks × (size − picks) cells and each frequency. Every urn must have picks.
+    each of picks × (size − picks) cells and each frequency. Every stratum must have picks.
     """
-    values = np.empty((len(urns), len(frequencies)), np.complex128)
+    values = np.empty((len(strata), len(frequencies)), np.complex128)
     errors = np.empty(values.shape)
-    rows = coins.picks[urns].max() + 1
+    rows = trials.picks[strata].max() + 1
     real, imaginary = np.empty((rows, _RECURSION_TILE)), np.empty((rows, _RECURSION_TILE))
     across, up, load = (
         np.empty(_RECURSION_TILE),
@@ -63,15 +61,15 @@ def recursions(coins: Coins, urns: Ints, frequencies: Array) -> tuple[Array, Flo
         width = (length + 16) & ~15
         for f in range(_RECURSION_TILE):
             tile[f] = frequencies[start + f] if f < length else np.uint64(0)
-        for row in range(len(urns)):
-            urn = urns[row]
-            picks, size, seen = coins.picks[urn], coins.sizes[urn], 0
+        for row in range(len(strata)):
+            stratum = strata[row]
+            picks, size, seen = trials.picks[stratum], trials.sizes[stratum], 0
             for f in range(width):
                 real[0, f], imaginary[0, f], load[f] = 1.0, 0.0, 10.0 * size
-            for j in range(coins.starts[urn], coins.starts[urn + 1]):
-                score, count = np.uint64(coins.scores[j]), coins.counts[j]
-                taken, left = coins.chances[j], 1 - coins.chances[j]
-                if coins.likely[j]:
+            for j in range(trials.starts[stratum], trials.starts[stratum + 1]):
+                score, count = np.uint64(trials.scores[j]), trials.counts[j]
+                taken, left = trials.chances[j], 1 - trials.chances[j]
+                if trials.likely[j]:
                     taken, left = left, taken
                 for f in range(width):
                     x, y, stray = chord(score * tile[f])
@@ -140,15 +138,15 @@ def _resultant(
 
 
 @kernel
-def resultants(coins: Coins, urns: Ints, frequencies: Array) -> Array:
-    """S = Σ w·e^(iva) for each urn and frequency, within 1e-9 of Σw. About 2 ns a score."""
+def resultants(trials: BernoulliTrials, strata: Ints, frequencies: Array) -> Array:
+    """S = Σ w·e^(iva) for each stratum and frequency, within 1e-9 of Σw. About 2 ns a score."""
     work = np.empty((2, _TILE))
-    found = np.empty((len(urns), len(frequencies)), np.complex128)
-    for row in range(len(urns)):
-        span = coins.firsts[urns[row]], coins.stops[urns[row]]
+    found = np.empty((len(strata), len(frequencies)), np.complex128)
+    for row in range(len(strata)):
+        span = trials.firsts[strata[row]], trials.stops[strata[row]]
         for column in range(len(frequencies)):
-            lack = _resultant(coins.scores, coins.weights, span, frequencies[column], work)
-            found[row, column] = coins.spreads[urns[row]] + lack
+            lack = _resultant(trials.scores, trials.weights, span, frequencies[column], work)
+            found[row, column] = trials.spreads[strata[row]] + lack
     return found
 
 
@@ -261,35 +259,39 @@ def _side(
 
 @kernel
 def means(
-    coins: Coins, urns: Ints, frequencies: Array, sums: Array, grid: tuple[Ints, Floats]
+    trials: BernoulliTrials,
+    strata: Ints,
+    frequencies: Array,
+    sums: Array,
+    grid: tuple[Ints, Floats],
 ) -> tuple[Array, Floats, Array]:
-    """E[e^(ivT); size = picks] for each urn and frequency, and bounds on the rounding errors.
+    """E[e^(ivT); size = picks] for each stratum and frequency, and bounds on the rounding errors.
 
-    `sums` holds S. `grid` gives each urn an odd number of angles u over which to average, and a
+    `sums` holds S. `grid` gives each stratum an odd number of angles u over which to average, and a
     level: a u at which the envelope e^(−W + |S| cos u) is below that is left out. An item with
     p > 1/2 is counted by its absence, so the values lack the turn v · (the score of all such
-    items), and a further turn that is returned, summed over the urns. About 15 ns a score and
+    items), and a further turn that is returned, summed over the strata. About 15 ns a score and
     frequency; items too heavy for the series cost more, but few are heavy where φ is not small.
     """
     points, neglect = grid
-    values = np.zeros((len(urns), len(frequencies)), np.complex128)
+    values = np.zeros((len(strata), len(frequencies)), np.complex128)
     errors, turns = np.zeros(values.shape), np.zeros(len(frequencies), np.uint64)
     lanes = np.zeros((_ERROR + 1, points.max() + 16))
     scratch = np.empty((_LENGTH + 1, _TILE)), lanes, np.empty((2, _MOST_POWERS), np.complex128)
-    items = coins.scores, coins.chances, coins.counts
-    for row in range(len(urns)):
-        urn, count = urns[row], points[row]
-        surplus, angle = coins.surplus[urn], 2 * math.pi / count
-        first, stop = coins.firsts[urn], coins.stops[urn]
-        turn = min(max(coins.turns[urn], first), stop)
-        is_falling = coins.likely[coins.starts[urn]]
+    items = trials.scores, trials.chances, trials.counts
+    for row in range(len(strata)):
+        stratum, count = strata[row], points[row]
+        surplus, angle = trials.surplus[stratum], 2 * math.pi / count
+        first, stop = trials.firsts[stratum], trials.stops[stratum]
+        turn = min(max(trials.turns[stratum], first), stop)
+        is_falling = trials.likely[trials.starts[stratum]]
         ends = (first, turn, turn, stop) if is_falling else (turn, stop, first, turn)
         # The allowance covers the rounding errors of S and W.
-        spread = coins.spreads[urn] * (1 - 1e-8)
+        spread = trials.spreads[stratum] * (1 - 1e-8)
         least = spread + math.log(neglect[row])
         for column in range(len(frequencies)):
             length, centre = sums[row, column].real, np.uint64(0)
-            if coins.picks[urn]:
+            if trials.picks[stratum]:
                 length = abs(sums[row, column])
                 centre = np.uint64(np.int64(cmath.phase(sums[row, column]) / (4 * HALF_RADIANS)))
                 centre += centre

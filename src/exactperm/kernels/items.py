@@ -1,7 +1,4 @@
-"""The urns of a sum laid end to end, so that thousands of them cost one array operation.
-
-The tilted items as the kernels take them.
-"""
+"""The strata of a sum laid end to end, as the Fourier kernels take them. It loads no compiler."""
 
 from typing import NamedTuple
 
@@ -13,11 +10,11 @@ _SMALL_SIZE, _SMALL_CELLS = 1000, 10_000
 
 
 class Items(NamedTuple):
-    """Urn k holds the distinct `scores[starts[k]:starts[k + 1]]`. The largest urn comes first.
+    """Stratum k holds the distinct `scores[starts[k]:starts[k + 1]]`. The largest comes first.
 
-    `picks` is 0 for the urn that tosses coins. `favoured` says how many items of each score are in
-    the draw that a steep tilt favours. `offsets` are the scores less their urn's `pivots`, which
-    lie half-way between the items of that draw and the rest.
+    `picks` is 0 for the stratum of random signs. `favoured` says how many items of each score are
+    in the draw that a steep tilt favours. `offsets` are the scores less their stratum's `pivots`,
+    which lie half-way between the items of that draw and the rest.
     """
 
     scores: Ints
@@ -40,17 +37,17 @@ class Items(NamedTuple):
 
     @property
     def small(self) -> Bools:
-        """The urns whose transform comes quickest from the recursion over picks."""
+        """The strata whose transform comes quickest from the recursion over picks."""
         cells = self.picks * (self.sizes - self.picks)
         is_small: Bools = (self.picks > 0) & (self.sizes <= _SMALL_SIZE) & (cells <= _SMALL_CELLS)
         return is_small
 
-    def by_urn(self, terms: Array) -> Array:
-        """The sum of the terms of each urn."""
+    def by_stratum(self, terms: Array) -> Array:
+        """The sum of the terms of each stratum."""
         return np.add.reduceat(terms, self.starts[:-1])
 
     def by_score(self, values: Array) -> Array:
-        """Each urn's value, in a shape that broadcasts against its scores."""
+        """Each stratum's value, in a shape that broadcasts against its scores."""
         return values if len(values) == 1 else np.repeat(values, self.lengths)
 
     def favouring(self, least: bool) -> "Items":
@@ -66,13 +63,13 @@ class Items(NamedTuple):
         return self._replace(favoured=favoured, offsets=offsets, pivots=doubled / 2)
 
 
-class Coins(NamedTuple):
+class BernoulliTrials(NamedTuple):
     """Each item is a coin that comes up with chance p; `chances` holds min(p, 1 − p).
 
-    An urn's `likely` scores, those with p > 1/2, all lie on one side of its index in `turns`, and
-    its scores outside `firsts` … `stops` have no chance of going the other way.
-    `surplus` is the number of its likely items less its picks. `weights` are count · p(1 − p),
-    and `spreads` their sums by urn. The rest is as in `Items`.
+    A stratum's `likely` scores, those with p > 1/2, all lie on one side of its index in `turns`,
+    and its scores outside `firsts` … `stops` have no chance of going the other way. `surplus` is
+    the number of its likely items less its picks. `weights` are count · p(1 − p), and `spreads`
+    their sums by stratum. The rest is as in `Items`.
     """
 
     scores: Ints
@@ -90,15 +87,15 @@ class Coins(NamedTuple):
     spreads: Floats
 
 
-def coins_of(items: Items, chances: Floats, likely: Bools) -> Coins:
+def trials_of(items: Items, chances: Floats, likely: Bools) -> BernoulliTrials:
     first = items.starts[:-1]
-    leading = items.by_urn(likely.astype(np.int64))
+    leading = items.by_stratum(likely.astype(np.int64))
     weights = items.counts * chances * (1 - chances)
     turns = first + np.where(likely[first], leading, items.lengths - leading)
     uncertain = np.append(np.flatnonzero(chances), 0)
     edges = np.searchsorted(uncertain[:-1], items.starts)
     is_certain = edges[:-1] == edges[1:]
-    return Coins(
+    return BernoulliTrials(
         scores=items.scores,
         counts=items.counts,
         chances=chances,
@@ -110,6 +107,6 @@ def coins_of(items: Items, chances: Floats, likely: Bools) -> Coins:
         stops=np.where(is_certain, turns, uncertain[edges[1:] - 1] + 1),
         sizes=items.sizes,
         picks=items.picks,
-        surplus=(items.by_urn(items.counts * likely) - items.picks) * (items.picks > 0),
-        spreads=items.by_urn(weights),
+        surplus=(items.by_stratum(items.counts * likely) - items.picks) * (items.picks > 0),
+        spreads=items.by_stratum(weights),
     )

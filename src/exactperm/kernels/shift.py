@@ -1,7 +1,4 @@
-"""The inner loop of the shift engine.
-
-The shift table for each of many small rows of scores.
-"""
+"""The inner loops of the shift algorithm, for one long table and for many small ones."""
 
 import numpy as np
 
@@ -36,7 +33,7 @@ def add_items(table: Floats, reach: Ints, running: Ints, start: int, stop: int) 
 
 
 @kernel
-def add_coins(row: Floats, total: int, scores: Ints) -> None:
+def add_signs(row: Floats, total: int, scores: Ints) -> None:
     """Let each of the `scores` join the sums or not, after scores that add up to `total`.
 
     `row[s]` counts the ways to reach the sum s. The counts are symmetric about half the total, so

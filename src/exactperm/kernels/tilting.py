@@ -79,7 +79,7 @@ def _byte_powers(base: Long, largest: int) -> tuple[Floats, Ints]:
 def weigh(
     items: Items, log_odds: Floats, step: float, cut: int
 ) -> tuple[Floats, Bools, float, int]:
-    """The chances of the tilt in which an item of score a in urn k has odds Aₖρᵃ.
+    """The chances of the tilt in which an item of score a in stratum k has odds Aₖρᵃ.
 
     ρ is exactly 1 + `step`, and Aₖ is a float near e^log_odds[k] that is then taken as exact.
     Returns min(p, 1 − p) for each score, within 3 roundings or 2⁻¹²⁸; whether p > 1/2; and
@@ -92,17 +92,17 @@ def weigh(
     parts, scales = _byte_powers(ratio, items.scores.max())
     chances, likely = np.empty(len(items.scores)), np.empty(len(items.scores), np.bool_)
     above, below = one, _times_power(one, ratio, cut)
-    for urn in range(len(items.picks)):
-        scale = round(log_odds[urn] / math.log(_UNIT))
-        odds = (math.exp(log_odds[urn] - scale * math.log(_UNIT)), 0.0, scale)
-        picks, size = items.picks[urn], items.sizes[urn]
+    for stratum in range(len(items.picks)):
+        scale = round(log_odds[stratum] / math.log(_UNIT))
+        odds = (math.exp(log_odds[stratum] - scale * math.log(_UNIT)), 0.0, scale)
+        picks, size = items.picks[stratum], items.sizes[stratum]
         below = _times_power(below, odds, picks)
         below = _times_power(below, _one_plus(1.0, 0.0), 0 if picks else size)
         for factor in range(picks):
             above = _times(above, _one_plus(float(factor), 0.0))
             below = _times(below, _one_plus(float(size - factor - 1), 0.0))
         score = 0
-        for j in range(items.starts[urn], items.starts[urn + 1]):
+        for j in range(items.starts[stratum], items.starts[stratum + 1]):
             gap, score, place = items.scores[j] - score, items.scores[j], 0
             while gap:
                 digit = gap & 255

@@ -103,7 +103,7 @@ def _counted(sampled: Bars, laws: NullEvaluator) -> Bars:
 def _from_engines(total: LinearStatistic, observed: float | None, runner: Runner) -> Bars:
     """Scores with more detail than a picture can show are rounded, which makes any size quick."""
     reduction = total.reduction
-    picks = sum(urn.picks or urn.size for urn in reduction.sum.urns)
+    picks = sum(stratum.picks or stratum.size for stratum in reduction.sum.strata)
     grain = math.isqrt(int(total.variance / picks)) // _FINENESS
     if grain >= 2 * reduction.step:
         reduction = reduce_scores((total.scores + grain // 2) // grain, total.layout)

@@ -14,7 +14,7 @@ from exactperm.engines.linear import cdf, split, tie_tables
 from exactperm.engines.linear.grid import outliers, rounded
 from exactperm.engines.linear.partial_sums import Row
 from exactperm.engines.linear.power_sums import sorted_pairs
-from exactperm.engines.linear.question import Question, Sum, plain_urn, reduce_scores
+from exactperm.engines.linear.question import Question, Sum, plain_stratum, reduce_scores
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Probability
 from exactperm.errors import TooLargeError
@@ -24,7 +24,7 @@ from tests.naive import lower_tails, picking, sum_counts
 
 
 @pytest.mark.parametrize("outlier", [27 * 2**54, 28 * 2**54])
-def test_an_urn_that_is_turned_after_trimming_does_not_wrap(outlier):
+def test_a_stratum_that_is_turned_after_trimming_does_not_wrap(outlier):
     x, y = [0] * 10 + [1] * 9 + [outlier], [0] * 10 + [1] * 9 + [2**60 + 2**50]
     (expected,) = lower_tails(picking(x + y, 20), [sum(x)])
     assert ep.two_sample(x, y, "mean").pvalue_less == float(expected)
@@ -44,7 +44,7 @@ def brimming_question(rng):
     )
     layout = layouts[rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])]
     null = reduce_scores(scores[: 2 * size] * int(rng.choice([-1, 1, 1])), layout).sum
-    if not null.urns:
+    if not null.strata:
         return brimming_question(rng)
     values = sorted(sum_counts(null))
     cut = values[rng.integers(len(values) - 1)]
@@ -72,14 +72,14 @@ def test_counts_are_right_where_scores_nearly_fill_int64():
         assert_counting_engines_agree(brimming_question(np.random.default_rng(seed)))
 
 
-def test_a_turned_urn_knows_its_own_range():
-    urn = plain_urn(np.array([0, 1, 2**59]), np.array([20, 20, 1]), 21)
-    assert (urn.least, urn.most) == (19 * (2**59 - 1), 20 * 2**59)
+def test_a_turned_stratum_knows_its_own_range():
+    stratum = plain_stratum(np.array([0, 1, 2**59]), np.array([20, 20, 1]), 21)
+    assert (stratum.least, stratum.most) == (19 * (2**59 - 1), 20 * 2**59)
 
 
 def test_outliers_tell_equal_strata_apart():
-    (urn,) = picking([0, 1, 2, 3, 5, 8, 10**6], 3).urns
-    null = Sum((urn, urn))
+    (stratum,) = picking([0, 1, 2, 3, 5, 8, 10**6], 3).strata
+    null = Sum((stratum, stratum))
     (answer,) = outliers.offer(Question(null, (10**6 + 12,)), [split.offer]).run(Runner())
     assert [answer.value] == lower_tails(null, [10**6 + 12])
 

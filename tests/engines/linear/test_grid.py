@@ -94,8 +94,8 @@ def test_cases_between_outliers_add_up_to_the_true_count(layout):
         scores = rng.normal(size=30)
         scores[rng.choice(30, len(far), replace=False)] += far
         null = reduce_scores(fixed(scores), layout).sum
-        for urn in null.urns:
-            cut = int(np.sort(rng.choice(urn.items, urn.picks or 7, replace=False)).sum())
+        for stratum in null.strata:
+            cut = int(np.sort(rng.choice(stratum.items, stratum.picks or 7, replace=False)).sum())
             question = Question(null, (cut - 1, cut), 1e-2)
             counted = outliers.offer(replace(question, rtol=1e-12), [split.offer]).run(Runner())
             assert [answer.value for answer in counted] == true_tails(question)

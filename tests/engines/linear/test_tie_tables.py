@@ -9,7 +9,7 @@ import pytest
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear import split, tie_tables
 from exactperm.engines.linear.binomials import exp_precise, log_comb
-from exactperm.engines.linear.question import Question, Sum, Urn, reduce_scores
+from exactperm.engines.linear.question import Question, Stratum, Sum, reduce_scores
 from exactperm.engines.linear.tie_tables import plan
 from exactperm.engines.probability import EXACT_ERROR
 from exactperm.execution.runner import Runner
@@ -58,7 +58,7 @@ def test_strata_and_pairs_match_naive_counting():
         scores = np.array(values, object)[rng.integers(0, len(values), 160)]
         null = reduce_scores(scores, Layout((80, 80), strata[order])).sum
         if null.wide:
-            null = Sum(null.urns[:5])
+            null = Sum(null.strata[:5])
         for cuts in cuts_into_the_tail(null):
             assert_tails(null, cuts, lower_tails(null, cuts))
 
@@ -70,7 +70,7 @@ def test_mostly_zeros_match_naive_counting():
         assert_tails(null, cuts, lower_tails(null, cuts))
 
 
-def test_cuts_far_apart_each_get_their_own_lean():
+def test_cuts_far_apart_each_get_their_own_tilt():
     null = picking(np.repeat([0, 1], 1000), 1000)
     cuts = (0, 1, 250, 490)
     ways = [sum(math.comb(1000, ones) ** 2 for ones in range(cut + 1)) for cut in cuts]
@@ -80,7 +80,7 @@ def test_cuts_far_apart_each_get_their_own_lean():
 @pytest.mark.parametrize("cut", [499_000, 480_000, 100_000])
 def test_the_sign_test_on_a_million_pairs(cut):
     size = 10**6
-    null = Sum((Urn(np.array([1]), np.array([size]), None),))
+    null = Sum((Stratum(np.array([1]), np.array([size]), None),))
     # The terms below the cut, relative to the one at it, in 200-bit fixed point.
     term, terms, heads = 1 << 200, 0, cut
     while term:

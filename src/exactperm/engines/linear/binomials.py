@@ -23,11 +23,13 @@ def log_comb(size: int, picks: int) -> Decimal:
 
 
 def log_draws(null: Sum) -> Decimal:
-    """ln `null.total`, to within 1e-17 for each urn."""
+    """ln `null.total`, to within 1e-17 for each stratum."""
     with localcontext(PRECISE):
         logs = (
-            urn.size * _LOG_TWO if urn.picks is None else log_comb(urn.size, urn.picks)
-            for urn in null.urns
+            stratum.size * _LOG_TWO
+            if stratum.picks is None
+            else log_comb(stratum.size, stratum.picks)
+            for stratum in null.strata
         )
         return sum(logs, Decimal(0))
 

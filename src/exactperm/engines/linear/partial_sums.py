@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes, ragged_ranges
-from exactperm.engines.linear.question import Sum, Urn, log_choose
+from exactperm.engines.linear.question import Stratum, Sum, log_choose
 from exactperm.lazy import cached_property
 from exactperm.sorting import ascending
 
-# Seconds and bytes for an entry of a pile, in int64 and in Python's integers.
+# Seconds and bytes for an entry of a list, in int64 and in Python's integers.
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
 # Up to e to this power, a number of partial draws fits int64.
 LOG_NATIVE_WAYS = 62.9 * math.log(2)
 
 
-class Pile(NamedTuple):
+class PartialSums(NamedTuple):
     """`weights[i]` partial draws have the sum `sums[i]`; ascending by key, then by sum.
 
-    The key tells how many items a partial draw takes from each urn that other piles share. Partial
-    draws, one from each pile, make a whole draw just when their keys add up to the target.
+    The key tells how many items a partial draw takes from each stratum that other lists share.
+    Partial draws, one from each list, make a whole draw just when their keys add up to the target.
     """
 
     keys: Ints
@@ -33,16 +33,16 @@ class Pile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Portion:
-    """The part of urn number `index` that lies in a stretch: its values from `start` to `stop`."""
+    """The part of stratum `index` that lies in a stretch: its values from `start` to `stop`."""
 
     index: int
-    urn: Urn
+    stratum: Stratum
     start: int
     stop: int
 
     @property
     def counts(self) -> Ints:
-        return self.urn.counts[self.start : self.stop]
+        return self.stratum.counts[self.start : self.stop]
 
     @cached_property
     def size(self) -> int:
@@ -50,14 +50,16 @@ class Portion:
 
     @property
     def whole(self) -> bool:
-        return self.stop - self.start == len(self.urn.values)
+        return self.stop - self.start == len(self.stratum.values)
 
     @property
     def takes(self) -> tuple[int, int]:
         """The fewest and the most of its items that a draw can take."""
-        if self.urn.picks is None:
+        if self.stratum.picks is None:
             return 0, self.size
-        return max(0, self.urn.picks - self.urn.size + self.size), min(self.size, self.urn.picks)
+        return max(0, self.stratum.picks - self.stratum.size + self.size), min(
+            self.size, self.stratum.picks
+        )
 
     @property
     def log_ways(self) -> float:
@@ -73,7 +75,7 @@ class Portion:
     def log_entries(self) -> float:
         """An upper bound on the log of the number of its tables of counts."""
         logs = np.log1p(np.minimum(self.counts, self.takes[1]))
-        implied = logs.max() if self.whole and self.urn.picks else 0.0
+        implied = logs.max() if self.whole and self.stratum.picks else 0.0
         # So many values can share up to so many picks in C(values + picks, picks) ways.
         sharing = log_choose(len(logs) + self.takes[1], len(logs))
         return min(float(logs.sum() - implied), sharing, self.log_ways)
@@ -81,23 +83,25 @@ class Portion:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """The distinct values of all the urns in one row, to be cut into stretches.
+    """The distinct values of all the strata in one row, to be cut into stretches.
 
-    Sums are measured from the least draw. Leaving out an item below an urn's border, or taking one
-    above it, costs its distance from the border; a draw's costs add up to T − least, and as none is
-    negative, a partial draw that is over a budget can be dropped at once.
+    Sums are measured from the least draw. Leaving out an item below a stratum's border, or taking
+    one above it, costs its distance from the border; a draw's costs add up to T − least, and as
+    none is negative, a partial draw that is over a budget can be dropped at once.
     """
 
     sum: Sum
 
     @cached_property
     def counts(self) -> Ints:
-        return np.concatenate([urn.counts for urn in self.sum.urns])
+        return np.concatenate([stratum.counts for stratum in self.sum.strata])
 
     @cached_property
     def distances(self) -> Wholes:
-        """Each value less its urn's border."""
-        distances = np.concatenate([urn.values - _border(urn) for urn in self.sum.urns])
+        """Each value less its stratum's border."""
+        distances = np.concatenate(
+            [stratum.values - _border(stratum) for stratum in self.sum.strata]
+        )
         return distances if self.spare_bits else distances.astype(np.int64, copy=False)
 
     @cached_property
@@ -107,19 +111,20 @@ class Row:
 
     @cached_property
     def passes(self) -> float:
-        """About how many times a pile's length is written as it grows: with few picks, slowly."""
+        """About how many times a list's length is written as it grows: with few picks, slowly."""
         slowest = max(
-            len(urn.values) / (urn.picks + 1) if urn.picks else 0 for urn in self.sum.urns
+            len(stratum.values) / (stratum.picks + 1) if stratum.picks else 0
+            for stratum in self.sum.strata
         )
         return max(2, slowest / 4)
 
     def portions(self, start: int, stop: int) -> Iterator[Portion]:
         first = 0
-        for index, urn in enumerate(self.sum.urns):
-            low, high = max(start - first, 0), min(stop - first, len(urn.values))
+        for index, stratum in enumerate(self.sum.strata):
+            low, high = max(start - first, 0), min(stop - first, len(stratum.values))
             if low < high:
-                yield Portion(index, urn, low, high)
-            first += len(urn.values)
+                yield Portion(index, stratum, low, high)
+            first += len(stratum.values)
 
     def log_entries(self, start: int, stop: int) -> float:
         return sum(portion.log_entries for portion in self.portions(start, stop))
@@ -135,16 +140,18 @@ class Row:
         logs: Floats = np.log(np.expm1(-decay * (self.counts + 1)) / np.expm1(-decay))
         return logs
 
-    def piles(self, edges: Sequence[int], budget: int | None = None) -> tuple[list[Pile], int]:
-        """A pile for each stretch between `edges`, and the target of their keys."""
+    def sum_lists(
+        self, edges: Sequence[int], budget: int | None = None
+    ) -> tuple[list[PartialSums], int]:
+        """A list for each stretch between `edges`, and the target of their keys."""
         stretches = [list(self.portions(*ends)) for ends in pairwise(edges)]
         places: dict[int, int] = {}
         place, target = 1, 0
         for portion in (portion for stretch in stretches for portion in stretch):
-            if portion.urn.picks and not portion.whole and portion.index not in places:
+            if portion.stratum.picks and not portion.whole and portion.index not in places:
                 places[portion.index] = place
-                target += place * portion.urn.picks
-                place *= portion.urn.size + 1
+                target += place * portion.stratum.picks
+                place *= portion.stratum.size + 1
         empty = np.zeros(1, self.distances.dtype)
         return [_fold(empty, stretch, places, budget) for stretch in stretches], target
 
@@ -158,28 +165,34 @@ def branch(fewest: Ints, most: Ints) -> tuple[Ints, Ints]:
     return ragged_ranges(fewest, np.maximum(most + 1, fewest))
 
 
-def _border(urn: Urn) -> int:
-    return (int(urn.items[urn.picks - 1]) + int(urn.items[urn.picks])) // 2 if urn.picks else 0
+def _border(stratum: Stratum) -> int:
+    return (
+        (int(stratum.items[stratum.picks - 1]) + int(stratum.items[stratum.picks])) // 2
+        if stratum.picks
+        else 0
+    )
 
 
 def _fold(
     empty: Wholes, stretch: list[Portion], places: dict[int, int], budget: int | None
-) -> Pile:
+) -> PartialSums:
     tied = any(portion.size > len(portion.counts) for portion in stretch)
     heavy = tied and sum(portion.log_ways for portion in stretch) > LOG_NATIVE_WAYS
-    pile = Pile(np.zeros(1, np.int64), empty, np.ones(1, object if heavy else np.int64))
+    sum_list = PartialSums(np.zeros(1, np.int64), empty, np.ones(1, object if heavy else np.int64))
     for portion in stretch:
-        pile = _extended(pile, portion, places.get(portion.index, 0), budget)
-    return merged(pile)
+        sum_list = _extended(sum_list, portion, places.get(portion.index, 0), budget)
+    return merged(sum_list)
 
 
-def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> Pile:
-    keys, sums, weights = pile
+def _extended(
+    sum_list: PartialSums, portion: Portion, place: int, budget: int | None
+) -> PartialSums:
+    keys, sums, weights = sum_list
     (fewest, most), remaining = portion.takes, portion.size
-    distances = portion.urn.values[portion.start : portion.stop] - _border(portion.urn)
+    distances = portion.stratum.values[portion.start : portion.stop] - _border(portion.stratum)
     picked = np.zeros(len(keys), np.int64)
     levels = zip(distances.tolist(), portion.counts.tolist(), strict=True)
-    # The dearest first, so that a budget keeps the pile short for as long as it can.
+    # The dearest first, so that a budget keeps the list short for as long as it can.
     for distance, count in sorted(levels, key=lambda level: -abs(level[0])):
         remaining -= count
         rows, taken = branch(
@@ -195,18 +208,18 @@ def _extended(pile: Pile, portion: Portion, place: int, budget: int | None) -> P
             first = int(taken.min())
             ways = [math.comb(count, number) for number in range(first, int(taken.max()) + 1)]
             weights = weights * np.array(ways, weights.dtype)[taken - first]
-    return Pile(keys + place * picked, sums, weights)
+    return PartialSums(keys + place * picked, sums, weights)
 
 
-def merged(pile: Pile) -> Pile:
+def merged(sum_list: PartialSums) -> PartialSums:
     """In order, with equal entries as one."""
-    order = ascending(pile.sums)
+    order = ascending(sum_list.sums)
     # Keys are small, and NumPy sorts small integers stably in linear time.
-    small = pile.keys.astype(np.min_scalar_type(int(pile.keys.max())))
+    small = sum_list.keys.astype(np.min_scalar_type(int(sum_list.keys.max())))
     order = order[np.argsort(small[order], kind="stable")]
-    keys, sums, weights = (column[order] for column in pile)
+    keys, sums, weights = (column[order] for column in sum_list)
     is_new = np.concatenate(([True], (sums[1:] != sums[:-1]) | (keys[1:] != keys[:-1])))
     if is_new.all():
-        return Pile(keys, sums, weights)
+        return PartialSums(keys, sums, weights)
     starts = np.flatnonzero(is_new)
-    return Pile(keys[starts], sums[starts], np.add.reduceat(weights, starts))
+    return PartialSums(keys[starts], sums[starts], np.add.reduceat(weights, starts))

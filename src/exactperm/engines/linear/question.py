@@ -1,7 +1,4 @@
-"""The question that every engine for sums answers.
-
-From scores on a two-group layout to the plainest `Sum` with the same distribution.
-"""
+"""The question that every engine for sums answers, and the reduction of scores to it."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +16,7 @@ from exactperm.sorting import distinct, grouped
 
 
 @dataclass(frozen=True, eq=False)
-class Urn:
+class Stratum:
     """`counts[i]` items carry the score `values[i]`; the values are distinct and ascending.
 
     Exactly `picks` of the items are drawn, all choices equally likely; then `values[0]` is 0,
@@ -79,8 +76,8 @@ class Urn:
         is_even = self.values + self.values[::-1] == self.values[-1]
         return bool(is_even.all() and (self.counts == self.counts[::-1]).all())
 
-    def mirrored(self) -> "Urn":
-        """The urn whose sum is distributed as least + most − this one's."""
+    def mirrored(self) -> "Stratum":
+        """The stratum whose sum is distributed as least + most − this one's."""
         if self.picks is None:
             return self
         return _turned(self.values, self.counts, self.picks)
@@ -91,78 +88,85 @@ def log_choose(size: int, picks: int) -> float:
     return math.lgamma(size + 1) - math.lgamma(picks + 1) - math.lgamma(size - picks + 1)
 
 
-def plain_urn(values: Wholes, counts: Ints, picks: int | None) -> Urn | None:
-    """An urn whose sum is this draw's less a constant; `None` if there is only one draw."""
+def plain_stratum(values: Wholes, counts: Ints, picks: int | None) -> Stratum | None:
+    """A stratum whose sum is this draw's less a constant; `None` if there is only one draw."""
     if picks is None:
-        return Urn(values, counts, None) if len(values) else None
+        return Stratum(values, counts, None) if len(values) else None
     left = int(counts.sum()) - picks
     if picks <= 0 or left <= 0:
         return None
     # The picked total is the whole less what is left, so draw the left ones, with signs turned.
     return (
-        Urn(values - values[0], counts, picks) if picks <= left else _turned(values, counts, left)
+        Stratum(values - values[0], counts, picks)
+        if picks <= left
+        else _turned(values, counts, left)
     )
 
 
-def _turned(values: Wholes, counts: Ints, picks: int) -> Urn:
+def _turned(values: Wholes, counts: Ints, picks: int) -> Stratum:
     """Measured down from the top, skewed scores add up to far more, and may outgrow int64."""
     values, counts = values[-1] - values[::-1], counts[::-1].copy()
     may_wrap = values.dtype != object and int(values[-1]) * int(counts.sum()) >= SAFE_SUM
-    return Urn(fitted(values, counts) if may_wrap else values, counts, picks)
+    return Stratum(fitted(values, counts) if may_wrap else values, counts, picks)
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """T, the sum of the scores drawn from independent urns, of which at most one tosses coins.
+    """T, the sum of the scores drawn from independent strata, of which at most one is of signs.
 
     Scores are whole numbers. Real scores arrive in fixed point, so they differ from ranks only in
-    their range. Either all the urns hold int64 and all their items add up to under 2⁶¹, or all
+    their range. Either all the strata hold int64 and all their items add up to under 2⁶¹, or all
     hold Python integers (`wide`).
     """
 
-    urns: tuple[Urn, ...]
+    strata: tuple[Stratum, ...]
 
     @classmethod
-    def of(cls, urns: Sequence[Urn]) -> "Sum":
-        """The sum of these urns, in int64 if all of them together fit."""
-        if not urns:
+    def of(cls, strata: Sequence[Stratum]) -> "Sum":
+        """The sum of these strata, in int64 if all of them together fit."""
+        if not strata:
             return cls(())
-        values = np.concatenate([urn.values for urn in urns])
-        dtype = fitted(values, np.concatenate([urn.counts for urn in urns])).dtype
-        return cls(tuple(Urn(urn.values.astype(dtype), urn.counts, urn.picks) for urn in urns))
+        values = np.concatenate([stratum.values for stratum in strata])
+        dtype = fitted(values, np.concatenate([stratum.counts for stratum in strata])).dtype
+        return cls(
+            tuple(
+                Stratum(stratum.values.astype(dtype), stratum.counts, stratum.picks)
+                for stratum in strata
+            )
+        )
 
     @property
     def wide(self) -> bool:
-        return any(urn.values.dtype == object for urn in self.urns)
+        return any(stratum.values.dtype == object for stratum in self.strata)
 
     @cached_property
     def size(self) -> int:
-        return sum(urn.size for urn in self.urns)
+        return sum(stratum.size for stratum in self.strata)
 
     @cached_property
     def least(self) -> int:
-        return sum(urn.least for urn in self.urns)
+        return sum(stratum.least for stratum in self.strata)
 
     @cached_property
     def most(self) -> int:
-        return sum(urn.most for urn in self.urns)
+        return sum(stratum.most for stratum in self.strata)
 
     @cached_property
     def mean(self) -> Fraction:
-        return sum((urn.mean for urn in self.urns), Fraction(0))
+        return sum((stratum.mean for stratum in self.strata), Fraction(0))
 
     @cached_property
     def variance(self) -> Fraction:
-        return sum((urn.variance for urn in self.urns), Fraction(0))
+        return sum((stratum.variance for stratum in self.strata), Fraction(0))
 
     @cached_property
     def total(self) -> int:
-        """The number of equally likely draws. Slow for huge urns: see `log_total`."""
-        return math.prod(urn.total for urn in self.urns)
+        """The number of equally likely draws. Slow for huge strata: see `log_total`."""
+        return math.prod(stratum.total for stratum in self.strata)
 
     @cached_property
     def log_total(self) -> float:
-        return sum(urn.log_total for urn in self.urns)
+        return sum(stratum.log_total for stratum in self.strata)
 
     @property
     def countable(self) -> bool:
@@ -171,12 +175,12 @@ class Sum:
 
     @property
     def symmetric(self) -> bool:
-        return all(urn.symmetric for urn in self.urns)
+        return all(stratum.symmetric for stratum in self.strata)
 
     @cached_property
     def mirrored(self) -> "Sum":
         """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t)). It may be `wide`."""
-        return Sum.of([urn.mirrored() for urn in self.urns])
+        return Sum.of([stratum.mirrored() for stratum in self.strata])
 
     def mirror(self, value: int) -> int:
         """The value of `mirrored` that goes with this value of T."""
@@ -216,25 +220,27 @@ def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
     """Drop what cannot vary, pick the smaller side, start from 0 and divide by the gcd."""
     scores = fitted(scores)
     if layout.strata is None:
-        offset, urns = _drawn(scores, layout.sizes[0])
+        offset, strata = _drawn(scores, layout.sizes[0])
     else:
-        offset, urns = _stratified(scores, layout)
-    step = int(np.gcd.reduce(np.concatenate([urn.values for urn in urns]))) if urns else 1
-    divided = [Urn(urn.values // step, urn.counts, urn.picks) for urn in urns]
+        offset, strata = _stratified(scores, layout)
+    step = (
+        int(np.gcd.reduce(np.concatenate([stratum.values for stratum in strata]))) if strata else 1
+    )
+    divided = [Stratum(stratum.values // step, stratum.counts, stratum.picks) for stratum in strata]
     return Reduction(Sum.of(divided), offset, step)
 
 
-def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Urn]]:
+def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Stratum]]:
     values, counts = distinct(scores)
-    urn = plain_urn(values, counts, picks) if len(values) > 1 else None
-    if urn is None:
+    stratum = plain_stratum(values, counts, picks) if len(values) > 1 else None
+    if stratum is None:
         return int(scores[:picks].sum()), []
-    if urn.picks == picks:
-        return picks * int(values[0]), [urn]
-    return int(scores.sum()) - (len(scores) - picks) * int(values[-1]), [urn]
+    if stratum.picks == picks:
+        return picks * int(values[0]), [stratum]
+    return int(scores.sum()) - (len(scores) - picks) * int(values[-1]), [stratum]
 
 
-def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
+def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Stratum]]:
     assert layout.strata is not None
     ordered = scores[grouped(layout.strata)]
     picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
@@ -243,9 +249,9 @@ def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Urn]]:
     first, second = ordered[starts[is_pair]], ordered[starts[is_pair] + 1]
     offset = int(np.minimum(first, second).sum())
     gaps = np.abs(first - second)[first != second]
-    urns = [Urn(*distinct(gaps), None)] if len(gaps) else []
+    strata = [Stratum(*distinct(gaps), None)] if len(gaps) else []
     for start, size, pick in zip(starts[~is_pair], sizes[~is_pair], picks[~is_pair], strict=True):
         constant, drawn = _drawn(ordered[start : start + size], int(pick))
         offset += constant
-        urns += drawn
-    return offset, urns
+        strata += drawn
+    return offset, strata

@@ -1,6 +1,7 @@
-"""The (picked, sum) table of Streitberg and Röhmel, in floats, for scores on a grid.
+"""The shift algorithm (Streitberg and Röhmel 1986): a table of counts by (picked, sum).
 
-The shift table in Python integers: true counts at any size, and no compiler to wait for.
+`offer` fills it in floats. `integer_offer` uses Python integers, which give true counts at any size
+and need no compiler.
 
 A row of the table is one integer, whose digits in base 2^bits are the counts of the sums. No count
 exceeds the total, so digits never carry, and adding an item is one shift and one addition.
@@ -14,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.linear.question import Question, Sum, Urn
+from exactperm.engines.linear.question import Question, Stratum, Sum
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import COUNTABLE, Probability
 from exactperm.errors import TooLargeError
@@ -38,7 +39,9 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     columns = question.cuts[-1] - null.least + 1
     if null.wide or columns > 2**40 or (null.size > _MOST_ITEMS and not null.countable):
         return None
-    memory = 8 * (columns * (max(urn.picks or 0 for urn in null.urns) + 3) + 4 * null.size)
+    memory = 8 * (
+        columns * (max(stratum.picks or 0 for stratum in null.strata) + 3) + 4 * null.size
+    )
     seconds = _seconds(null, columns, _SECONDS_PER_CELL[memory > _CACHE_BYTES])
     # With so many draws only a far tail can be counted, and a far tail is quick.
     if null.log_total > _LOG_LARGEST and sum(seconds) > _SECONDS_PER_PIECE:
@@ -46,45 +49,45 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     return Offer("shift", "exact", sum(seconds), memory, partial(_lower_tails, question, seconds))
 
 
-def _coins_first(null: Sum) -> list[Urn]:
-    """Alone, the coins' counts are symmetric, which halves their work."""
-    return sorted(null.urns, key=lambda urn: urn.picks is not None)
+def _signs_first(null: Sum) -> list[Stratum]:
+    """Alone, the counts of random signs are symmetric, which halves their work."""
+    return sorted(null.strata, key=lambda stratum: stratum.picks is not None)
 
 
 def _seconds(null: Sum, columns: int, price: float) -> list[float]:
-    """The cost of each urn."""
+    """The cost of each stratum."""
     seconds, reach = [], 1
-    for urn in _coins_first(null):
-        if urn.picks is None:
-            reaches = np.minimum(urn.items.cumsum() // 2, columns)
-            cost = 1.2 * price * float(reaches.sum(dtype=float)) + urn.size * _SECONDS_PER_ROW
+    for stratum in _signs_first(null):
+        if stratum.picks is None:
+            reaches = np.minimum(stratum.items.cumsum() // 2, columns)
+            cost = 1.2 * price * float(reaches.sum(dtype=float)) + stratum.size * _SECONDS_PER_ROW
         else:
-            rows = urn.picks * (urn.size - urn.picks + 1)
-            if len(null.urns) > _COST_SAMPLES:
-                width = min(reach + (urn.most - urn.least) / 4, columns)
+            rows = stratum.picks * (stratum.size - stratum.picks + 1)
+            if len(null.strata) > _COST_SAMPLES:
+                width = min(reach + (stratum.most - stratum.least) / 4, columns)
             else:
-                width = _mean_width(urn, urn.picks, reach, columns)
-            cost = rows * (_SECONDS_PER_ROW + price * width) + 4 * price * urn.picks * columns
+                width = _mean_width(stratum, stratum.picks, reach, columns)
+            cost = rows * (_SECONDS_PER_ROW + price * width) + 4 * price * stratum.picks * columns
         seconds.append(cost + _SECONDS_PER_CALL)
-        reach += urn.most - urn.least
+        reach += stratum.most - stratum.least
     return seconds
 
 
-def _mean_width(urn: Urn, picks: int, reach: int, columns: int) -> float:
+def _mean_width(stratum: Stratum, picks: int, reach: int, columns: int) -> float:
     """The mean number of live cells in a row, from an even sample of (pick, item) pairs."""
-    running = _running(urn)
+    running = _running(stratum)
     shares = (np.arange(_COST_SAMPLES) + 0.5) / _COST_SAMPLES
     before = (shares * picks).astype(np.int64)[:, None]
-    passed = (shares * (urn.size - picks + 1)).astype(np.int64)
+    passed = (shares * (stratum.size - picks + 1)).astype(np.int64)
     item = before + passed
     filled = reach + running[item] - running[passed] - running[before]
     room = columns - (running[passed + picks] - running[item] - running[picks] + running[before])
     return float(np.maximum(np.minimum(filled, room), 0).mean())
 
 
-def _running(urn: Urn) -> Ints:
-    running = np.zeros(urn.size + 1, dtype=np.int64)
-    urn.items.cumsum(out=running[1:])
+def _running(stratum: Stratum) -> Ints:
+    running = np.zeros(stratum.size + 1, dtype=np.int64)
+    stratum.items.cumsum(out=running[1:])
     return running
 
 
@@ -92,11 +95,13 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     row = np.array([2.0**-_SCALE])
-    urns = list(zip(_coins_first(null), seconds, strict=True))
+    strata = list(zip(_signs_first(null), seconds, strict=True))
     with np.errstate(over="ignore"):
-        for urn, cost in runner.steps(urns, seconds) if len(urns) > 1 else urns:
-            add = _add_coins if urn.picks is None else _add_urn
-            row = add(row, urn, min(columns, len(row) + urn.most - urn.least), cost, runner)
+        for stratum, cost in runner.steps(strata, seconds) if len(strata) > 1 else strata:
+            add = _add_signs if stratum.picks is None else _add_stratum
+            row = add(
+                row, stratum, min(columns, len(row) + stratum.most - stratum.least), cost, runner
+            )
         tails = [float(row[: cut - null.least + 1].sum()) for cut in question.cuts]
     if math.isinf(tails[-1]):
         raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
@@ -106,27 +111,34 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
     return [Probability.exact(Fraction(count, null.total)) for count in counts]
 
 
-def _add_coins(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
-    from exactperm.kernels.shift import add_coins
+def _add_signs(
+    first: Floats, stratum: Stratum, columns: int, seconds: float, runner: Runner
+) -> Floats:
+    from exactperm.kernels.shift import add_signs
 
     row, total = np.zeros(columns), 0
     (row[0],) = first
-    for piece in _pieces(int(urn.items.searchsorted(columns)), seconds, runner):
-        add_coins(row, total, urn.items[piece])
-        total += int(urn.items[piece].sum())
+    for piece in _pieces(int(stratum.items.searchsorted(columns)), seconds, runner):
+        add_signs(row, total, stratum.items[piece])
+        total += int(stratum.items[piece].sum())
     upper = np.arange(total // 2 + 1, min(total + 1, columns))
     row[upper] = row[total - upper]
     return row
 
 
-def _add_urn(first: Floats, urn: Urn, columns: int, seconds: float, runner: Runner) -> Floats:
+def _add_stratum(
+    first: Floats, stratum: Stratum, columns: int, seconds: float, runner: Runner
+) -> Floats:
     from exactperm.kernels.shift import add_items
 
-    assert urn.picks is not None
-    table, reach = np.zeros((urn.picks + 1, columns)), np.zeros(urn.picks + 1, dtype=np.int64)
+    assert stratum.picks is not None
+    table, reach = (
+        np.zeros((stratum.picks + 1, columns)),
+        np.zeros(stratum.picks + 1, dtype=np.int64),
+    )
     table[0, : len(first)], reach[0] = first, len(first)
-    running = _running(urn)
-    for piece in _pieces(urn.size, seconds, runner):
+    running = _running(stratum)
+    for piece in _pieces(stratum.size, seconds, runner):
         add_items(table, reach, running, piece.start, piece.stop)
     return np.array(table[-1])
 
@@ -153,8 +165,10 @@ def integer_cost(null: Sum, slack: int) -> tuple[float, float] | None:
     digit = null.log_total / 5.5 + 1
     if slack > _MOST_BITS / (8 * digit):
         return None
-    steps = sum((urn.picks or 1) * (urn.size - (urn.picks or 1) + 1) for urn in null.urns)
-    rows = max(urn.picks or 1 for urn in null.urns) + 4
+    steps = sum(
+        (stratum.picks or 1) * (stratum.size - (stratum.picks or 1) + 1) for stratum in null.strata
+    )
+    rows = max(stratum.picks or 1 for stratum in null.strata) + 4
     row = (slack + 1) * digit
     return steps * (_SECONDS_PER_STEP + row * _SECONDS_PER_BYTE), rows * row * 1.1
 
@@ -180,9 +194,9 @@ def _table(null: Sum, slack: int, bits: int, runner: Runner) -> int:
     keep = (1 << bits * (slack + 1)) - 1
     seconds = (integer_cost(null, slack) or (0, 0))[0]
     table = 1
-    for urn in null.urns:
-        items, picks = urn.items.tolist(), urn.picks
-        places = runner.steps(range(urn.size), seconds * urn.size / null.size)
+    for stratum in null.strata:
+        items, picks = stratum.items.tolist(), stratum.picks
+        places = runner.steps(range(stratum.size), seconds * stratum.size / null.size)
         if picks is None:
             for place in places:
                 if items[place] <= slack:
@@ -190,7 +204,7 @@ def _table(null: Sum, slack: int, bits: int, runner: Runner) -> int:
             continue
         rows = [table] + [0] * picks
         for place in places:
-            for k in range(min(place + 1, picks), max(picks - urn.size + place, 0), -1):
+            for k in range(min(place + 1, picks), max(picks - stratum.size + place, 0), -1):
                 excess = items[place] - items[k - 1]
                 if excess > slack:
                     break

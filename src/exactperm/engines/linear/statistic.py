@@ -1,4 +1,4 @@
-"""A statistic that adds up the first group's scores, put to the engines for sums."""
+"""A linear statistic: the sum of the first group's scores, put to the engines for sums."""
 
 import math
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ from exactperm import limits
 from exactperm.arrays import Wholes, ragged_ranges
 from exactperm.engines.linear import shift
 from exactperm.engines.linear.partial_sums import Row
-from exactperm.engines.linear.question import Sum, Urn
+from exactperm.engines.linear.question import Stratum, Sum
 from exactperm.engines.planner import Offer, seconds_from_log
 from exactperm.execution.runner import Runner
 
@@ -25,9 +25,9 @@ _MOST_SCORES = 100_000
 
 
 def offers(null: Sum) -> list[Offer[Support]]:
-    if not null.urns:
+    if not null.strata:
         return [Offer("shift", "exact", 0, 0, lambda _: (np.zeros(1, int), np.ones(1, int)))]
-    found = (_by_product(null), _by_shifting(null), _by_adding(null), _by_piling(null))
+    found = (_by_product(null), _by_shifting(null), _by_adding(null), _by_listing(null))
     return [offer for offer in found if offer]
 
 
@@ -49,12 +49,12 @@ def _by_shifting(null: Sum) -> Offer[Support] | None:
 
 
 def _by_product(null: Sum) -> Offer[Support] | None:
-    urn, span = null.urns[0], null.most - null.least
-    are_ranks = urn.size == len(urn.values) == int(urn.values[-1]) + 1
-    if len(null.urns) > 1 or not (urn.picks and are_ranks) or span >= limits.SUPPORT_POINTS:
+    stratum, span = null.strata[0], null.most - null.least
+    are_ranks = stratum.size == len(stratum.values) == int(stratum.values[-1]) + 1
+    if len(null.strata) > 1 or not (stratum.picks and are_ranks) or span >= limits.SUPPORT_POINTS:
         return None
     size = _count_bytes(null)
-    seconds = urn.picks * span * (4e-8 + 3e-10 * size) + span * _NATIVE[0]
+    seconds = stratum.picks * span * (4e-8 + 3e-10 * size) + span * _NATIVE[0]
     return Offer("shift", "exact", seconds, 2 * span * size, partial(_rank_sums, null, seconds))
 
 
@@ -63,7 +63,7 @@ def _rank_sums(null: Sum, seconds: float, runner: Runner) -> Support:
 
     Each partial product is a polynomial of degree kn, and the whole one is symmetric.
     """
-    picks, span = null.urns[0].picks or 0, null.most - null.least
+    picks, span = null.strata[0].picks or 0, null.most - null.least
     others, half = null.size - picks, span // 2 + 1
     counts = np.zeros(half + picks, dtype=object)
     counts[0] = 1
@@ -81,25 +81,27 @@ def _attained(null: Sum, counts: Wholes) -> Support:
 
 
 def _by_adding(null: Sum) -> Offer[Support] | None:
-    urn = null.urns[0]
-    if len(null.urns) > 1 or null.wide or not urn.picks or null.log_total > _LOG_MOST_DRAWS:
+    stratum = null.strata[0]
+    if len(null.strata) > 1 or null.wide or not stratum.picks or null.log_total > _LOG_MOST_DRAWS:
         return None
-    sums = sum(math.comb(urn.size, picks + 1) for picks in range(urn.picks))
-    return Offer("split", "exact", _NATIVE[0] * sums, _NATIVE[1] * null.total, partial(_added, urn))
+    sums = sum(math.comb(stratum.size, picks + 1) for picks in range(stratum.picks))
+    return Offer(
+        "split", "exact", _NATIVE[0] * sums, _NATIVE[1] * null.total, partial(_added, stratum)
+    )
 
 
-def _added(urn: Urn, _: Runner) -> Support:
+def _added(stratum: Stratum, _: Runner) -> Support:
     """Every draw, one pick at a time. Those that end before an item lie first in the list."""
-    sums, before = urn.items, np.arange(urn.size)
-    for _pick in range(1, urn.picks or 0):
+    sums, before = stratum.items, np.arange(stratum.size)
+    for _pick in range(1, stratum.picks or 0):
         last, rest = ragged_ranges(np.zeros_like(before), before)
-        sums, before = sums[rest] + urn.items[last], before.cumsum() - before
+        sums, before = sums[rest] + stratum.items[last], before.cumsum() - before
     values, counts = np.unique(sums, return_counts=True)
     return values, counts
 
 
-def _by_piling(null: Sum) -> Offer[Support] | None:
-    scores = sum(len(urn.values) for urn in null.urns)
+def _by_listing(null: Sum) -> Offer[Support] | None:
+    scores = sum(len(stratum.values) for stratum in null.strata)
     if scores > _MOST_SCORES:
         return None
     row = Row(null)
@@ -111,11 +113,11 @@ def _by_piling(null: Sum) -> Offer[Support] | None:
         # A long count is a product of binomial coefficients, each of which takes quadratic time.
         seconds, size = _BOXED[0] + 1e-10 * null.log_total**2, _BOXED[1] + int(_count_bytes(null))
     # Every partial draw is carried past each later score, which tells where few are picked.
-    passes = max(scores / (4 * sum(urn.picks or urn.size for urn in null.urns)), 1)
+    passes = max(scores / (4 * sum(stratum.picks or stratum.size for stratum in null.strata)), 1)
     seconds = seconds_from_log(log_entries, seconds * passes) + 5e-5 * scores
 
     def run(_: Runner) -> Support:
-        (pile,), _target = row.piles((0, scores))
-        return pile.sums + null.least, pile.weights
+        (sum_list,), _target = row.sum_lists((0, scores))
+        return sum_list.sums + null.least, sum_list.weights
 
     return Offer("split", "exact", seconds, seconds_from_log(log_entries, size), run)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from exactperm.engines.linear.binomials import PRECISE, exp_precise, log_draws
-from exactperm.engines.linear.question import Sum, Urn, plain_urn
+from exactperm.engines.linear.question import Stratum, Sum, plain_stratum
 from exactperm.engines.probability import Probability
 
 # Beyond e to this power, the number of draws takes more than a moment to write out.
@@ -17,7 +17,7 @@ _LOG_WRITABLE = 10_000
 class Trimmed:
     """Up to the top value, a draw of `sum` stands for equally many draws of `whole`.
 
-    They are as far above their least sum as it is; `level` holds the urns in which the free items
+    They are as far above their least sum as it is; `level` holds the strata in which the free items
     all have one score, so that their draws multiply the count and add nothing to the sum.
     """
 
@@ -35,7 +35,7 @@ class Trimmed:
             return chance
         if self.whole.log_total < _LOG_WRITABLE:
             return chance * Fraction(self.sum.total * self.level.total, self.whole.total)
-        kept = log_draws(Sum(self.sum.urns + self.level.urns))
+        kept = log_draws(Sum(self.sum.strata + self.level.strata))
         return chance * exp_precise(PRECISE.subtract(kept, log_draws(self.whole)))
 
     def probability(self, count: int) -> Probability:
@@ -47,21 +47,25 @@ class Trimmed:
 
 def trim(null: Sum, top: int) -> Trimmed:
     """Set aside the items that are picked in every draw with a sum of at most `top`, or in none."""
-    kept = [_trimmed_urn(urn, top - null.least) for urn in null.urns]
-    if all(new is old for new, old in zip(kept, null.urns, strict=True)):
+    kept = [_trimmed_stratum(stratum, top - null.least) for stratum in null.strata]
+    if all(new is old for new, old in zip(kept, null.strata, strict=True)):
         return Trimmed(null, null, Sum(()))
-    level = tuple(urn for urn in kept if urn and urn.least == urn.most)
-    return Trimmed(null, Sum.of([urn for urn in kept if urn and urn.least < urn.most]), Sum(level))
+    level = tuple(stratum for stratum in kept if stratum and stratum.least == stratum.most)
+    return Trimmed(
+        null,
+        Sum.of([stratum for stratum in kept if stratum and stratum.least < stratum.most]),
+        Sum(level),
+    )
 
 
-def _trimmed_urn(urn: Urn, budget: int) -> Urn | None:
+def _trimmed_stratum(stratum: Stratum, budget: int) -> Stratum | None:
     """The cheapest way to bring an item in, or to leave one out, is one swap across the border."""
-    values, picks = urn.values, urn.picks
-    highest = budget + (int(urn.items[picks - 1]) if picks else 0)
-    lowest = int(urn.items[picks]) - budget if picks else 0
+    values, picks = stratum.values, stratum.picks
+    highest = budget + (int(stratum.items[picks - 1]) if picks else 0)
+    lowest = int(stratum.items[picks]) - budget if picks else 0
     if lowest <= 0 and highest >= int(values[-1]):
-        return urn
+        return stratum
     start = int(np.searchsorted(values, max(lowest, 0)))
     stop = int(np.searchsorted(values, min(highest, int(values[-1])), side="right"))
-    free = picks - int(urn.counts[:start].sum()) if picks else None
-    return plain_urn(values[start:stop], urn.counts[start:stop], free)
+    free = picks - int(stratum.counts[:start].sum()) if picks else None
+    return plain_stratum(values[start:stop], stratum.counts[start:stop], free)

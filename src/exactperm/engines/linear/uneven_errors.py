@@ -110,13 +110,13 @@ class TolerantTotal:
     def __call__(self, orders: Ints) -> Array:
         totals = self.plain(orders)
         picked = orders[:, : self.exchanges.layout.sizes[0]]
-        snapped = totals.copy()
+        equated = totals.copy()
         for reference in (self.exchanges.mirror, self.exchanges.observed):
             outward = math.ceil if reference.total > self.centre else math.floor
             total = outward(reference.total)
             allowance = reference.base + reference.weights[picked].sum(axis=1)
-            snapped[np.abs(totals - total) <= allowance] = total
-        return snapped
+            equated[np.abs(totals - total) <= allowance] = total
+        return equated
 
     def reported(self, values: Array) -> Array:
         return self.plain.reported(values)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from exactperm.engines.layout import Layout
-from exactperm.engines.linear.question import Question, Sum, Urn, reduce_scores
+from exactperm.engines.linear.question import Question, Stratum, Sum, reduce_scores
 from exactperm.execution.runner import Runner
 from tests.naive import picking
 
@@ -74,7 +74,7 @@ REAL_SCORES = {
 
 
 def tossing(scores):
-    return Sum((Urn(*np.unique(scores[scores > 0], return_counts=True), None),))
+    return Sum((Stratum(*np.unique(scores[scores > 0], return_counts=True), None),))
 
 
 def stratified(rng, scores, strata):
@@ -84,7 +84,7 @@ def stratified(rng, scores, strata):
 
 
 def random_design(rng, scores):
-    """One urn, a few strata, tiny strata mixed with pairs, or coins alone."""
+    """One stratum, a few strata, tiny strata mixed with pairs, or coins alone."""
     size, kind = len(scores), rng.integers(5)
     if kind < 2:
         return picking(scores, int(rng.integers(size // 4, 3 * size // 4)))

@@ -74,7 +74,7 @@ def test_the_transform_is_within_its_error_of_the_counted_one(seed, recursing, m
 
 
 @pytest.mark.parametrize("kind", GRID_SCORES)
-def test_the_sieve_dismisses_nothing_above_the_floor(kind):
+def test_the_search_dismisses_nothing_above_the_floor(kind):
     dismissed = 0
     for seed in range(6):
         rng = np.random.default_rng(seed)

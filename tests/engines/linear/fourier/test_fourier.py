@@ -11,7 +11,7 @@ import exactperm as ep
 from exactperm.engines.linear import power_sums, shift
 from exactperm.engines.linear.fourier import inversion
 from exactperm.engines.linear.fourier.costs import Budget
-from exactperm.engines.linear.question import Question, Sum, Urn
+from exactperm.engines.linear.question import Question, Stratum, Sum
 from exactperm.execution.runner import Runner
 from tests.engines.linear.fourier.shapes import (
     GRID_SCORES,
@@ -56,10 +56,10 @@ def counted_tails(question):
     """The generating function at z = 2¹²⁸, whose digits in that base are the counts."""
     null = question.sum
     whole, kept = 1, (1 << 128 * (question.cuts[-1] + 1)) - 1
-    for urn in null.urns:
-        rows = [whole] + [0] * (urn.picks or 0)
-        for score in urn.items.tolist():
-            for size in range(urn.picks, 0, -1) if urn.picks else [0]:
+    for stratum in null.strata:
+        rows = [whole] + [0] * (stratum.picks or 0)
+        for score in stratum.items.tolist():
+            for size in range(stratum.picks, 0, -1) if stratum.picks else [0]:
                 rows[size] += (rows[max(size - 1, 0)] << 128 * score) & kept
         whole = rows[-1]
     assert null.total < 2**127
@@ -78,7 +78,7 @@ def test_agrees_with_counting_in_big_integers(kind):
 
 @pytest.mark.parametrize("z", [-0.1, -3, -21])
 @pytest.mark.parametrize("kind", ["rounded", "single tie", "few levels", "mostly zeros"])
-def test_large_urns_agree_with_the_shift_engine(kind, z):
+def test_large_strata_agree_with_the_shift_engine(kind, z):
     scores = GRID_SCORES[kind](np.random.default_rng(1), 260)
     question = question_at(picking(scores, 110), z)
     assert_exact(ask(inversion, question), ask(shift, question), SHIFT_ERROR)
@@ -93,18 +93,18 @@ def test_a_handful_against_very_many(picks, size, z):
 
 def test_three_against_five_thousand_beside_another_stratum():
     rng = np.random.default_rng(3)
-    urns = picking(np.arange(5003), 3).urns + picking(rounded_normal(rng, 70), 35).urns
-    question = question_at(Sum(urns), -1.5)
+    strata = picking(np.arange(5003), 3).strata + picking(rounded_normal(rng, 70), 35).strata
+    question = question_at(Sum(strata), -1.5)
     assert_exact(ask(inversion, question), ask(shift, question), SHIFT_ERROR)
 
 
 def test_thousands_of_tiny_strata():
     # One pick of 0, 1, 1, 2 is two tosses of a coin.
-    urn = Urn(np.arange(3), np.array([1, 2, 1]), 1)
+    stratum = Stratum(np.arange(3), np.array([1, 2, 1]), 1)
     cuts = (2500, 2501)
     truths = [Fraction(sum(binomials(6000, cut)), 2**6000) for cut in cuts]
     assert truths[0] < 1e-30
-    assert_exact(ask(inversion, Question(Sum((urn,) * 3000), cuts)), truths)
+    assert_exact(ask(inversion, Question(Sum((stratum,) * 3000), cuts)), truths)
 
 
 def binomials(size, last):
@@ -157,7 +157,7 @@ def test_near_complete_separation_of_two_hundred_thousand(excess):
 @pytest.mark.parametrize("cut", [199_900, 190_000, 5000])
 def test_a_million_values_of_two_kinds(cut):
     ones, zeros, picks = 400_000, 600_000, 500_000
-    null = Sum((Urn(np.arange(2), np.array([zeros, ones]), picks),))
+    null = Sum((Stratum(np.arange(2), np.array([zeros, ones]), picks),))
     (answer,) = ask(inversion, Question(null, (cut,)))
     with localcontext(prec=40):
         term, total = Decimal(1), Decimal(0)

@@ -41,7 +41,7 @@ def test_bounds_hold_where_one_atom_is_wider_than_the_aim(seed):
     rng = np.random.default_rng(seed)
     scores = rng.choice(REAL_SCORES["raw"](rng, 3), 24)
     null = picking(scores, 10)
-    observed = int(rng.permutation(null.urns[0].items)[:10].sum())
+    observed = int(rng.permutation(null.strata[0].items)[:10].sum())
     question = Question(null, (observed - 1, observed), rtol=0.1)
     assert_hold(ask(SMOOTHING, question), lower_tails(null, question.cuts))
 

@@ -24,7 +24,7 @@ def fft(bins: int) -> float:
 
 
 class Prices(NamedTuple):
-    """For each urn, at one frequency: of S, and of the transform."""
+    """For each stratum, at one frequency: of S, and of the transform."""
 
     measuring: Floats
     evaluating: Floats
@@ -33,8 +33,8 @@ class Prices(NamedTuple):
     def of(cls, items: Items, weights: Floats) -> "Prices":
         # Scores whose fate is certain cost nothing.
         lengths, spreads = (
-            items.by_urn((weights > 1e-38).astype(np.int32)) + 1,
-            items.by_urn(weights),
+            items.by_stratum((weights > 1e-38).astype(np.int32)) + 1,
+            items.by_stratum(weights),
         )
         cells = (items.picks + 1) * (items.sizes - items.picks)
         recursion = 0.4e-9 * cells + 2e-9 * lengths + 25e-9

@@ -24,7 +24,7 @@ class FrequencySearch:
     def __init__(self, tilted: Tilted, mesh: Mesh, budget: Budget) -> None:
         self.tilted, self.mesh, self.budget = tilted, mesh, budget
         self.envelope = mesh.envelope
-        # Each urn that is skipped or capped counts as 1, where its true bound is its mass.
+        # Each stratum that is skipped or capped counts as 1, where its true bound is its mass.
         self.log_floor = math.log(mesh.floor) - tilted.log_mass
 
     def survivors(self) -> Iterator[Ints]:
@@ -34,7 +34,7 @@ class FrequencySearch:
             yield from self._refined(self._screened(first, last) * mesh.span, mesh.span)
 
     def _windows(self) -> list[tuple[int, int]]:
-        """Ranges of first cells, less those that the gaps between the first urn's scores rule out.
+        """Ranges of first cells, less those that the gaps in the first stratum rule out.
 
         Two weights ω at scores d apart shorten S by at least ω(1 − cos vd)/2.
         """
@@ -46,35 +46,35 @@ class FrequencySearch:
         sums, errors = sampled(gaps.sizes, gaps.weights, gaps.cycle, (0, cells), 0.01)
         peaks = _higher_end(sums.real + errors) + gaps.curvature * _bow(2, 2 * gaps.cycle)
         lengths = self.envelope.spreads[0] - (gaps.weights.sum() - peaks) / 2
-        logs = self.envelope.log_ceilings(self.tilted.urns[:1], lengths[None])[0]
+        logs = self.envelope.log_ceilings(self.tilted.strata[:1], lengths[None])[0]
         edges = np.flatnonzero(np.diff(logs > self.log_floor, prepend=False, append=False))
         edges = np.minimum(edges * (mesh.period // (gaps.cycle * mesh.span)), mesh.cells)
         self.budget.spend(mesh.window_seconds(int(np.diff(edges)[::2].sum()), len(edges) // 2))
         return mesh.windows(edges.reshape(-1, 2).tolist())
 
     def _screened(self, first: int, last: int) -> Ints:
-        """The cells of a window that the FFTs of the largest urns leave."""
+        """The cells of a window that the FFTs of the largest strata leave."""
         mesh, items = self.mesh, self.tilted.items
         cycle = mesh.period // mesh.span
         cells, logs = np.arange(last - first), np.zeros(last - first)
-        for urn in mesh.screened:
-            part = slice(*items.starts[urn : urn + 2])
+        for stratum in mesh.screened:
+            part = slice(*items.starts[stratum : stratum + 2])
             scores, weights = items.scores[part], self.envelope.weights[part]
-            if items.picks[urn]:
+            if items.picks[stratum]:
                 # |S| is the same from any origin, and a score of 0 is binned without error.
                 scores = scores - scores[weights.argmax()]
             sums, errors = sampled(scores, weights, cycle, (first, last), mesh.slack)
-            lengths = _higher_end((np.abs(sums) if items.picks[urn] else sums.real) + errors)
-            lengths += self.envelope.curvatures[urn] * _bow(mesh.span, mesh.period)
-            if not urn and self._log_ceiling(mesh.critical) <= self.log_floor:
+            lengths = _higher_end((np.abs(sums) if items.picks[stratum] else sums.real) + errors)
+            lengths += self.envelope.curvatures[stratum] * _bow(mesh.span, mesh.period)
+            if not stratum and self._log_ceiling(mesh.critical) <= self.log_floor:
                 cells = np.flatnonzero(lengths > mesh.critical)
                 logs = logs[cells]
-            logs += self.envelope.log_ceilings(np.array([urn]), lengths[None, cells])[0]
+            logs += self.envelope.log_ceilings(np.array([stratum]), lengths[None, cells])[0]
             cells, logs = cells[logs > self.log_floor], logs[logs > self.log_floor]
         return cells + first
 
     def _log_ceiling(self, length: float) -> float:
-        return float(self.envelope.log_ceilings(self.tilted.urns[:1], np.array([[length]]))[0, 0])
+        return float(self.envelope.log_ceilings(self.tilted.strata[:1], np.array([[length]]))[0, 0])
 
     def _refined(self, starts: Ints, span: int, tested: bool = True) -> Iterator[Ints]:
         """The survivors in the cells (start, start + span], split until they are single."""
@@ -94,45 +94,47 @@ class FrequencySearch:
             yield from self._refined(parts[parts < self.mesh.highest], finer, tested=False)
 
     def _kept(self, cells: Ints, span: int) -> Ints:
-        """The cells that the urns, taken in turn, do not dismiss."""
+        """The cells that the strata, taken in turn, do not dismiss."""
         if not self.mesh.dismisses:
             return cells
         bow, logs = _bow(span, self.mesh.period), np.zeros(len(cells))
-        every, weak, prices = self.tilted.urns, self.mesh.weak, self.tilted.prices
+        every, weak, prices = self.tilted.strata, self.mesh.weak, self.tilted.prices
         stages = [
             (every[~weak], prices.measuring, self._by_resultant),
             (every[weak], prices.evaluating, self._by_transform),
         ]
-        # Evaluating a weak urn at a single frequency is as dear here as it is later.
+        # Evaluating a weak stratum at a single frequency is as dear here as it is later.
         for group, price, bound in stages[: 1 if span == 1 else 2]:
-            for urns in batches(group, price, len(cells)):
+            for strata in batches(group, price, len(cells)):
                 if not len(cells):
                     return cells
                 ends = cells + span if span == 1 else _ends(cells, span)
                 right = np.searchsorted(ends, cells + span)
-                self.budget.spend(len(ends) * price[urns].sum())
+                self.budget.spend(len(ends) * price[strata].sum())
                 pairs = right - (span > 1), right
-                logs += bound(urns, self.mesh.angles(ends), pairs, bow).sum(axis=0)
+                logs += bound(strata, self.mesh.angles(ends), pairs, bow).sum(axis=0)
                 cells, logs = cells[logs > self.log_floor], logs[logs > self.log_floor]
         return cells
 
     def _by_resultant(
-        self, urns: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
+        self, strata: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
     ) -> Floats:
-        sums = self.tilted.resultants(urns, ends)
-        found = np.where(self.tilted.items.picks[urns, None] > 0, np.abs(sums), sums.real)
+        sums = self.tilted.resultants(strata, ends)
+        found = np.where(self.tilted.items.picks[strata, None] > 0, np.abs(sums), sums.real)
         peaks = np.maximum(found[:, pairs[0]], found[:, pairs[1]])
-        return self.envelope.log_ceilings(urns, peaks + bow * self.envelope.curvatures[urns, None])
+        return self.envelope.log_ceilings(
+            strata, peaks + bow * self.envelope.curvatures[strata, None]
+        )
 
     def _by_transform(
-        self, urns: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
+        self, strata: Ints, ends: Array, pairs: tuple[Ints, Ints], bow: float
     ) -> Floats:
         tilted = self.tilted
-        values, errors, _ = tilted.unscaled(urns, ends, 1e-4 * tilted.norms)
+        values, errors, _ = tilted.unscaled(strata, ends, 1e-4 * tilted.norms)
         found = np.abs(values) + errors
         peaks = np.maximum(found[:, pairs[0]], found[:, pairs[1]])
-        peaks += bow * self.envelope.curvatures[urns, None]
-        logs: Floats = np.log(np.minimum(peaks / tilted.norms[urns, None], 1))
+        peaks += bow * self.envelope.curvatures[strata, None]
+        logs: Floats = np.log(np.minimum(peaks / tilted.norms[strata, None], 1))
         return logs
 
 

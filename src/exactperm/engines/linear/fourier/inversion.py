@@ -1,8 +1,7 @@
-"""Tail probabilities from the tilted transform, with a bound on all that is left out.
+"""Tail probabilities from the tilted transform, with an error bound on all that is left out.
 
-Exact tails of large sums, by inverting the characteristic function under a tilt.
-
-Proven bounds on the tails of real-valued sums, from waves that enclose the step at the cut.
+On a grid the bound as a rule closes, and the answer is exact. For real scores the step at the cut
+is enclosed between two trigonometric polynomials (Vaaler 1985), which gives proven bounds.
 """
 
 import math
@@ -122,10 +121,10 @@ def _persist(plan: Plan, aim: Aim, budget: Budget) -> list[_Estimate]:
 
 
 def _centred(plan: Plan) -> tuple[Tilted, float]:
-    """The tilt and T's deviation under it. Small urns bias the plan's mean, and biases add up."""
+    """The tilt and T's deviation under it. Small strata bias the plan's mean, and biases add up."""
     cut, saddle = plan.question.cuts[-1], plan.saddle
     tilted, deviation = Tilted(plan.items, saddle, cut), saddle.deviation
-    for _ in range(8 if len(tilted.urns) > 1 else 0):
+    for _ in range(8 if len(tilted.strata) > 1 else 0):
         miss, variance = tilted.moments(deviation)
         deviation = math.sqrt(variance)
         rate = saddle.rate + (miss - 0.5) / variance
@@ -144,12 +143,12 @@ def _invert(
     omitted = aim.omitted * aim.height(tilted.rate, deviation)
     period = choose_period(question, tilted, deviation, omitted)
     step = aim.step(tilted.rate, deviation, 2**period.bits)
-    envelope = Envelope.of(items, tilted.coins.weights, tilted.drifts, tilted.norms)
+    envelope = Envelope.of(items, tilted.trials.weights, tilted.drifts, tilted.norms)
     mesh = Mesh(envelope, step.period, step.highest, omitted / step.weight)
     frequencies = _survivors(FrequencySearch(tilted, mesh, budget), budget)
 
     each = tilted.prices.evaluating.sum() + costs.FREQUENCY
-    length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.urns) < 100 else 63), 2**14)
+    length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.strata) < 100 else 63), 2**14)
     pieces = [frequencies[start : start + length] for start in range(0, len(frequencies), length)]
     parts = budget.runner.spread(
         lambda piece: _add_up(tilted, mesh, step, piece, question.cuts),
@@ -172,11 +171,11 @@ def _invert(
     return estimates
 
 
-def _survivors(sieve: FrequencySearch, budget: Budget) -> Ints:
+def _survivors(search: FrequencySearch, budget: Budget) -> Ints:
     """With frequency 0. Their evaluation is paid for as they are found."""
     found, count = [np.zeros(1, np.int64)], 0
-    each = sieve.tilted.prices.evaluating.sum() + costs.FREQUENCY
-    for piece in sieve.survivors():
+    each = search.tilted.prices.evaluating.sum() + costs.FREQUENCY
+    for piece in search.survivors():
         budget.spend(each * len(piece))
         count += len(piece)
         if 32 * count > budget.runner.max_memory:
@@ -218,7 +217,7 @@ def _is_fixed_point(question: Question) -> bool:
     that of the real ones by 1e-9 and more, so it must not be called exact.
     """
     is_blurred = question.cuts[-1] - question.cuts[0] > 1
-    return is_blurred and any(urn.values[-1] > _FINEST_GRID for urn in question.sum.urns)
+    return is_blurred and any(stratum.values[-1] > _FINEST_GRID for stratum in question.sum.strata)
 
 
 def smoothing_offer(question: Question) -> Offer[list[Probability]] | None:

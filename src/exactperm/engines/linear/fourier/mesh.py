@@ -1,8 +1,6 @@
-"""How to search the frequencies, and what that should cost. No guarantee rests on these choices.
+"""The envelope that bounds the transform by S = Σ w·e^(iva), and the mesh on which S is sampled.
 
-A bound on an urn's transform that needs only the length of S = Σ w·e^(iva).
-
-S = Σ w·e^(iva) on a regular grid of frequencies, by one FFT.
+The error bound rests on `Envelope` and `sampled`. `Mesh` decides only the cost.
 """
 
 import math
@@ -20,9 +18,9 @@ from exactperm.lazy import cached_property
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """By urn: W = Σw, Σp², the chance of the right size, and Σw·(a − centre)², which bounds |S''|.
+    """By stratum: W = Σw, Σp², the chance of its size, and Σw·(a − centre)², which bounds |S''|.
 
-    Where coins are tossed, Re S takes the place of |S| and the centre is 0.
+    For random signs, Re S takes the place of |S| and the centre is 0.
     """
 
     items: Items
@@ -35,35 +33,35 @@ class Envelope:
     @classmethod
     def of(cls, items: Items, weights: Floats, drifts: Floats, norms: Floats) -> "Envelope":
         """`drifts` are the expected sizes less the picks."""
-        spreads = items.by_urn(weights)
-        centres = items.by_urn(weights * items.offsets) / (spreads + 1e-300) * (items.picks > 0)
+        spreads = items.by_stratum(weights)
+        centres = items.by_stratum(weights * items.offsets) / (spreads + 1e-300) * (items.picks > 0)
         # The last term covers the rounding of the offsets.
-        curvatures = items.by_urn(weights * (items.offsets - items.by_score(centres)) ** 2)
+        curvatures = items.by_stratum(weights * (items.offsets - items.by_score(centres)) ** 2)
         curvatures = 1.001 * curvatures + 1e-24 * spreads * centres**2
         squares = np.maximum(items.picks + drifts - spreads, 0) + 1e-8 * items.picks
         return cls(items, weights, spreads, squares + 1e-300, norms, curvatures)
 
-    def log_ceilings(self, urns: Ints, lengths: Floats) -> Floats:
-        """The most that log |transform| can be where |S| ≤ `lengths`, which has a row an urn.
+    def log_ceilings(self, strata: Ints, lengths: Floats) -> Floats:
+        """The most that log |transform| can be where |S| ≤ `lengths`, which has a row a stratum.
 
         Cauchy's estimate for the coefficient of y^picks, on the circle whose radius minimises it.
         """
-        picks, spreads = self.items.picks[urns, None], self.spreads[urns, None]
-        squares = self.squares[urns, None]
+        picks, spreads = self.items.picks[strata, None], self.spreads[strata, None]
+        squares = self.squares[strata, None]
         lengths = lengths + 1e-8 * spreads
         if not picks.any():
-            return np.minimum(lengths - spreads - np.log(self.norms[urns, None]), 0.0)
+            return np.minimum(lengths - spreads - np.log(self.norms[strata, None]), 0.0)
         drawn, positive = np.maximum(picks, 1), np.maximum(lengths, 1e-100)
         radii = 2 * drawn / (positive + np.sqrt(positive**2 + 4 * squares * drawn))
         radii = np.maximum(radii, 1)
         logs = radii * positive + (radii**2 - 1) * squares / 2 - picks * np.log(radii)
         logs += np.minimum(np.log(math.pi / (8 * radii * positive)) / 2, 0)
-        logs = np.where(picks > 0, logs, lengths) - spreads - np.log(self.norms[urns, None])
+        logs = np.where(picks > 0, logs, lengths) - spreads - np.log(self.norms[strata, None])
         capped: Floats = np.minimum(logs, 0)
         return capped
 
     def critical(self, log_floor: float) -> float:
-        """About the longest S at which the first urn alone is under the floor, or 0."""
+        """About the longest S at which the first stratum alone is under the floor, or 0."""
 
         spread = float(self.spreads[0])
         if not self.items.picks[0]:
@@ -149,7 +147,7 @@ class Mesh:
 
     @cached_property
     def weak(self) -> Bools:
-        """The urns among several that are too small for the envelope, and are evaluated instead."""
+        """Those among several strata that are too small for the envelope, and are evaluated."""
         items = self.envelope.items
         return (self.envelope.spreads < 4) & items.small & (len(items.picks) > 1)
 
@@ -159,16 +157,16 @@ class Mesh:
 
     @cached_property
     def _heaviest(self) -> Floats:
-        """Each urn's greatest weight: if the rest is light, S keeps near that length."""
+        """Each stratum's greatest weight: if the rest is light, S keeps near that length."""
         items = self.envelope.items
         heaviest: Floats = np.maximum.reduceat(self.envelope.weights, items.starts[:-1])
         return heaviest * (items.picks > 0)
 
     @cached_property
     def _typical(self) -> Floats:
-        """Each urn's log bound at a frequency taken at random."""
+        """Each stratum's log bound at a frequency taken at random."""
         envelope, items = self.envelope, self.envelope.items
-        squares = items.by_urn(envelope.weights**2) * (items.picks > 0)
+        squares = items.by_stratum(envelope.weights**2) * (items.picks > 0)
         lengths = np.sqrt(0.64 * squares + 0.36 * self._heaviest**2)
         logs = envelope.log_ceilings(np.arange(len(lengths)), lengths[:, None])
         return np.where(self.weak, np.sqrt(squares) - envelope.spreads, logs[:, 0])
@@ -180,18 +178,22 @@ class Mesh:
 
     @cached_property
     def _needed(self) -> int:
-        """How many urns it takes to dismiss a typical frequency."""
+        """How many strata it takes to dismiss a typical frequency."""
         depths = -np.cumsum(np.minimum(self._typical, 0))
         return min(int(np.searchsorted(depths, -1.5 * math.log(self.floor))) + 1, len(depths))
 
     @cached_property
     def screened(self) -> list[int]:
-        """The urns whose S is sampled by FFT."""
+        """The strata whose S is sampled by FFT."""
         if not self.dismisses:
             return []
         lengths = self.envelope.items.lengths[: min(self._needed, _MOST_SCREENS)]
         is_long = lengths > (0 if self.critical else 100)
-        return [urn for urn in range(len(lengths)) if is_long[urn] and not self.weak[urn]]
+        return [
+            stratum
+            for stratum in range(len(lengths))
+            if is_long[stratum] and not self.weak[stratum]
+        ]
 
     @cached_property
     def slack(self) -> float:
@@ -310,7 +312,7 @@ class Mesh:
         )
 
     def _share_above(self, length: float) -> float:
-        """Roughly how often the first urn's |S| exceeds `length`, were its angles independent."""
+        """About how often the first stratum's |S| exceeds `length`, were its angles independent."""
         weights = self.envelope.weights[: self.envelope.items.lengths[0]]
         heaviest, spread = float(weights.max()), float(self.envelope.spreads[0])
         rest = float((weights**2).sum()) - heaviest**2 + 1e-200

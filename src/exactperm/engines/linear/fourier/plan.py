@@ -1,7 +1,4 @@
-"""What is settled before any compiled code runs: the tilt, the accuracy and the price.
-
-The tilted step e^(rate·x) · [x ≤ 0], repeated with period L, as a sum of waves.
-"""
+"""What is settled before any compiled code runs: the tilt, the series for the step, the price."""
 
 import math
 from dataclasses import dataclass, replace
@@ -61,7 +58,7 @@ class Step:
         )
 
 
-_BYTES_A_SCORE, _BYTES_AN_URN = 130, 1500
+_BYTES_A_SCORE, _BYTES_A_STRATUM = 130, 1500
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +98,7 @@ class Plan:
         """The seconds and the bytes."""
         items, saddle, deviation = self.items, self.saddle, self.saddle.deviation
         omitted = aim.omitted * aim.height(saddle.rate, deviation)
-        spreads = items.by_urn(saddle.weights)
+        spreads = items.by_stratum(saddle.weights)
         # Few picks give heavier tails than a normal sum has.
         depth = -math.log(omitted)
         usual = deviation * (math.sqrt(2 * depth) + depth / (3 * math.sqrt(spreads.sum() + 1)))
@@ -115,8 +112,8 @@ class Plan:
 
 def least_quote(null: Sum) -> tuple[float, float]:
     """The seconds and the bytes of the tilt alone, which are known without a plan."""
-    scores = sum(len(urn.values) for urn in null.urns)
-    memory = _BYTES_A_SCORE * scores + _BYTES_AN_URN * len(null.urns) + 2**25
+    scores = sum(len(stratum.values) for stratum in null.strata)
+    memory = _BYTES_A_SCORE * scores + _BYTES_A_STRATUM * len(null.strata) + 2**25
     return costs.CALL + costs.TILTED_SCORE * scores, memory
 
 

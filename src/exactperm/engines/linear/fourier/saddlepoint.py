@@ -1,6 +1,6 @@
 """Finds the tilt under which the cut is a typical value.
 
-Item j of urn k is taken on its own, with log odds `intercepts[k] − rate · offsets[j]`. No
+Item j of stratum k is taken on its own, with log odds `intercepts[k] − rate · offsets[j]`. No
 guarantee rests on this file: any tilt gives true bounds, and a good one gives narrow bounds.
 """
 
@@ -16,15 +16,15 @@ from exactperm.kernels.items import Items
 _STEPS = 40
 _LOG_ODDS = 300.0
 _STEEPEST = 30.0
-# The intercept that balances an urn is within log(2 · size) of 0.
+# The intercept that balances a stratum is within log(2 · size) of 0.
 _INTERCEPT = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class Saddle:
-    """A tilt with intercepts that make each urn's expected size its number of picks.
+    """A tilt with intercepts that make each stratum's expected size its number of picks.
 
-    `weights` are the variances count · p(1 − p), and `centres` each urn's offset averaged under
+    `weights` are the variances count · p(1 − p), and `centres` each stratum's offset averaged under
     them. `excess` and `variance` approximate the mean of T − least and the variance of T.
     """
 
@@ -109,18 +109,18 @@ def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
         np.exp(taken.clip(-_LOG_ODDS, _LOG_ODDS, out=taken), out=taken)
         np.reciprocal(np.add(taken, 1, out=left), out=left)
         taken *= left
-        entered = items.by_urn(np.multiply(others, taken, out=entering))
-        gone = items.by_urn(np.multiply(items.favoured, left, out=leaving)) + ~drawn
+        entered = items.by_stratum(np.multiply(others, taken, out=entering))
+        gone = items.by_stratum(np.multiply(items.favoured, left, out=leaving)) + ~drawn
         left *= entering
         taken *= leaving
-        slopes = items.by_urn(left), items.by_urn(taken)
+        slopes = items.by_stratum(left), items.by_stratum(taken)
         spreads = slopes[0] + slopes[1]
         surplus = (entered - gone) * drawn
         if (np.abs(surplus) <= 0.02 * np.minimum(np.sqrt(spreads), spreads) + 1e-100).all():
             break
         step = np.log(entered / gone) / (slopes[0] / entered + slopes[1] / gone)
     weights = np.add(left, taken, out=left)
-    centres = items.by_urn(np.multiply(weights, items.offsets, out=taken)) / spreads * drawn
+    centres = items.by_stratum(np.multiply(weights, items.offsets, out=taken)) / spreads * drawn
     entering -= leaving
     excess = np.einsum("i,i", entering, items.offsets) - (surplus * centres).sum()
     apart = np.subtract(items.offsets, items.by_score(centres), out=taken)
@@ -129,11 +129,11 @@ def _balanced(items: Items, rate: float, intercepts: Floats) -> Saddle:
 
 
 def lay_out(null: Sum) -> Items:
-    urns = sorted(null.urns, key=lambda urn: -urn.size)
-    scores = np.concatenate([urn.values for urn in urns], dtype=np.int64)
-    counts = np.concatenate([urn.counts for urn in urns], dtype=np.int64)
-    lengths = np.array([len(urn.values) for urn in urns], dtype=np.int64)
-    sizes = np.array([urn.size for urn in urns], dtype=np.int64)
-    picks = np.array([urn.picks or 0 for urn in urns], dtype=np.int64)
+    strata = sorted(null.strata, key=lambda stratum: -stratum.size)
+    scores = np.concatenate([stratum.values for stratum in strata], dtype=np.int64)
+    counts = np.concatenate([stratum.counts for stratum in strata], dtype=np.int64)
+    lengths = np.array([len(stratum.values) for stratum in strata], dtype=np.int64)
+    sizes = np.array([stratum.size for stratum in strata], dtype=np.int64)
+    picks = np.array([stratum.picks or 0 for stratum in strata], dtype=np.int64)
     starts = np.concatenate([[0], np.cumsum(lengths)])
     return Items(scores, counts, starts, sizes, picks, *np.empty((3, 0))).favouring(least=True)

@@ -10,24 +10,24 @@ from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.engines.linear.fourier.costs import Prices
 from exactperm.engines.linear.fourier.saddlepoint import Saddle
 from exactperm.engines.probability import exp_fraction
-from exactperm.kernels.items import Items, coins_of
+from exactperm.kernels.items import Items, trials_of
 
 ROUNDING = 2.0**-53
 RADIANS = 2 * math.pi / 2.0**64
 _CALL_SECONDS, _ROTATION_SECONDS = 0.03, 1e-7
 
 
-def batches(urns: Ints, prices: Floats, frequencies: int) -> Iterator[Ints]:
-    """The urns in growing batches, so that a frequency dismissed early costs little."""
-    if len(urns) <= 1:
-        yield from [urns] * len(urns)
+def batches(strata: Ints, prices: Floats, frequencies: int) -> Iterator[Ints]:
+    """The strata in growing batches, so that a frequency dismissed early costs little."""
+    if len(strata) <= 1:
+        yield from [strata] * len(strata)
         return
-    ends = np.cumsum(prices[urns])
+    ends = np.cumsum(prices[strata])
     start, price = 0, 3e-4 / max(frequencies, 1)
-    while start < len(urns):
+    while start < len(strata):
         done = ends[start - 1] if start else 0
         stop = max(start + 1, int(np.searchsorted(ends, done + price, side="right")))
-        yield urns[start:stop]
+        yield strata[start:stop]
         price = min(max(price, ends[stop - 1] / 3), _CALL_SECONDS / min(frequencies + 1, 64))
         start = stop
 
@@ -50,36 +50,36 @@ def log_chernoff(items: Items, saddle: Saddle, cut: int) -> float:
     if np.count_nonzero(items.picks) > 1:
         tilted = Tilted(items, saddle, cut)
         return tilted.log_scale + tilted.log_mass
-    # Little is lost by taking the chance of one urn's size as 1.
+    # Little is lost by taking the chance of one stratum's size as 1.
     digits, twos = _weighed(items, saddle, cut)[2:]
     return math.log(digits) + twos * math.log(2)
 
 
 class Tilted:
-    """Q is the law of the tilted coins given every urn's size, times a constant that is 1 but for
+    """Q is the tilted trials' law given the strata's sizes, times a constant that is 1 but for
     rounding: the computed chances of those sizes, `norms`, stand in for the true ones throughout.
     """
 
     def __init__(self, items: Items, saddle: Saddle, cut: int) -> None:
         self.items, self.saddle, self.rate, self.cut = items, saddle, saddle.rate, cut
         chances, likely, self._digits, self._twos = _weighed(items, saddle, cut)
-        self.coins = coins_of(items, chances, likely)
-        self.small, self.prices = items.small, Prices.of(items, self.coins.weights)
+        self.trials = trials_of(items, chances, likely)
+        self.small, self.prices = items.small, Prices.of(items, self.trials.weights)
         by_absence = likely & ~items.by_score(self.small)
         # Only its remainder modulo 2⁶⁴ matters.
         self._base = int((items.scores * items.counts)[by_absence].sum())
         signed = np.where(likely, -chances, chances) * items.counts
-        self.drifts: Floats = (items.by_urn(signed) + self.coins.surplus).astype(np.float64)
-        self.urns = np.arange(len(items.picks))
+        self.drifts: Floats = (items.by_stratum(signed) + self.trials.surplus).astype(np.float64)
+        self.strata = np.arange(len(items.picks))
 
-        # Coins have no size to meet.
-        values, errors = np.ones(len(self.urns)), np.zeros(len(self.urns))
-        rough = np.full(len(self.urns), 1e-14)
-        for urns in self._batches(1) if items.picks.any() else ():
-            found, slips, _ = self.unscaled(urns, np.zeros(1, np.uint64), rough)
-            values[urns], errors[urns] = found[:, 0].real, slips[:, 0]
+        # Random signs have no size to meet.
+        values, errors = np.ones(len(self.strata)), np.zeros(len(self.strata))
+        rough = np.full(len(self.strata), 1e-14)
+        for strata in self._batches(1) if items.picks.any() else ():
+            found, slips, _ = self.unscaled(strata, np.zeros(1, np.uint64), rough)
+            values[strata], errors[strata] = found[:, 0].real, slips[:, 0]
         self.norms: Floats = np.maximum(values, errors)
-        # An upper bound on the log of Q's total mass, and of that of any set of the urns.
+        # An upper bound on the log of Q's total mass, and of that of any set of the strata.
         self.log_mass = float((errors / self.norms).sum())
         self._log_norms = math.fsum(np.log(self.norms).tolist())
 
@@ -99,69 +99,71 @@ class Tilted:
     def log_scale(self) -> float:
         return self._log_norms + math.log(self._digits) + self._twos * math.log(2)
 
-    def resultants(self, urns: Ints, frequencies: Array) -> Array:
-        """S, with a row for each urn."""
+    def resultants(self, strata: Ints, frequencies: Array) -> Array:
+        """S, with a row for each stratum."""
         from exactperm.kernels.characteristic_function import resultants
 
-        parts = _slices(len(frequencies), self.prices.measuring[urns].sum())
-        return np.hstack([resultants(self.coins, urns, frequencies[part]) for part in parts])
+        parts = _slices(len(frequencies), self.prices.measuring[strata].sum())
+        return np.hstack([resultants(self.trials, strata, frequencies[part]) for part in parts])
 
-    def unscaled(self, urns: Ints, frequencies: Array, neglect: Floats) -> tuple[Array, ...]:
-        """The kernels' values, errors and turns, for urns that are all small or all large.
+    def unscaled(self, strata: Ints, frequencies: Array, neglect: Floats) -> tuple[Array, ...]:
+        """The kernels' values, errors and turns, for strata that are all small or all large.
 
-        A large urn leaves out its `neglect` twice: once for the u that are skipped, and once for
-        the sizes that the grid of u confuses with the right one (Bernstein's inequality).
+        A large stratum leaves out its `neglect` twice: once for the u that are skipped, and once
+        for the sizes that the grid of u confuses with the right one (Bernstein's inequality).
         """
-        coins, neglect = self.coins, neglect[urns]
+        trials, neglect = self.trials, neglect[strata]
         parts = [
             frequencies[part]
-            for part in _slices(len(frequencies), self.prices.evaluating[urns].sum())
+            for part in _slices(len(frequencies), self.prices.evaluating[strata].sum())
         ]
         found: list[tuple[Array, ...]]
-        if self.small[urns[0]]:
+        if self.small[strata[0]]:
             from exactperm.kernels.characteristic_function import recursions
 
-            found = [(*recursions(coins, urns, part), np.zeros_like(part)) for part in parts]
+            found = [(*recursions(trials, strata, part), np.zeros_like(part)) for part in parts]
         else:
             from exactperm.kernels.characteristic_function import means
 
             depth = np.log(2 / neglect)
-            apart = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * coins.spreads[urns])
+            apart = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * trials.spreads[strata])
             points = np.minimum(
-                apart + np.abs(self.drifts[urns]), (coins.sizes - coins.picks)[urns]
+                apart + np.abs(self.drifts[strata]), (trials.sizes - trials.picks)[strata]
             )
-            grid = np.where(coins.picks[urns] > 0, (points.astype(np.int64) + 1) | 1, 1), neglect
-            found = [means(coins, urns, part, self.resultants(urns, part), grid) for part in parts]
+            grid = np.where(trials.picks[strata] > 0, (points.astype(np.int64) + 1) | 1, 1), neglect
+            found = [
+                means(trials, strata, part, self.resultants(strata, part), grid) for part in parts
+            ]
         values, errors, turns = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         return values, errors + 2 * neglect[:, None], turns
 
     def _batches(self, frequencies: int) -> Iterator[Ints]:
-        for group in (self.urns[~self.small], self.urns[self.small]):
+        for group in (self.strata[~self.small], self.strata[self.small]):
             yield from batches(group, self.prices.evaluating, frequencies)
 
     def transform(self, frequencies: Array, floor: float) -> tuple[Array, Floats, Array]:
         """E_Q e^(iv(T − cut)) = value · e^(i·turn): the values, bounds on their errors, the turns.
 
-        A frequency is given up, with value 0, once the urns so far put it under `floor`.
+        A frequency is given up, with value 0, once the strata so far put it under `floor`.
         """
         values = np.ones(len(frequencies), np.complex128)
         ceilings, errors = np.ones(len(frequencies)), np.zeros(len(frequencies))
         turns = frequencies * np.uint64((self._base - self.cut) % 2**64)
-        alive, neglect = np.arange(len(frequencies)), self.norms * (0.05 * floor / len(self.urns))
-        for urns in self._batches(len(frequencies)):
+        alive, neglect = np.arange(len(frequencies)), self.norms * (0.05 * floor / len(self.strata))
+        for strata in self._batches(len(frequencies)):
             faint = ceilings[alive] < 0.05 * floor
             values[alive[faint]], errors[alive[faint]] = 0, math.exp(self.log_mass)
             alive = alive[~faint]
             if not len(alive):
                 break
-            factors, slips, turned = self.unscaled(urns, frequencies[alive], neglect)
-            norms = self.norms[urns, None]
+            factors, slips, turned = self.unscaled(strata, frequencies[alive], neglect)
+            norms = self.norms[strata, None]
             factors, slips = factors / norms, slips / norms
             sizes = np.abs(factors) + slips
             values[alive] *= factors.prod(axis=0)
             ceilings[alive] *= sizes.prod(axis=0)
             # Π(|f| + e) − Π|f| ≤ Π(|f| + e) · Σ e/(|f| + e); here the errors are still relative.
-            errors[alive] += (slips / sizes).sum(axis=0) + 5 * ROUNDING * len(urns)
+            errors[alive] += (slips / sizes).sum(axis=0) + 5 * ROUNDING * len(strata)
             turns[alive] += turned
         return values, errors * ceilings, turns
 

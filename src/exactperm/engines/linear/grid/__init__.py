@@ -1,7 +1,4 @@
-"""Proven bounds for any scores: two tails of the scores rounded to a grid enclose the true one.
-
-Scores rounded to a grid, and how far that can move a sum.
-"""
+"""Proven bounds for any scores: two tails of the scores rounded to a grid enclose the true one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,8 +11,8 @@ import numpy as np
 from exactperm.arrays import SAFE_SUM, Ints
 from exactperm.engines.linear import power_sums
 from exactperm.engines.linear.partial_sums import Row
-from exactperm.engines.linear.question import Question, Sum, Urn, plain_urn
-from exactperm.engines.linear.tilting import coarse, lean
+from exactperm.engines.linear.question import Question, Stratum, Sum, plain_stratum
+from exactperm.engines.linear.tilting import coarse, find_tilt
 from exactperm.engines.linear.trimming import Trimmed, trim
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import ALWAYS, EXACT_ERROR, NEVER, Probability
@@ -59,39 +56,48 @@ class Rounded:
 
 def rounded(null: Sum, step: int, budget: int) -> Rounded:
     """The sum on a grid, with bounds on E that hold for the tails up to `budget`."""
-    urns, errors = [], []
+    strata, errors = [], []
     spare = (step * null.size // SAFE_SUM).bit_length()
-    for urn in null.urns:
+    for stratum in null.strata:
         # Wide scores mostly fit int64 one by one.
-        fits = max(int(urn.values[-1]), step) < SAFE_SUM
-        values = urn.values.astype(np.int64 if fits else object, copy=False)
+        fits = max(int(stratum.values[-1]), step) < SAFE_SUM
+        values = stratum.values.astype(np.int64 if fits else object, copy=False)
         cells = (values + step // 2) // step
-        errors.append(np.repeat(((values - cells * step) >> spare).astype(np.int64), urn.counts))
-        starts = np.flatnonzero(np.diff(cells, prepend=-1 if urn.picks else 0))
-        if len(starts) > bool(urn.picks):
-            urns.append(plain_urn(cells[starts], np.add.reduceat(urn.counts, starts), urn.picks))
+        errors.append(
+            np.repeat(((values - cells * step) >> spare).astype(np.int64), stratum.counts)
+        )
+        starts = np.flatnonzero(np.diff(cells, prepend=-1 if stratum.picks else 0))
+        if len(starts) > bool(stratum.picks):
+            strata.append(
+                plain_stratum(cells[starts], np.add.reduceat(stratum.counts, starts), stratum.picks)
+            )
     # A draw within the first enclosing cut is at most this far over the budget.
     farthest = budget + step * null.size
     ranges = [
-        _range(urn, error, spare, farthest) for urn, error in zip(null.urns, errors, strict=True)
+        _range(stratum, error, spare, farthest)
+        for stratum, error in zip(null.strata, errors, strict=True)
     ]
     lowest, highest = (sum(ends) for ends in zip(*ranges, strict=True))
-    return Rounded(Sum.of([urn for urn in urns if urn]), step, lowest, highest)
+    return Rounded(Sum.of([stratum for stratum in strata if stratum]), step, lowest, highest)
 
 
-def most_swaps(urn: Urn, budget: int) -> int:
+def most_swaps(stratum: Stratum, budget: int) -> int:
     """The most items by which a draw within the budget can differ from the least draw."""
-    picks = urn.picks or 0
-    costs = urn.items[picks : 2 * picks] - urn.items[picks - 1 :: -1] if picks else urn.items
-    return int(np.searchsorted(np.cumsum(costs), min(budget, urn.most), side="right"))
+    picks = stratum.picks or 0
+    costs = (
+        stratum.items[picks : 2 * picks] - stratum.items[picks - 1 :: -1]
+        if picks
+        else stratum.items
+    )
+    return int(np.searchsorted(np.cumsum(costs), min(budget, stratum.most), side="right"))
 
 
-def _range(urn: Urn, errors: Ints, spare: int, budget: int) -> tuple[int, int]:
+def _range(stratum: Stratum, errors: Ints, spare: int, budget: int) -> tuple[int, int]:
     """The least and the most that swaps can add to the least draw's rounding error.
 
     The errors have lost their last `spare` bits, which moves a difference by under one unit.
     """
-    swaps, picks = most_swaps(urn, budget), urn.picks or 0
+    swaps, picks = most_swaps(stratum, budget), stratum.picks or 0
     joining = np.sort(errors[picks:])
     leaving = np.sort(errors[:picks]) if picks else np.zeros(swaps, np.int64)
     falls = joining[:swaps] - leaving[::-1][:swaps] - bool(spare)
@@ -115,7 +121,7 @@ _PRICED_ITEMS = 50_000
 def offer(question: Question, engines: Engines) -> SumOffer | None:
     """The tails on the grid are left to the cheapest of the `engines`."""
     trimmed = trim(question.sum, question.cuts[-1])
-    if not trimmed.sum.urns:
+    if not trimmed.sum.strata:
         return None
     budgets = list(map(trimmed.budget, question.cuts))
     search = _Refinement(
@@ -123,7 +129,9 @@ def offer(question: Question, engines: Engines) -> SumOffer | None:
     )
     size = trimmed.sum.size
     seconds, memory = question.seconds, _ITEM_BYTES * size
-    is_handful = max(urn.picks or size for urn in trimmed.sum.urns) < 100 and not question.sum.wide
+    is_handful = (
+        max(stratum.picks or size for stratum in trimmed.sum.strata) < 100 and not question.sum.wide
+    )
     if (size <= _PRICED_ITEMS or is_handful) and memory <= question.max_memory:
         seconds = min([seconds, *(attempt.offer.seconds for attempt in search.first())])
     return Offer("grid", "bounded", seconds, memory, search.run)
@@ -150,7 +158,7 @@ class _Refinement:
         null = self.trimmed.sum
         if self.trimmed.whole.wide:
             # The finest grid in int64 costs no width, and suits engines that take any range.
-            finest = 1 + 2 * sum(int(urn.items.sum()) for urn in null.urns) // SAFE_SUM
+            finest = 1 + 2 * sum(int(stratum.items.sum()) for stratum in null.strata) // SAFE_SUM
             attempts += self._attempts(finest if null.wide else 1, 0.9)
         return attempts
 
@@ -159,16 +167,19 @@ class _Refinement:
         """The step at which the range of the rounding errors should move the tail by `rtol`."""
         null, budget = self.trimmed.sum, self.budgets[-1]
         unit = 1 + (null.most >> 200)  # Keeps the planning within the range of floats.
-        sketch = Sum(tuple(coarse(urn) for urn in null.urns))
+        sketch = Sum(tuple(coarse(stratum) for stratum in null.strata))
         if unit > 1:
             sketch = rounded(sketch, unit, budget).sum
-        hazard = lean(Row(sketch), budget // unit).hazard
+        hazard = find_tilt(Row(sketch), budget // unit).hazard
         steps = 0.0
-        for urn in null.urns:
-            swaps = max(most_swaps(urn, budget), 1)
-            sides = (urn.picks, urn.size - urn.picks) if urn.picks else (urn.size,)
+        for stratum in null.strata:
+            swaps = max(most_swaps(stratum, budget), 1)
+            sides = (
+                (stratum.picks, stratum.size - stratum.picks) if stratum.picks else (stratum.size,)
+            )
             share = min(
-                swaps, urn.size / 2 if urn.picks is None else sides[0] * sides[-1] / urn.size
+                swaps,
+                stratum.size / 2 if stratum.picks is None else sides[0] * sides[-1] / stratum.size,
             )
             steps += sum(share * (1 - share / side) for side in sides)
         return max(int(_GRID_SHARE * self.rtol / (hazard * (steps + 1))), 1) * unit

@@ -47,7 +47,7 @@ def offer(question: Question, error: float = EXACT_ERROR) -> Offer[list[Probabil
         ]
 
     exact = error <= EXACT_ERROR
-    return Offer("cycles", "exact" if exact else "bounded", plan.seconds, plan.memory, run)
+    return Offer("power-sums", "exact" if exact else "bounded", plan.seconds, plan.memory, run)
 
 
 def _labelled(null: Sum, scale: Fraction, mean: float, slack: float) -> Probability:
@@ -65,12 +65,14 @@ class _Spectrum:
     """The frequencies v = comb + combs · r of a period, one comb to a transform."""
 
     def __init__(self, plan: CyclePlan, cuts: Sequence[int]) -> None:
-        urn = plan.urn
+        stratum = plan.stratum
         self.plan, self.cuts, self.picks = plan, cuts, plan.picks
         self.period = plan.combs * plan.teeth
-        self.shares, self.norm = weights(urn.values, urn.counts, plan.rate)
-        self.majorant = Majorant.of(self.shares, urn.counts, plan.picks, plan.longest)
-        self.cells = [urn.values % plan.teeth * j % plan.teeth for j in range(1, plan.longest + 1)]
+        self.shares, self.norm = weights(stratum.values, stratum.counts, plan.rate)
+        self.majorant = Majorant.of(self.shares, stratum.counts, plan.picks, plan.longest)
+        self.cells = [
+            stratum.values % plan.teeth * j % plan.teeth for j in range(1, plan.longest + 1)
+        ]
         crowding = max(int(np.bincount(cells).max()) for cells in self.cells)
         # The error of each pⱼ, relative to pⱼ(0): the FFT's, the powers', and adding into a cell.
         self.noise = ROUNDING * (5 * math.log2(plan.teeth) + 16 * plan.longest + crowding)
@@ -84,13 +86,13 @@ class _Spectrum:
         """The tail at this cut, for each unit of the mean over the frequencies."""
         with localcontext(PRECISE):
             log = Decimal(self.plan.rate) * cut + self.picks * Decimal(self.norm).ln()
-        return exp_precise(log) / math.perm(self.plan.urn.size, self.picks)
+        return exp_precise(log) / math.perm(self.plan.stratum.size, self.picks)
 
     def add(self, comb: int) -> list[float]:
         """A comb's part of the mean for each cut, with its mirror image's, and then its error."""
         plan, period = self.plan, self.period
-        turned = self.shares * self._turn(-comb * (plan.urn.values % period))
-        terms = plan.urn.counts * turned
+        turned = self.shares * self._turn(-comb * (plan.stratum.values % period))
+        terms = plan.stratum.counts * turned
         first = self._transform(terms, self.cells[0])
         levels = np.abs(first)
         kept = np.flatnonzero(levels > self.least)

@@ -1,4 +1,4 @@
-"""The tilt, the period and the error bounds of the cycles engine."""
+"""The tilt, the period and the error bounds of the power-sums engine."""
 
 import math
 from bisect import bisect_left
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.linear.question import Sum, Urn
+from exactperm.engines.linear.question import Stratum, Sum
 from exactperm.engines.linear.tilting import coarse
 
 ROUNDING = 2.0**-53
@@ -75,7 +75,7 @@ class CyclePlan:
     error that each source of error may add to the mean over the frequencies.
     """
 
-    urn: Urn
+    stratum: Stratum
     picks: int
     rate: float
     start: int
@@ -88,17 +88,17 @@ class CyclePlan:
 
     @property
     def memory(self) -> float:
-        return (80 + 8 * self.longest) * len(self.urn.values) + (
+        return (80 + 8 * self.longest) * len(self.stratum.values) + (
             150 + 16 * self.longest
         ) * self.teeth
 
     def outside(self, shares: Floats) -> float:
         """A bound on the weight of the draws outside the window: that of draws with repeats."""
-        urn, stop = self.urn, self.start + self.combs * self.teeth
-        logs = np.log(urn.counts * np.maximum(shares, 1e-300))
-        ends = ((self.start > 0, self.start - 1), (stop <= urn.most, stop))
+        stratum, stop = self.stratum, self.start + self.combs * self.teeth
+        logs = np.log(stratum.counts * np.maximum(shares, 1e-300))
+        ends = ((self.start > 0, self.start - 1), (stop <= stratum.most, stop))
         return sum(
-            math.exp(self.picks * _log_sum(logs + pull * (urn.values - end / self.picks)))
+            math.exp(self.picks * _log_sum(logs + pull * (stratum.values - end / self.picks)))
             for pull, (is_open, end) in zip(self.pulls, ends, strict=True)
             if is_open
         )
@@ -121,10 +121,10 @@ def power_sums(shares: Floats, counts: Ints, picks: int) -> list[float]:
 
 def plan_cycles(null: Sum, cuts: Sequence[int], error: float) -> CyclePlan | None:
     """`None` unless the picks are so few among the items that the error is likely to be met."""
-    urn, picks = null.urns[0], null.urns[0].picks or 0
-    if len(null.urns) > 1 or not 2 <= picks <= _MOST_PICKS or null.most > _LONGEST_PERIOD * picks:
+    stratum, picks = null.strata[0], null.strata[0].picks or 0
+    if len(null.strata) > 1 or not 2 <= picks <= _MOST_PICKS or null.most > _LONGEST_PERIOD * picks:
         return None
-    sketch = coarse(urn)
+    sketch = coarse(stratum)
     rate, spread = _tilt(sketch, picks, cuts[-1])
     shares, _ = weights(sketch.values, sketch.counts, rate)
     powers = power_sums(shares, sketch.counts, picks)
@@ -145,21 +145,23 @@ def plan_cycles(null: Sum, cuts: Sequence[int], error: float) -> CyclePlan | Non
         _edge(logs, sketch, side * slopes, allowance / 4) for side in (-1, 1)
     )
     start = min(max(math.floor(start), 0), cuts[0])
-    period = max(min(math.ceil(stop), urn.most), cuts[-1]) + 1 - start
-    teeth = 1 << min(max(_FEWEST_TEETH, len(urn.values)) - 1, period).bit_length()
+    period = max(min(math.ceil(stop), stratum.most), cuts[-1]) + 1 - start
+    teeth = 1 << min(max(_FEWEST_TEETH, len(stratum.values)) - 1, period).bit_length()
     combs = -(-period // teeth)
     if combs * teeth > _LONGEST_PERIOD:
         return None
-    plan = CyclePlan(urn, picks, rate, start, (down, up), combs, teeth, longest, allowance, 0.0)
+    plan = CyclePlan(stratum, picks, rate, start, (down, up), combs, teeth, longest, allowance, 0.0)
     return replace(plan, seconds=_seconds(plan, powers))
 
 
 def _seconds(plan: CyclePlan, powers: list[float]) -> float:
-    urn, combs, teeth, longest = plan.urn, plan.combs, plan.teeth, plan.longest
-    picks, values = plan.picks, len(urn.values)
+    stratum, combs, teeth, longest = plan.stratum, plan.combs, plan.teeth, plan.longest
+    picks, values = plan.picks, len(stratum.values)
     least = Majorant.from_powers(powers, longest).level_under(plan.allowance / 30)
     # By Parseval and Markov, at most this share of the frequencies has |p₁| over the level.
-    energy = float(((urn.counts * weights(urn.values, urn.counts, plan.rate)[0]) ** 2).sum())
+    energy = float(
+        ((stratum.counts * weights(stratum.values, stratum.counts, plan.rate)[0]) ** 2).sum()
+    )
     kept = min(energy / least**2, 1.0) if least > 0 else 1.0
     each = _FREQUENCY_SECONDS + _NEWTON_SECONDS * picks * longest
     transforms = longest if combs < 60 or kept * teeth > 1 else 1 + 60 * (longest - 1) / combs
@@ -168,16 +170,16 @@ def _seconds(plan: CyclePlan, powers: list[float]) -> float:
     return (combs // 2 + 1) * comb + values * (3e-8 * longest + 2e-9 * picks) + 1e-3
 
 
-def _tilt(urn: Urn, picks: int, cut: int) -> tuple[float, float]:
+def _tilt(stratum: Stratum, picks: int, cut: int) -> tuple[float, float]:
     """The rate that centres draws with repeats on the cut, and their standard deviation.
 
     The rate has only 12 bits, so that its product with any score is exact.
     """
 
     def moments(rate: float) -> tuple[float, float]:
-        masses = urn.counts * weights(urn.values, urn.counts, rate)[0]
-        mean = float((masses * urn.values).sum())
-        return picks * mean, math.sqrt(picks * float((masses * (urn.values - mean) ** 2).sum()))
+        masses = stratum.counts * weights(stratum.values, stratum.counts, rate)[0]
+        mean = float((masses * stratum.values).sum())
+        return picks * mean, math.sqrt(picks * float((masses * (stratum.values - mean) ** 2).sum()))
 
     def rate_at(step: int) -> float:
         return math.ldexp(2048 + step % 2048, step // 2048 - 11)
@@ -189,10 +191,12 @@ def _tilt(urn: Urn, picks: int, cut: int) -> tuple[float, float]:
     return rate, max(moments(rate)[1], 0.1)
 
 
-def _edge(logs: Floats, urn: Urn, slopes: Floats, mass: float) -> tuple[float, float]:
+def _edge(logs: Floats, stratum: Stratum, slopes: Floats, mass: float) -> tuple[float, float]:
     """The best of the slopes for Chernoff's bound, and the sum beyond which it gives `mass`."""
-    assert urn.picks
-    edges = [(urn.picks * _log_sum(logs + s * urn.values) - math.log(mass)) / s for s in slopes]
+    assert stratum.picks
+    edges = [
+        (stratum.picks * _log_sum(logs + s * stratum.values) - math.log(mass)) / s for s in slopes
+    ]
     best = int(np.argmin(np.array(edges) * np.sign(slopes)))
     return float(slopes[best]), edges[best]
 

@@ -45,13 +45,13 @@ class SortedPairs(NamedTuple):
 
 def offer(question: Question) -> Offer[list[Probability]] | None:
     null, cuts = question.sum, question.cuts
-    urn = null.urns[0]
-    if len(null.urns) > 1 or urn.picks not in _IDENTITIES:
+    stratum = null.strata[0]
+    if len(null.strata) > 1 or stratum.picks not in _IDENTITIES:
         return None
-    picks = urn.picks
-    kept = int(np.searchsorted(urn.values, cuts[-1], side="right"))
-    boxed = max(picks * int(urn.values[kept - 1]), cuts[-1]) >= 2**62
-    singles = urn.values[:kept].astype(object if boxed else np.int64), urn.counts[:kept]
+    picks = stratum.picks
+    kept = int(np.searchsorted(stratum.values, cuts[-1], side="right"))
+    boxed = max(picks * int(stratum.values[kept - 1]), cuts[-1]) >= 2**62
+    singles = stratum.values[:kept].astype(object if boxed else np.int64), stratum.counts[:kept]
     seconds, entries, way = _way(singles, picks, len(cuts))
     if boxed:
         seconds, entries = seconds * _BOXED_FACTOR, 2 * entries
@@ -71,7 +71,9 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
         return [Probability.of(count // math.factorial(picks), null.total) for count in counts]
 
     return (
-        Offer("few", "exact", seconds, entries * _ENTRY_BYTES, run) if seconds < math.inf else None
+        Offer("sorted-pairs", "exact", seconds, entries * _ENTRY_BYTES, run)
+        if seconds < math.inf
+        else None
     )
 
 

@@ -1,4 +1,7 @@
-"""Meet in the middle: true counts for any scores, at the square root of enumeration's cost."""
+"""The split-up algorithm (van de Wiel 2001), or meeting in the middle (Horowitz and Sahni 1974).
+
+It gives true counts for any scores, at the square root of enumeration's cost.
+"""
 
 import math
 from bisect import bisect_left
@@ -9,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.linear.partial_sums import Pile, Row, entry_cost
+from exactperm.engines.linear.partial_sums import PartialSums, Row, entry_cost
 from exactperm.engines.linear.question import Question, Sum
 from exactperm.engines.linear.split.sweep import SweepPlan, plan_sweep
 from exactperm.engines.linear.trimming import trim
@@ -20,7 +23,7 @@ from exactperm.execution.runner import Runner
 # Work that NumPy does in this time does not wait for the compiler.
 _AT_ONCE_SECONDS = 0.025
 _VALUE_SECONDS = 5e-5
-_MOST_URNS, _MOST_VALUES = 500, 2000
+_MOST_STRATA, _MOST_VALUES = 500, 2000
 _LOG_MOST_TIED_DRAWS = 700
 _RATES = 2.0 ** np.arange(0, 6.5, 0.5)
 
@@ -35,22 +38,22 @@ class WholePlan:
     seconds: float
     memory: float
 
-    def classes(self) -> Iterator[tuple[Pile, Pile]]:
+    def classes(self) -> Iterator[tuple[PartialSums, PartialSums]]:
         """The two halves' entries for each pair of keys that meet the target."""
         edges = (0, self.middle, len(self.row.counts))
-        (left, right), target = self.row.piles(edges, self.budget)
+        (left, right), target = self.row.sum_lists(edges, self.budget)
         for key in np.intersect1d(left.keys, target - right.keys).tolist():
             yield _with_key(left, key), _with_key(right, target - key)
 
 
 def offer(question: Question) -> Offer[list[Probability]] | None:
     null = question.sum
-    if len(null.urns) > _MOST_URNS:
+    if len(null.strata) > _MOST_STRATA:
         return None
     trimmed = trim(null, question.cuts[-1])
     rest = trimmed.sum
     budgets = tuple(map(trimmed.budget, question.cuts))
-    if not rest.urns:
+    if not rest.strata:
         return Offer("split", "exact", 0.0, 0, lambda _: [trimmed.probability(1)] * len(budgets))
     plan = _plan(rest, budgets)
     if plan is None:
@@ -70,7 +73,7 @@ def neighbours(null: Sum, cut: int, runner: Runner) -> tuple[int | None, int | N
     if not null.least <= cut < null.most:
         return (None, null.least) if cut < null.least else (null.most, None)
     # Swaps of adjacent values lead from the least draw to the largest, so one lands this near.
-    reach = max(int(np.diff(urn.values, prepend=0).max()) for urn in null.urns)
+    reach = max(int(np.diff(stratum.values, prepend=0).max()) for stratum in null.strata)
     budget = cut - null.least
     trimmed = trim(null, cut + reach)
     plan = _plan(trimmed.sum, (trimmed.budget(cut + reach),), nearest=True)
@@ -107,7 +110,7 @@ def _balance(logs: Floats) -> int:
 
 
 def _even_entries(row: Row) -> int:
-    """As `_balance`, but mindful that an urn with few picks has few partial draws."""
+    """As `_balance`, but mindful that a stratum with few picks has few partial draws."""
     end = len(row.counts)
     return bisect_left(
         range(end), True, key=lambda at: row.log_entries(0, at) >= row.log_entries(at, end)
@@ -115,7 +118,7 @@ def _even_entries(row: Row) -> int:
 
 
 def _whole_plan(row: Row, middle: int, budget: int, logs: tuple[float, float]) -> WholePlan:
-    """`logs` are those of the entries that the piles end with, and of all that are made."""
+    """`logs` are those of the entries that the lists end with, and of all that are made."""
     tied = row.sum.size > len(row.counts)
     price, size = entry_cost(boxed=row.spare_bits > 0 or (tied and row.sum.log_total > 80))
     seconds = seconds_from_log(logs[0], 0.6 * price) + seconds_from_log(logs[1], 0.2 * price)
@@ -164,11 +167,11 @@ def _gaps(plan: WholePlan | SweepPlan, budget: int, runner: Runner) -> tuple[int
     return -int(miss[miss <= 0].max()), int(miss[miss > 0].min())
 
 
-def _places(left: Pile, right: Pile, budget: int) -> Ints:
+def _places(left: PartialSums, right: PartialSums, budget: int) -> Ints:
     """How many of the left sums fit the budget beside each right sum."""
     return np.searchsorted(left.sums, budget - right.sums, side="right")
 
 
-def _with_key(pile: Pile, key: int) -> Pile:
-    start, stop = np.searchsorted(pile.keys, (key, key + 1))
-    return Pile(*(column[start:stop] for column in pile))
+def _with_key(sum_list: PartialSums, key: int) -> PartialSums:
+    start, stop = np.searchsorted(sum_list.keys, (key, key + 1))
+    return PartialSums(*(column[start:stop] for column in sum_list))

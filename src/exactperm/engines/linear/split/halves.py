@@ -1,4 +1,4 @@
-"""The two halves of a sweep, each held as two piles whose entries are added when they are met."""
+"""The two halves of a sweep, each held as two lists whose entries are added when they are met."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,16 +8,16 @@ import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.engines.linear.binomials import unwrapped
-from exactperm.engines.linear.partial_sums import Pile, Row, merged
-from exactperm.engines.linear.question import Sum, Urn
+from exactperm.engines.linear.partial_sums import PartialSums, Row, merged
+from exactperm.engines.linear.question import Stratum, Sum
 from exactperm.sorting import distinct, scattered
 
-# Each urn's values, counts and picks.
+# Each stratum's values, counts and picks.
 Contents: TypeAlias = tuple[tuple[tuple[int, ...], tuple[int, ...], int | None], ...]
 
 
 class Runs(NamedTuple):
-    """A half's sums with one key: each entry of the short pile plus a slice of the long one."""
+    """A half's sums with one key: each entry of the short list plus a slice of the long one."""
 
     offsets: Ints
     factors: Ints
@@ -47,9 +47,9 @@ class Runs(NamedTuple):
 
 
 class Half:
-    """Every sum of an entry of a short pile and an entry of a long one."""
+    """Every sum of an entry of a short list and an entry of a long one."""
 
-    def __init__(self, short: Pile, long: Pile) -> None:
+    def __init__(self, short: PartialSums, long: PartialSums) -> None:
         self.short, self.long = short, long
         self.running = np.concatenate(([0], np.cumsum(long.weights)))
         sums = np.add.outer(distinct(short.keys)[0], distinct(long.keys)[0])
@@ -74,8 +74,8 @@ class Halves:
     target: int
 
     @classmethod
-    def of(cls, piles: list[Pile], target: int) -> "Halves":
-        return cls(Half(*piles[:2]), Half(*map(_negated, piles[2:])), target)
+    def of(cls, sum_lists: list[PartialSums], target: int) -> "Halves":
+        return cls(Half(*sum_lists[:2]), Half(*map(_negated, sum_lists[2:])), target)
 
     @property
     def keys(self) -> list[int]:
@@ -89,7 +89,7 @@ class Halves:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """The halves for the kernel, whose piles' sums have lost their last `shift` bits to fit it.
+    """The halves for the kernel, whose lists' sums have lost their last `shift` bits to fit it.
 
     If they have lost any, `originals` holds the same entries twice, unmerged: cut short, and whole.
     """
@@ -125,18 +125,21 @@ def room(runs: int) -> int:
 
 @lru_cache(maxsize=1)
 def prepared(contents: Contents, edges: tuple[int, ...]) -> Prepared:
-    urns = [
-        Urn(np.array(values, object), np.array(counts), picks) for values, counts, picks in contents
+    strata = [
+        Stratum(np.array(values, object), np.array(counts), picks)
+        for values, counts, picks in contents
     ]
-    row = Row(Sum(tuple(urns)))
-    (piles, target), shift = row.piles(edges), row.spare_bits
+    row = Row(Sum(tuple(strata)))
+    (sum_lists, target), shift = row.sum_lists(edges), row.spare_bits
     if not shift:
-        return Prepared(Halves.of(piles, target))
-    short = [pile._replace(sums=(pile.sums >> shift).astype(np.int64)) for pile in piles]
-    originals = Halves.of(short, target), Halves.of(piles, target)
-    return Prepared(Halves.of([merged(pile) for pile in short], target), shift, originals)
+        return Prepared(Halves.of(sum_lists, target))
+    short = [
+        sum_list._replace(sums=(sum_list.sums >> shift).astype(np.int64)) for sum_list in sum_lists
+    ]
+    originals = Halves.of(short, target), Halves.of(sum_lists, target)
+    return Prepared(Halves.of([merged(sum_list) for sum_list in short], target), shift, originals)
 
 
-def _negated(pile: Pile) -> Pile:
-    order = len(pile.keys) - 1 - np.argsort(pile.keys[::-1], kind="stable")
-    return Pile(pile.keys[order], -pile.sums[order], pile.weights[order])
+def _negated(sum_list: PartialSums) -> PartialSums:
+    order = len(sum_list.keys) - 1 - np.argsort(sum_list.keys[::-1], kind="stable")
+    return PartialSums(sum_list.keys[order], -sum_list.sums[order], sum_list.weights[order])

@@ -9,7 +9,7 @@ from exactperm.engines.linear.partial_sums import branch
 from exactperm.engines.linear.split.halves import Halves, Runs, tally
 from exactperm.errors import TooLargeError
 
-# Each of four piles' sums lost under one unit when it was cut short, so a draw that is this far
+# Each of four lists' sums lost under one unit when it was cut short, so a draw that is this far
 # within the shortened budget is within the whole one. A draw beyond the first is beyond both.
 DOUBT = 4
 _FEW_ENTRIES, _MOST_ENTRIES = 2**13, 2**19

@@ -1,4 +1,4 @@
-"""Meeting in the middle in small memory: the halves are made a range of values at a time."""
+"""Meeting in the middle in small memory (Schroeppel and Shamir 1981), a range at a time."""
 
 import math
 from bisect import bisect_left
@@ -20,7 +20,7 @@ _UNIT = 2**22
 _SAMPLES_PER_UNIT = 32
 _STOCK_SECONDS, _PROBE_SECONDS, _VALUE_SECONDS = 5e-9, 2.5e-9, 1.5e-4
 _RUN_SECONDS, _GOOD_ENOUGH = 1e-7, 0.3
-# By what power of a half's entries its long pile may outnumber its short one.
+# By what power of a half's entries its long list may outnumber its short one.
 _SLANTS = (0.36, 0.24, 0.12)
 _CACHED_ENTRIES, _UNCACHED_FACTOR = 4e5, 1.5
 _ROOM_BYTES = 48
@@ -31,7 +31,7 @@ class RangeSweep:
     """The `Job` that counts the draws with T − least ≤ each budget.
 
     A unit is one key and one range of values. The job carries only the scores: each process builds
-    the piles and the units for itself, once, in the same way.
+    the lists and the units for itself, once, in the same way.
 
     `leaders` gives for each budget the one, perhaps itself, that is swept in its stead. A budget a
     little above its leader has the same count, but in the rare unit with a draw between the two.
@@ -83,7 +83,7 @@ class RangeSweep:
 
 @dataclass(frozen=True, eq=False)
 class SweepPlan:
-    """Where to cut the row into four piles, and what the sweep will then cost."""
+    """Where to cut the row into four lists, and what the sweep will then cost."""
 
     row: Row
     edges: tuple[int, ...]
@@ -92,8 +92,8 @@ class SweepPlan:
 
     def job(self, budgets: tuple[int, ...]) -> RangeSweep:
         contents = tuple(
-            (tuple(urn.values.tolist()), tuple(urn.counts.tolist()), urn.picks)
-            for urn in self.row.sum.urns
+            (tuple(stratum.values.tolist()), tuple(stratum.counts.tolist()), stratum.picks)
+            for stratum in self.row.sum.strata
         )
         leaders = _leaders(self.row, budgets)
         return RangeSweep(contents, self.edges, budgets, leaders, self.seconds, int(self.memory))
@@ -116,16 +116,20 @@ def plan_sweep(row: Row, middle: int, budgets: tuple[int, ...]) -> SweepPlan | N
 
 def _priced(row: Row, edges: tuple[int, ...], cuts: int) -> SweepPlan:
     middle, end = edges[2], edges[4]
-    piles = [math.exp(row.log_entries(*edges[index : index + 2])) for index in range(4)]
+    sum_lists = [math.exp(row.log_entries(*edges[index : index + 2])) for index in range(4)]
     left, right = math.exp(row.log_entries(0, middle)), math.exp(row.log_entries(middle, end))
     entry_seconds, entry_bytes = entry_cost(boxed=row.spare_bits > 0)
     seconds = left * _STOCK_SECONDS + right * cuts * _PROBE_SECONDS + _VALUE_SECONDS * end
-    if max(piles) > _CACHED_ENTRIES:
+    if max(sum_lists) > _CACHED_ENTRIES:
         seconds *= _UNCACHED_FACTOR
-    # Each unit looks at every entry of the short piles, which are not so short with few picks.
-    seconds += (left + cuts * right) / _UNIT * (piles[0] + piles[2]) * _RUN_SECONDS
-    seconds += sum(piles) * entry_seconds * row.passes / 2
-    memory = sum(piles) * entry_bytes + room(int(piles[0])) * _ROOM_BYTES + 8 * cuts * piles[2]
+    # Each unit looks at every entry of the short lists, which are not so short with few picks.
+    seconds += (left + cuts * right) / _UNIT * (sum_lists[0] + sum_lists[2]) * _RUN_SECONDS
+    seconds += sum(sum_lists) * entry_seconds * row.passes / 2
+    memory = (
+        sum(sum_lists) * entry_bytes
+        + room(int(sum_lists[0])) * _ROOM_BYTES
+        + 8 * cuts * sum_lists[2]
+    )
     return SweepPlan(row, edges, seconds, memory)
 
 
@@ -140,7 +144,7 @@ def _leaders(row: Row, budgets: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _quarter(row: Row, start: int, stop: int, slant: float) -> int:
-    """Where the long pile begins. Few long runs are quick to walk; 2²³ entries keep it small."""
+    """Where the long list begins. Few long runs are quick to walk; 2²³ entries keep it small."""
     lead = slant * row.log_entries(start, stop)
 
     def fits(at: int) -> bool:

@@ -1,8 +1,8 @@
 """Few distinct scores among many items: a sum over the tables of how many of each are picked.
 
-Under a lean, the numbers picked at the levels are independent binomials, and the tail is a known
+Under a tilt, the numbers picked at the levels are independent binomials, and the tail is a known
 constant times E[e^(rate · (T − cut)); the picks are right and T ≤ cut]. The factor is at most 1, so
-dropping tables costs at most their chance under the lean, which is added up and checked.
+dropping tables costs at most their chance under the tilt, which is added up and checked.
 """
 
 import math
@@ -40,7 +40,7 @@ _DEEPEST = 600
 
 def offer(question: Question) -> Offer[list[Probability]] | None:
     null = question.sum
-    if null.countable or sum(len(urn.values) for urn in null.urns) > _MOST_VALUES:
+    if null.countable or sum(len(stratum.values) for stratum in null.strata) > _MOST_VALUES:
         return None
     trimmed = trim(null, question.cuts[-1])
     budgets = list(map(trimmed.budget, question.cuts))
@@ -56,11 +56,11 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
         )
         return [Probability.exact(trimmed.scaled(tail)) for tail in tails]
 
-    return Offer("tables", "exact", plan.seconds, plan.memory, run)
+    return Offer("tie-tables", "exact", plan.seconds, plan.memory, run)
 
 
 def _alone(null: Sum, budget: int, allowance: Budget) -> Fraction:
-    """A tail that the first lean did not suit, with a lean of its own and ever less dropped."""
+    """A tail that the first tilt did not suit, with a tilt of its own and ever less dropped."""
     extra, runner = 5.0, allowance.runner
     while extra < _DEEPEST:
         plan = plan_tables(null, budget, extra)
@@ -76,12 +76,12 @@ def _alone(null: Sum, budget: int, allowance: Budget) -> Fraction:
 
 def _tails(plan: TablePlan, budgets: list[int], runner: Runner) -> list[Fraction | None]:
     """The tails; `None` for one that the dropped mass could move by too much."""
-    row, rate = plan.row, plan.lean.rate
-    urns, log_scale, origin = _leaning(plan)
+    row, rate = plan.row, plan.tilt.rate
+    strata, log_scale, origin = _tilted(plan)
     tops = [budget - origin for budget in budgets]
     factors: list[JointPmf] = []
-    for index in runner.steps(range(len(urns)), plan.folding):
-        levels, picks = urns[index]
+    for index in runner.steps(range(len(strata)), plan.folding):
+        levels, picks = strata[index]
         if picks is None or index == plan.pivot:
             factors += levels
             continue
@@ -92,7 +92,7 @@ def _tails(plan: TablePlan, budgets: list[int], runner: Runner) -> list[Fraction
             return [None] * len(budgets)
         log_scale = PRECISE.add(log_scale, PRECISE.ln(Decimal(mass)))
         factors.append(replace(closed, weights=closed.weights / mass, lost=closed.lost / mass))
-    shared = None if plan.pivot is None else urns[plan.pivot][1]
+    shared = None if plan.pivot is None else strata[plan.pivot][1]
     means, lost = _expectations(plan, factors, shared or 0, tops, runner)
     with localcontext(PRECISE):
         log_scale -= log_draws(row.sum)
@@ -104,29 +104,29 @@ def _tails(plan: TablePlan, budgets: list[int], runner: Runner) -> list[Fraction
         ]
 
 
-def _leaning(plan: TablePlan) -> tuple[list[tuple[list[JointPmf], int | None]], Decimal, int]:
-    """Each urn's levels and picks, counted from the likeliest table; its scale, and its T − least.
+def _tilted(plan: TablePlan) -> tuple[list[tuple[list[JointPmf], int | None]], Decimal, int]:
+    """Each stratum's levels and picks, from the likeliest table; its scale, and its T − least.
 
     A table with the chance q and the sum s stands for e^scale · q · e^(rate · s) draws.
     """
-    row, urns = plan.row, []
+    row, strata = plan.row, []
     values = zip(row.distances.tolist(), row.counts.tolist(), strict=True)
-    log_scale, origin, rate = Decimal(0), 0, Decimal(plan.lean.rate)
+    log_scale, origin, rate = Decimal(0), 0, Decimal(plan.tilt.rate)
     with localcontext(PRECISE):
-        for urn, offset in zip(row.sum.urns, plan.lean.offsets.tolist(), strict=True):
-            levels, picks = [], urn.picks or 0
-            for _, (distance, count) in zip(urn.values, values, strict=False):
+        for stratum, offset in zip(row.sum.strata, plan.tilt.offsets.tolist(), strict=True):
+            levels, picks = [], stratum.picks or 0
+            for _, (distance, count) in zip(stratum.values, values, strict=False):
                 mode, steps, ratios = binomial(count, Decimal(offset) - rate * distance, plan.depth)
                 mass, lost = float(ratios.sum()), 3 * math.exp(-plan.depth)
-                sums = steps.astype(urn.values.dtype) * distance
-                level = JointPmf(steps * bool(urn.picks), sums, ratios / mass, lost)
+                sums = steps.astype(stratum.values.dtype) * distance
+                level = JointPmf(steps * bool(stratum.picks), sums, ratios / mass, lost)
                 levels.append(level.pruned(plan.depth))
                 log_scale += log_comb(count, mode) + Decimal(mass).ln()
                 origin += (mode - count if distance < 0 else mode) * distance
                 picks -= mode
             log_scale -= Decimal(offset) * picks
-            urns.append((levels, picks if urn.picks else None))
-    return urns, log_scale, origin
+            strata.append((levels, picks if stratum.picks else None))
+    return strata, log_scale, origin
 
 
 def _expectations(
@@ -135,17 +135,17 @@ def _expectations(
     """E[e^(rate · (T − top)); the picks are right and T ≤ top] for each top, and the mass lost."""
     sides = []
     for side in plan.sides:
-        pile = replace(NOTHING, sums=np.zeros(1, plan.row.sum.urns[0].values.dtype))
+        sum_list = replace(NOTHING, sums=np.zeros(1, plan.row.sum.strata[0].values.dtype))
         for index in runner.steps(side.folded, plan.folding):
-            pile = pile.times(factors[index], plan.depth)
-        sides.append((pile, NOTHING if side.inner is None else factors[side.inner]))
+            sum_list = sum_list.times(factors[index], plan.depth)
+        sides.append((sum_list, NOTHING if side.inner is None else factors[side.inner]))
     meeting = _Meeting(plan, sides, picks, tops)
     batches = np.array_split(
         meeting.classes, min(1 + int(plan.seconds / 0.02), len(meeting.classes) or 1)
     )
     parts = runner.spread(meeting.add, batches, plan.seconds - plan.folding, plan.memory)
     *means, lost = (math.fsum(column) for column in zip(*parts, strict=True))
-    return means, lost + sum(pile.lost + inner.lost for pile, inner in sides)
+    return means, lost + sum(sum_list.lost + inner.lost for sum_list, inner in sides)
 
 
 class _Meeting:
@@ -154,11 +154,11 @@ class _Meeting:
     def __init__(
         self, plan: TablePlan, sides: list[tuple[JointPmf, JointPmf]], picks: int, tops: list[int]
     ) -> None:
-        self.sides, self.picks, self.tops, self.rate = sides, picks, tops, plan.lean.rate
+        self.sides, self.picks, self.tops, self.rate = sides, picks, tops, plan.tilt.rate
         (self.first, self.left), (self.other, self.right) = (p.masses(inner) for p, inner in sides)
         lefts = self.first + np.arange(len(self.left))
         self.classes = np.intersect1d(lefts, picks - self.other - np.arange(len(self.right)))
-        peaks = [pile.weights.max() * inner.weights.max() for pile, inner in sides]
+        peaks = [sum_list.weights.max() * inner.weights.max() for sum_list, inner in sides]
         self.floors = np.array(peaks) * (self.right.max(), self.left.max()) * math.exp(-plan.depth)
 
     def add(self, classes: Ints) -> list[float]:
@@ -170,10 +170,10 @@ class _Meeting:
         rest = self.picks - taken
         partners = (self.right[rest - self.other], self.left[taken - self.first])
         halves, lost = [], 0.0
-        for (pile, inner), picks, partner, floor in zip(
+        for (sum_list, inner), picks, partner, floor in zip(
             self.sides, (taken, rest), partners, self.floors, strict=True
         ):
-            sums, weights = pile.completed(inner, picks)
+            sums, weights = sum_list.completed(inner, picks)
             light = weights * partner < floor
             lost += float(weights[light].sum() * partner)
             halves.append((sums[~light], weights[~light]))

@@ -8,9 +8,9 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.linear.partial_sums import Row
-from exactperm.engines.linear.question import Sum, Urn
+from exactperm.engines.linear.question import Stratum, Sum
 from exactperm.engines.linear.tie_tables.tallies import DENSE, reach
-from exactperm.engines.linear.tilting import Lean, lean
+from exactperm.engines.linear.tilting import Tilt, find_tilt
 
 _LEVEL_SECONDS, _CLASS_SECONDS = 2.5e-4, 9e-5
 _FOLD_SECONDS, _MERGE_SECONDS, _MEET_SECONDS = 6e-8, 2e-8, 5e-8
@@ -79,14 +79,14 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class TablePlan:
-    """Factors are numbered in the row's order: a level of the pivot or of coins, or a whole urn.
+    """Factors are in the row's order: a level of the pivot or of the signs, or a whole stratum.
 
-    The pivot is the urn, if any, whose levels are shared out between the two sides. An entry
+    The pivot is the stratum, if any, whose levels are shared out between the two sides. An entry
     e^depth times lighter than the heaviest is dropped. `folding` is the serial part of `seconds`.
     """
 
     row: Row
-    lean: Lean
+    tilt: Tilt
     depth: float
     pivot: int | None
     sides: tuple[Side, Side]
@@ -96,93 +96,97 @@ class TablePlan:
 
 
 def plan_tables(null: Sum, budget: int, extra_depth: float = 0.0) -> TablePlan | None:
-    if not null.urns or null.most > 1e150 or any(map(_is_hopeless, null.urns)):
+    if not null.strata or null.most > 1e150 or any(map(_is_hopeless, null.strata)):
         return None
     row = Row(null)
-    tilt = lean(row, budget)
+    tilt = find_tilt(row, budget)
     variances = row.counts * tilt.chances * (1 - tilt.chances)
     # The expectation is about the chance of the right picks, over the width of the factor's fall.
     rarity = math.log1p(variances.max()) / 2 + math.log1p(tilt.rate * tilt.spread)
     depth = 31 + rarity + math.log(len(variances)) + extra_depth
-    urns, start = [], 0
-    for urn in null.urns:
-        stop = start + len(urn.values)
-        urns.append(_levels(urn, variances[start:stop], depth))
+    strata, start = [], 0
+    for stratum in null.strata:
+        stop = start + len(stratum.values)
+        strata.append(_levels(stratum, variances[start:stop], depth))
         start = stop
-    drawn = [index for index, urn in enumerate(null.urns) if urn.picks]
+    drawn = [index for index, stratum in enumerate(null.strata) if stratum.picks]
     pivots = (
-        [max(drawn, key=lambda index: sum(math.log(s.entries) for s in urns[index]))]
+        [max(drawn, key=lambda index: sum(math.log(s.entries) for s in strata[index]))]
         if drawn
         else []
     )
     blank = TablePlan(row, tilt, depth, None, (Side(), Side()), 0, 0, 0)
-    plans = (_priced(replace(blank, pivot=pivot), urns) for pivot in (None, *pivots))
+    plans = (_priced(replace(blank, pivot=pivot), strata) for pivot in (None, *pivots))
     return min(plans, key=lambda plan: plan.seconds)
 
 
-def _is_hopeless(urn: Urn) -> bool:
+def _is_hopeless(stratum: Stratum) -> bool:
     """A test that costs far less than a plan, for the common case of many values."""
-    if len(urn.values) <= _FEW_LEVELS:
+    if len(stratum.values) <= _FEW_LEVELS:
         return False
-    logs = np.log1p(urn.counts)
-    return len(urn.values) > _MOST_LEVELS or bool(logs.sum() - logs.max() > _LOG_MOST_TABLES)
+    logs = np.log1p(stratum.counts)
+    return len(stratum.values) > _MOST_LEVELS or bool(logs.sum() - logs.max() > _LOG_MOST_TABLES)
 
 
-def _levels(urn: Urn, variances: Floats, depth: float) -> list[Shape]:
+def _levels(stratum: Stratum, variances: Floats, depth: float) -> list[Shape]:
     normal = np.sqrt(2 * depth * variances)
     radii = (normal + reach(variances, depth)) / 2
-    halves = np.minimum(radii, urn.counts / 2)
-    values = urn.values.astype(np.float64)
-    if urn.picks:
-        values = np.abs(values - float(urn.items[urn.picks]))
+    halves = np.minimum(radii, stratum.counts / 2)
+    values = stratum.values.astype(np.float64)
+    if stratum.picks:
+        values = np.abs(values - float(stratum.items[stratum.picks]))
     levels = []
     for half, radius, tail, value in np.column_stack((halves, radii, normal, values)).tolist():
         taken = Extent(max(half, tail) ** 2, half)
-        picks = taken if urn.picks else Extent()
+        picks = taken if stratum.picks else Extent()
         levels.append(Shape(2 * half + 1, radius + 0.5, 1, picks, taken.scaled(value)))
     return levels
 
 
 def _closed(levels: list[Shape]) -> Shape:
-    """An urn's sums, once its widest level has been fixed by the others."""
+    """A stratum's sums, once its widest level has been fixed by the others."""
     *others, widest = sorted(levels, key=lambda level: level.entries)
     whole = reduce(Shape.times, others, Shape())
     sums = (whole.sums + widest.sums).scaled(math.sqrt(0.5))
     return replace(whole, entries=min(whole.entries, sums.cells), picks=Extent(), sums=sums)
 
 
-def _priced(plan: TablePlan, urns: list[list[Shape]]) -> TablePlan:
+def _priced(plan: TablePlan, strata: list[list[Shape]]) -> TablePlan:
     factors: list[Shape] = []
-    for index, (urn, levels) in enumerate(zip(plan.row.sum.urns, urns, strict=True)):
-        factors += levels if urn.picks is None or index == plan.pivot else [_closed(levels)]
+    for index, (stratum, levels) in enumerate(zip(plan.row.sum.strata, strata, strict=True)):
+        factors += levels if stratum.picks is None or index == plan.pivot else [_closed(levels)]
     waiting = sorted(range(len(factors)), key=lambda index: -factors[index].entries)
     sides = (Side(), Side())
     for side, index in zip(sides, [i for i in waiting if factors[i].picks.end], strict=False):
         side.inner = index
         waiting.remove(index)
     inners = [Shape() if side.inner is None else factors[side.inner] for side in sides]
-    piles = [Shape(), Shape()]
+    sum_lists = [Shape(), Shape()]
     # Only as many of a level's entries are used as the other side has numbers of picks.
     usable = sum((factors[index].picks for index in waiting), inners[1].picks).cells
     inners[0] = replace(inners[0], entries=min(inners[0].entries, usable))
     for index in waiting:
-        lighter = int(piles[1].entries * inners[1].entries < piles[0].entries * inners[0].entries)
+        lighter = int(
+            sum_lists[1].entries * inners[1].entries < sum_lists[0].entries * inners[0].entries
+        )
         sides[lighter].folded.append(index)
-        piles[lighter] = piles[lighter].times(factors[index])
-    classes = min((p.picks + i.picks).cells for p, i in zip(piles, inners, strict=True))
+        sum_lists[lighter] = sum_lists[lighter].times(factors[index])
+    classes = min((p.picks + i.picks).cells for p, i in zip(sum_lists, inners, strict=True))
     met = sum(
         min(
-            pile.entries * min(inner.entries, classes),
-            pile.ball * inner.ball * _ball_volume(min(pile.axes + 1, _MOST_LEVELS)),
+            sum_list.entries * min(inner.entries, classes),
+            sum_list.ball * inner.ball * _ball_volume(min(sum_list.axes + 1, _MOST_LEVELS)),
         )
-        for pile, inner in zip(piles, inners, strict=True)
+        for sum_list, inner in zip(sum_lists, inners, strict=True)
     )
     scale = _WIDE_FACTOR if plan.row.sum.wide else 1
-    if max(pile.entries for pile in piles) > _CACHED_ENTRIES:
+    if max(sum_list.entries for sum_list in sum_lists) > _CACHED_ENTRIES:
         met *= _UNCACHED_FACTOR
-    folding = scale * sum(pile.seconds for pile in piles) + _LEVEL_SECONDS * len(plan.row.counts)
+    folding = scale * sum(sum_list.seconds for sum_list in sum_lists) + _LEVEL_SECONDS * len(
+        plan.row.counts
+    )
     seconds = folding + scale * met * _MEET_SECONDS + classes * _CLASS_SECONDS
-    memory = sum(pile.longest for pile in piles) * _ENTRY_BYTES * math.sqrt(scale)
+    memory = sum(sum_list.longest for sum_list in sum_lists) * _ENTRY_BYTES * math.sqrt(scale)
     return replace(plan, sides=sides, folding=folding, seconds=seconds, memory=memory)
 
 
