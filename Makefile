@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench crosscheck papers install-check
+.PHONY: demo test lint docs bench crosscheck papers install-check
 
 demo: $(VENV)/.installed
 	$(BIN)/exactperm two-sample examples/coal.csv --statistic mood
@@ -15,6 +15,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
+	@echo "The manual is in build/site/index.html"
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -35,7 +35,7 @@ def tilt(null, z):
 
 
 def mesh_of(tilted, period, highest, floor):
-    envelope = Envelope.of(tilted.items, tilted.coins.weights, tilted.drifts, tilted.norms)
+    envelope = Envelope.of(tilted.items, tilted.trials.weights, tilted.drifts, tilted.norms)
     return Mesh(envelope, period, highest, floor)
 
 
