@@ -9,6 +9,8 @@ from dataclasses import dataclass
 class Moments:
     """The number, sum and sum of squares of the units. Each unit sleeps for `pause`."""
 
+    kind = "Moments"
+
     size: int
     seconds: float = 1.0
     pause: float = 0.0
@@ -32,6 +34,8 @@ def moments_below(n):
 class Mapped:
     """`function` of each unit."""
 
+    kind = "Mapped"
+
     function: object
     size: int
     seconds: float = 1.0
@@ -51,6 +55,8 @@ def process_id(unit):
 
 class Spy:
     """A job that notes the ranges that it is asked for, and raises `error` at the unit `at`."""
+
+    kind = "Spy"
 
     def __init__(self, job, at=None, error=KeyboardInterrupt):
         self.job, self.at, self.error = job, at, error

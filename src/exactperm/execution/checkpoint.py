@@ -88,9 +88,7 @@ class Checkpoint:
         self._due = now + max(SAVE_SECONDS, _WORK_PER_SAVE * (now - began))
 
     def _name(self, job: Job[Any] | Turns[Any], size: int) -> str:
-        return fingerprint(
-            (getattr(job, "kind", type(job).__name__), size, job.identity(), *self._scope)
-        )
+        return fingerprint((job.kind, size, job.identity(), *self._scope))
 
     def _entries(self, job: Job[Any] | Turns[Any]) -> list[Finished]:
         jobs, size, parts = self._saved.jobs, job.size, getattr(job, "parts", 1)

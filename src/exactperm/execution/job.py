@@ -18,6 +18,10 @@ class Job(Protocol[Outcome_co]):
     """
 
     @property
+    def kind(self) -> str:
+        """Its key in checkpoints, which never changes, whatever the class comes to be called."""
+
+    @property
     def size(self) -> int:
         """The number of units; it does not depend on the number of workers."""
 
@@ -35,7 +39,7 @@ class Job(Protocol[Outcome_co]):
     def identity(self) -> tuple[Any, ...]:
         """All that the outcome depends on: numbers, strings, arrays and tuples of them.
 
-        Checkpoints are matched by this, the class's name and `size`. A release that changes what
+        Checkpoints are matched by this, `kind` and `size`. A release that changes what
         a unit means must change one of them. A job with an attribute `parts` also takes over the
         work that was saved when so many of its units were one.
         """
@@ -45,6 +49,9 @@ class Job(Protocol[Outcome_co]):
 
 class Turns(Protocol[Outcome_co]):
     """Units that may each be long, and run jobs of their own. See `Job`."""
+
+    @property
+    def kind(self) -> str: ...
 
     @property
     def size(self) -> int: ...

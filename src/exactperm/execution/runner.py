@@ -231,6 +231,8 @@ def _within(report: Report, part: range, whole: int, done: int, total: int) -> N
 class _Pieces:
     """`spread`'s work as a job."""
 
+    kind = "pieces"
+
     work: Callable[[Any], Any]
     pieces: Sequence[Any]
     size: int

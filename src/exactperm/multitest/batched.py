@@ -54,6 +54,8 @@ def count_in_batches(family: Family, sheet: Answers, runner: Runner) -> tuple[li
 class _Blocks:
     """A job with a unit for each block of columns, and an item for each group within it."""
 
+    kind = "_Blocks"
+
     family: Family
 
     @property

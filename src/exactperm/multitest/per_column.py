@@ -63,6 +63,8 @@ class _Columns:
     A column `is_stinted` if it has fewer cores than the call, and `is_shared` if less memory too.
     """
 
+    kind = "_Columns"
+
     family: Family
     columns: tuple[int, ...]
     memory: int

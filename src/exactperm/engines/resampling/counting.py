@@ -48,6 +48,8 @@ def find_centre(sweep: Sweep, observed: Fraction, runner: Runner) -> Centre:
 class _Moments(FineSweep):
     """Sums of powers of T − observed, which keeps the data's origin out of the rounding."""
 
+    kind = "_Moments"
+
     observed: Fraction
 
     def __call__(self, start: int, stop: int) -> list[int]:
@@ -102,6 +104,8 @@ class Counts(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Tally(FineSweep):
     """Two counts for each mark: the values below it, and those below or on it."""
+
+    kind = "Tally"
 
     marks: tuple[Mark, ...]
 

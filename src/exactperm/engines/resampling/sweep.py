@@ -142,6 +142,8 @@ def mark_at(problem: Problem, at: float | None) -> Mark:
 class Sweep:
     """All of a `Job` but its call. Batches begin anew at each unit, however units are grouped."""
 
+    kind: ClassVar[str]
+
     source: Arrangements
     measure: Measure
 
@@ -167,7 +169,7 @@ class Sweep:
         return self.source.memory
 
     def identity(self) -> tuple[Any, ...]:
-        return (type(self).__name__, self.source.identity(), self.measure.identity(), self.unit)
+        return (self.kind, self.source.identity(), self.measure.identity(), self.unit)
 
     def suited_to(self, runner: Runner) -> "Sweep":
         """The same units, in longer batches if threads will share them and there is room."""

@@ -101,6 +101,8 @@ class _Pass:
 
 
 class _Observed(_Pass):
+    kind = "_Observed"
+
     def __call__(self, start: int, stop: int) -> list[float]:
         return [float(pvalues[0]) for pvalues in self.pvalues(start, stop)]
 
@@ -113,6 +115,8 @@ class _State(NamedTuple):
 
 
 class _StepDown(_Pass):
+    kind = "_StepDown"
+
     @property
     def outcome_bytes(self) -> int:
         return self.joint.source.size * _OUTCOME_BYTES

@@ -4,7 +4,7 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -87,6 +87,8 @@ def _evaluated(pool: Pool, value: float, problem: Problem, law: Approximation) -
 class _Whole:
     """What the measures in whole numbers share."""
 
+    kind: ClassVar[str]  # Its key in checkpoints.
+
     levels: Levels
     tolerance: int = 0
     centre: Fraction | None = None
@@ -96,10 +98,12 @@ class _Whole:
         return self.levels.seconds
 
     def identity(self) -> tuple[Any, ...]:
-        return (type(self).__name__, self.levels.identity())
+        return (self.kind, self.levels.identity())
 
 
 class _Kolmogorov(_Whole):
+    kind = "_Kolmogorov"
+
     def __call__(self, orders: Ints) -> Array:
         return self.levels.widest_gaps(self.levels.counts(orders))
 
@@ -109,6 +113,8 @@ class _Kolmogorov(_Whole):
 
 class _CramerVonMises(_Whole):
     """12 U less a constant. U = m Σ (rank − i)² over the sorted x + n Σ (rank − j)² over y."""
+
+    kind = "_CramerVonMises"
 
     def __call__(self, orders: Ints) -> Array:
         m, n = self.levels.layout.sizes
