@@ -33,6 +33,8 @@ class Design(ABC):
     # A report's heading for the data, and its alternative for a statistic with only an upper tail.
     heading: ClassVar[str] = "Samples"
     omnibus_claim: ClassVar[str] = "the distributions differ"
+    # Whether an interval's level is only the least that its coverage can be.
+    has_conservative_intervals: ClassVar[bool] = False
 
     options: Options
 
@@ -66,6 +68,15 @@ class Design(ABC):
     def reported_sizes(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
         """`Result.sizes`, from the sizes of the layout's groups."""
         return sizes
+
+    @classmethod
+    def claim_in_words(cls, statistic: str, alternative: str) -> str | None:
+        """The alternative hypothesis, where the entry's `words` do not fit the usual phrases."""
+        return None
+
+    @classmethod
+    def estimand_in_words(cls, estimand: str, labels: Sequence[str]) -> str:
+        return f"{estimand} of {' minus '.join(labels)}"
 
     @classmethod
     def data_in_words(cls, labels: Sequence[str], sizes: Sequence[int], strata: int | None) -> str:

@@ -122,6 +122,6 @@ def _effect(result: "Result", confidence: Confidence | None) -> Lines:
     yield "Estimate", f"{plain(result.estimate)} ({phrases.estimand(about)})"
     label = f"{percent(confidence.level)} interval"
     if interval := confidence.interval:
-        yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval)})"
+        yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval, about)})"
     else:
         yield label, "takes longer: ask with confidence_interval() or --confidence-level"

@@ -18,13 +18,18 @@ TREND = ("decreasing", "increasing")
 class Evaluated:
     """A statistic on the observed data, ready for the engines.
 
-    `moments` are the exact permutation mean and variance, where formulas give them.
+    `moments` are the exact permutation mean and variance, where formulas give them. `drawn` is a
+    statistic with the same p-value that makes a clearer picture, and `axis` its name there.
+    `opposite` is where its other tail starts, if not as far from the mean as `value`.
     """
 
     value: float
     problem: Problem
     approximation: Approximation | None = None
     moments: tuple[float, float] | None = None
+    drawn: "Evaluated | None" = None
+    axis: str = "statistic"
+    opposite: float | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,9 @@ class Pool:
     them without loss. `ties` is the rule in force, and `events` is false where a time is censored.
     For pairs, `signed` says that the second group is the negated first, and `zeros` is their rule.
     `ordinal` says that the values are only the codes of ordered categories.
+
+    For a contingency table, `values` are its counts (strata × rows × columns), `layout` has a group
+    for each row, and `scores` are those of the rows and of the columns, if it has any.
     """
 
     values: Array
@@ -31,6 +34,7 @@ class Pool:
     zeros: Zeros = "drop"
     signed: bool = False
     ordinal: bool = False
+    scores: tuple[Array, Array] | None = None
 
     @cached_property
     def ranking(self) -> Ranking:

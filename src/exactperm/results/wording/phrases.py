@@ -18,6 +18,7 @@ ZERO_RULES = {"drop": "zero differences dropped", "pratt": "zero differences ran
 TWO_SIDED_RULES = {
     "doubled": "twice the smaller tail",
     "distance": "by distance from the null mean",
+    "probability": "all tables that are no more probable",
 }
 
 
@@ -29,6 +30,8 @@ def claim(about: Description, alternative: Alternative, brief: bool = False) -> 
     """The alternative hypothesis: "A is less spread out than B", or briefly without "than B"."""
     if about.words is None:
         return about.design.omnibus_claim
+    if own := about.design.claim_in_words(about.name, alternative):
+        return own
     less, greater = about.words
     either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
     word = {"less": less, "greater": greater, "two-sided": either}[alternative]
@@ -48,14 +51,16 @@ def rules(about: Description, ties: str | None) -> list[str]:
 
 def estimand(about: Description) -> str:
     """Such as "Hodges-Lehmann shift of A minus B"."""
-    return f"{about.estimand} of {' minus '.join(about.labels)}"
+    return about.design.estimand_in_words(about.estimand or "", about.labels)
 
 
 def span(interval: Interval) -> str:
     return f"{plain(interval.low)} to {plain(interval.high)}"
 
 
-def attained(interval: Interval) -> str:
+def attained(interval: Interval, about: Description) -> str:
+    if about.design.has_conservative_intervals:
+        return f"exact, covers at least {percent(interval.level)}"
     if interval.low == -math.inf and interval.high == math.inf:
         return "too few distinct values for this level"
     level = percent(interval.level)

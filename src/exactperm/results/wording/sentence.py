@@ -15,7 +15,16 @@ KINDS = {
     "asymptotic": "asymptotic",
 }
 # Other titles start with a person's name, which keeps its capital.
-_COMMON_WORDS = ("Permutation", "Median", "Sign", "Log-rank", "Difference")
+_COMMON_WORDS = (
+    "Permutation",
+    "Median",
+    "Sign",
+    "Log-rank",
+    "Difference",
+    "Chi-square",
+    "Likelihood-ratio",
+    "Trend",
+)
 
 
 def of_one(result: "Result") -> str:
@@ -60,5 +69,5 @@ def _estimate(result: "Result") -> str:
     text = f"; the {phrases.estimand(about)} was {plain(result.estimate)}"
     if interval := confidence.interval:
         named = f"{percent(confidence.level)} confidence interval"
-        text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval)})"
+        text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval, about)})"
     return text
