@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from exactperm.cli.commands import two_sample
+from exactperm.cli import testing
 from exactperm.cli.console import with_flags
 
 FORTY = ",".join(map(str, range(40)))
@@ -81,7 +81,7 @@ def test_a_bad_destination_is_found_before_the_work(run, monkeypatch, flags, wor
     os.symlink("coal.csv", "soft.png")
     os.symlink("a.png", "to-plot.txt")
     before = sorted(os.listdir()), Path("coal.csv").read_bytes()
-    monkeypatch.setattr(two_sample, "two_sample", lambda *_, **__: pytest.fail("the test was run"))
+    monkeypatch.setattr(testing, "run_design", lambda *_, **__: pytest.fail("the test was run"))
     ran = run(f"two-sample coal.csv {flags}")
     assert (ran.code, words in ran.err) == (2, True), ran.err
     assert (sorted(os.listdir()), Path("coal.csv").read_bytes()) == before
@@ -108,7 +108,7 @@ def test_whatever_stops_the_work_leaves_one_line_and_the_old_output(run, monkeyp
         raise error
 
     Path("old.txt").write_text("old")
-    monkeypatch.setattr(two_sample, "two_sample", fail)
+    monkeypatch.setattr(testing, "run_design", fail)
     ran = run("two-sample coal.csv --output old.txt")
     assert (ran.code, ran.err.count("\n"), Path("old.txt").read_text()) == (code, 1, "old")
 

@@ -3,7 +3,7 @@
 import os
 from itertools import takewhile
 
-_LISTS = ("--columns", "--groups", "--value", "--event", "--strata", "--missing")
+_LISTS = ("--columns", "--groups", "--value", "--event", "--strata", "--missing", "--levels")
 _NUMBER_LISTS = ("--x", "--y", "--sizes", "--alphas")
 
 

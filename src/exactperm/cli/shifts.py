@@ -1,4 +1,4 @@
-"""What the two-sample and paired tests share: typed numbers, many columns and an interval."""
+"""What several test commands share: many columns, an interval for a shift, and typed numbers."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -17,11 +17,7 @@ from exactperm.results.wording.outcome import Confidence, confidence_of
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShiftCommand(TestCommand):
-    x: Annotated[
-        list[str] | None, data_option("1,2,3", "The first sample, instead of a file.", "--x")
-    ] = None
-    y: Annotated[list[str] | None, data_option("4,5,6", "The second sample.", "--y")] = None
+class ManyCommand(TestCommand):
     all_values: Annotated[
         bool,
         typer.Option(
@@ -33,33 +29,61 @@ class ShiftCommand(TestCommand):
     adjust: Annotated[
         Adjust | None, test_option("METHOD", "For many columns: holm, fdr or westfall-young.")
     ] = None
+
+    def check(self) -> None:
+        super().check()
+        is_many = self.selection().many
+        if self.adjust and not is_many:
+            raise ValueError("--adjust is for many tests: give several --value, or --all-values.")
+        if self.plot and is_many:
+            raise ValueError("--plot is for one test at a time: give one --value.")
+
+    def selection(self) -> Selection:
+        return replace(super().selection(), all_values=self.all_values)
+
+    def test_options(self) -> dict[str, Any]:
+        for_many = {"nan_policy": "omit", "adjust": self.adjust} if self.selection().many else {}
+        return for_many | super().test_options()
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalCommand(ManyCommand):
     confidence_level: Annotated[
         float | None, test_option("LEVEL", "Of the interval for the shift.", "0.95, if quick")
     ] = None
 
     def check(self) -> None:
         super().check()
-        level, is_many = self.confidence_level, self.selection().many
+        level = self.confidence_level
         if level is not None and not 0 < level < 1:
             raise ValueError(
                 f"--confidence-level must lie between 0 and 1, as 0.95; not {level:g}."
             )
-        if self.adjust and not is_many:
-            raise ValueError("--adjust is for many tests: give several --value, or --all-values.")
-        if self.plot and is_many:
-            raise ValueError("--plot is for one test at a time: give one --value.")
-        if level is not None:
-            self._check_has_interval()
+        self.check_has_interval(*self.chosen())
 
-    def _check_has_interval(self) -> None:
-        able = list(catalogue.design_named(self.design).estimators)
-        if self.selection().strata or catalogue.find(self.statistic, self.design).name not in able:
+    def check_has_interval(self, design: str, statistic: str) -> None:
+        if self.confidence_level is None:
+            return
+        able = list(catalogue.design_named(design).estimators)
+        if not able:
+            raise ValueError("--confidence-level is for two groups: choose them with --groups.")
+        if self.selection().strata or catalogue.find(statistic, design).name not in able:
             raise ValueError(
                 f"--confidence-level is for the statistics {listed(able)}, without strata."
             )
 
-    def selection(self) -> Selection:
-        return replace(super().selection(), all_values=self.all_values)
+    def confidence(self, result: Result) -> Confidence | None:
+        if self.confidence_level is None and self.selection().many:
+            return None
+        return confidence_of(result, self.confidence_level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShiftCommand(IntervalCommand):
+    x: Annotated[
+        list[str] | None, data_option("1,2,3", "The first sample, instead of a file.", "--x")
+    ] = None
+    y: Annotated[list[str] | None, data_option("4,5,6", "The second sample.", "--y")] = None
 
     def samples(self) -> Samples:
         typed = {name: texts for name, texts in (("x", self.x), ("y", self.y)) if texts}
@@ -75,20 +99,3 @@ class ShiftCommand(TestCommand):
             raise ValueError("--y needs --x, the first sample.")
         values = tuple(parse_numbers(" ".join(typed[name]), f"--{name}") for name in typed)
         return Samples(tuple(typed), values, ())
-
-    def arrays(self, samples: Samples) -> tuple[Any, ...]:
-        """The samples, with their columns' names where there are many."""
-        if samples.names is None:
-            return samples.values
-        from exactperm.multitest.matrix import Named
-
-        return tuple(Named(values, samples.names) for values in samples.values)
-
-    def test_options(self) -> dict[str, Any]:
-        for_many = {"nan_policy": "omit", "adjust": self.adjust} if self.selection().many else {}
-        return for_many | super().test_options()
-
-    def confidence(self, result: Result) -> Confidence | None:
-        if self.confidence_level is None and self.selection().many:
-            return None
-        return confidence_of(result, self.confidence_level)

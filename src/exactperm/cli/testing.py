@@ -1,6 +1,6 @@
 """What every test command does: read, test, write, draw."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 from exactperm.cli import console, records
@@ -9,13 +9,15 @@ from exactperm.cli.options.plotting import Plotting
 from exactperm.cli.options.reading import FileColumns, FileForm, source
 from exactperm.cli.options.running import Resumable
 from exactperm.designs import catalogue
+from exactperm.designs.compare import described, run_design, with_needs
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.settings import Execution
-from exactperm.io.reading import Samples, Selection, Source
+from exactperm.io.reading import DataFile, Samples, Selection
 from exactperm.results.plain_data import plain
 from exactperm.results.report import report_of
 from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence
+from exactperm.statistics.entry import Entry
 
 
 def statistic_option(examples: str) -> Any:
@@ -29,14 +31,22 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
     design: ClassVar[str]
 
     def check(self) -> None:
-        catalogue.find(self.statistic, self.design)
+        self.entry()
         super().check()
 
-    def read(self, source: Source, selection: Selection) -> Samples:
+    def chosen(self) -> tuple[str, Any]:
+        """The design and the statistic, as far as they are known before the data are read."""
+        return self.design, self.statistic
+
+    def entry(self) -> Entry:
+        design, statistic = self.chosen()
+        return catalogue.find(statistic, design)
+
+    def read(self, source: DataFile, selection: Selection) -> Samples:
         raise NotImplementedError
 
     def test(self, samples: Samples, **options: Any) -> Result:
-        raise NotImplementedError
+        return run_design(self.design, samples, **options)
 
     def confidence(self, result: Result) -> Confidence | None:
         return None
@@ -45,7 +55,7 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
         if self.file is None:
             typed = ", or numbers with --x and --y" if hasattr(self, "x") else ""
             raise ValueError(f"No data: give a FILE, or - for standard input{typed}.")
-        selection = self.selection()
+        selection = with_needs(self.selection(), self.entry())
         if self.nan_policy == "propagate" and not selection.many:
             raise ValueError(
                 "--nan-policy propagate is for typed numbers and many columns; use omit or raise."
@@ -58,9 +68,7 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
             samples = self.samples()
             with self.execution(self.checkpoint) as execution:
                 result = self.test(samples, execution=execution, **self.test_options())
-        notes = (*samples.notes, *result._description.notes)
-        about = replace(result._description, labels=samples.labels, notes=notes)
-        result = replace(result, _description=about)
+        result = described(result, samples)
         self._write(result, self.confidence(result))
         self.draw(result)
 

@@ -2,8 +2,9 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -14,6 +15,9 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools
 from exactperm.samples.decimals import WHOLE_FLOATS, as_fractions, exact_number, is_short
 from exactperm.sorting import numbered
+
+# A column's items, where they are missing, and the categories whose codes they are, if any.
+_Unpacked = tuple[Any, Bools | None, tuple[Any, ...] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,19 @@ class Sample:
         return len(self.values)
 
 
+@dataclass(frozen=True, eq=False)
+class SampleTable:
+    """Columns of an array, with a name for each, and its categories if its values are codes."""
+
+    values: Array
+    names: Sequence[Any]
+    categories: Sequence[tuple[Any, ...] | None] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+
 def is_table(data: Any) -> bool:
     """Whether `data` has more than one dimension."""
     if hasattr(data, "shape"):
@@ -44,12 +61,10 @@ def is_table(data: Any) -> bool:
 
 def as_sample(data: Any, name: str) -> Sample:
     """Check one sample. `name` is how errors refer to it."""
-    label = getattr(data, "name", None)
-    categories = masked = None
-    if library := _library_of(data):
-        data, missing, categories = (_from_pandas if library == "pandas" else _from_polars)(data)
-    else:
-        data, missing = _as_sequence(data, name), None
+    if isinstance(data, Sample):
+        return replace(data, name=name)
+    label, masked = getattr(data, "name", None), None
+    data, missing, categories = _unpacked(data, name)
     if is_table(data):
         raise ValueError(f"{name} must have one dimension, but it is a table; pass one column.")
     limits.check_observations(len(data))
@@ -65,6 +80,88 @@ def as_sample(data: Any, name: str) -> Sample:
         missing = missing | absent
     label = label if isinstance(label, str) and label else None
     return Sample(name, values, _if_any(missing), _if_any(masked), categories, label)
+
+
+def ordered_sample(codes: Array, categories: tuple[Any, ...]) -> Sample:
+    """From places among the categories, with NaN or `None` for a missing value."""
+    floats = np.array(codes, np.float64)
+    missing = np.isnan(floats)
+    places = np.where(missing, 0, floats).astype(np.int64)
+    return Sample("x", places, _if_any(missing), None, categories)
+
+
+def as_labels(column: Any) -> list[Any]:
+    """As Python's objects: the same from any container, at any precision of a float or date."""
+    items, missing, categories = _unpacked(column, "labels")
+    if isinstance(items, np.ndarray) and items.dtype.kind in "mM":
+        items = items.astype(f"{items.dtype.kind}8[us]")
+    if np.ma.isMaskedArray(items):
+        items, missing = items.data, np.ma.getmaskarray(items)
+    if isinstance(items, np.ndarray):
+        items = (_widened(items) if items.dtype.kind == "f" else items).tolist()
+    if categories is not None:
+        items = [categories[code] for code in items] if categories else items
+    elif not set(map(type, items)) <= {str, int, float, bool, type(None)}:
+        items = [float(str(i)) if isinstance(i, np.floating) else i for i in items]
+    labels = list(items)
+    for place in () if missing is None else np.flatnonzero(missing).tolist():
+        labels[place] = None
+    return labels
+
+
+def frame_columns(data: Any) -> list[tuple[Any, Any]] | None:
+    """The name and the column, in its own library's type, of each of a frame's columns."""
+    if isinstance(data, SampleTable):
+        orders = data.categories or [None] * len(data.names)
+        return [
+            (name, column if order is None else ordered_sample(column, order))
+            for name, column, order in zip(data.names, data.values.T, orders, strict=True)
+        ]
+    if hasattr(data, "iloc"):  # Narwhals refuses the repeated names that pandas allows.
+        return list(data.items()) if data.ndim == 2 else None
+    if not hasattr(data, "schema"):
+        return None
+    import narwhals
+
+    if type(data).__name__ == "RecordBatch":
+        data = sys.modules["pyarrow"].table(data)
+    frame = narwhals.from_native(data, pass_through=True)
+    frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
+    if not isinstance(frame, narwhals.DataFrame):
+        return None
+    return [(column.name, column.to_native()) for column in frame.iter_columns()]
+
+
+def frame_samples(
+    data: Any, name: str, axis: int = 0
+) -> tuple[tuple[Any, ...] | None, list[Sample]] | None:
+    """The names and the samples of a frame's columns, or of its rows if `axis` is 1.
+
+    Each column is read in its own type first, so that a row loses nothing either.
+    """
+    if (columns := frame_columns(data)) is None:
+        return None
+    samples = []
+    for key, column in columns:
+        try:
+            samples.append(replace(as_sample(column, name), label=None))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"In column {key!r}: {error}") from None
+    if not axis or not samples:
+        return tuple(key for key, _ in columns), samples
+    if len({sample.categories for sample in samples}) > 1:
+        raise ValueError(
+            f"The rows of {name} are the samples, so its columns must all be numbers, or all have "
+            "the same ordered categories."
+        )
+    values = joined([sample.values for sample in samples]).reshape(len(samples), -1).T
+    nothing = np.zeros(len(values), bool)
+    gaps = np.array([nothing if s.missing is None else s.missing for s in samples]).T
+    rows = [
+        Sample(name, row.copy(), _if_any(missing), None, samples[0].categories)
+        for row, missing in zip(values, gaps, strict=True)
+    ]
+    return (tuple(data.index.tolist()) if hasattr(data, "iloc") else None), rows
 
 
 def joined(arrays: Sequence[Array]) -> Array:
@@ -90,12 +187,19 @@ def _if_any(marks: Bools | None) -> Bools | None:
     return marks if marks is not None and marks.any() else None
 
 
-def _library_of(data: Any) -> str | None:
-    if type(data) in (np.ndarray, list) or len(getattr(data, "shape", ())) != 1:
-        return None
-    if hasattr(data, "isna") and hasattr(data, "to_numpy"):
-        return "pandas"
-    return "polars" if hasattr(data, "to_physical") else None
+def _unpacked(data: Any, name: str) -> _Unpacked:
+    if type(data).__module__.startswith("pyarrow") and hasattr(data, "null_count"):
+        return _from_arrow(data)
+    if type(data) not in (np.ndarray, list) and len(getattr(data, "shape", ())) == 1:
+        if hasattr(data, "isna") and hasattr(data, "to_numpy"):
+            return _from_pandas(data)
+        if hasattr(data, "to_physical"):
+            return _from_polars(data)
+        if hasattr(data, "to_native"):  # Narwhals
+            return _unpacked(data.to_native(), name)
+        if hasattr(data, "toarray"):  # SciPy's sparse vector
+            return data.toarray(), None, None
+    return _as_sequence(data, name), None, None
 
 
 def _as_sequence(data: Any, name: str) -> Any:
@@ -111,18 +215,54 @@ def _as_sequence(data: Any, name: str) -> Any:
     return list(data)
 
 
-def _from_pandas(column: Any) -> tuple[Array, Bools, tuple[Any, ...] | None]:
-    missing, dtype = np.asarray(column.isna()), column.dtype
-    if getattr(dtype, "ordered", False):
-        codes = getattr(column, "array", column).codes
-        return np.asarray(codes), missing, tuple(dtype.categories)
+def _from_pandas(column: Any) -> _Unpacked:
+    missing, dtype, array = (
+        np.asarray(column.isna()),
+        column.dtype,
+        getattr(column, "array", column),
+    )
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _from_arrow(array.__arrow_array__())
+    if hasattr(dtype, "categories"):
+        return _from_codes(np.maximum(array.codes, 0), missing, dtype.categories, dtype.ordered)
+    if hasattr(array, "sp_values"):
+        dense = np.zeros(len(array), dtype.subtype)
+        dense[~missing] = 0 if is_missing(dtype.fill_value) else dtype.fill_value
+        dense[array.sp_index.indices] = array.sp_values
+        return dense, missing, None
     plain = getattr(dtype, "numpy_dtype", None)
     if plain is not None and plain.kind in "biuf":
         return column.to_numpy(dtype=plain, na_value=plain.type(0)), missing, None
     return column.to_numpy(), missing, None
 
 
-def _from_polars(column: Any) -> tuple[Array | list[Any], Bools, tuple[Any, ...] | None]:
+def _from_arrow(column: Any) -> _Unpacked:
+    types, kind = sys.modules["pyarrow"].types, column.type
+    column = column.combine_chunks() if hasattr(column, "combine_chunks") else column
+    missing = column.is_null().to_numpy(zero_copy_only=False)
+    if types.is_dictionary(kind):
+        codes = column.indices.fill_null(0).to_numpy()
+        return _from_codes(codes, missing, column.dictionary, kind.ordered)
+    if types.is_integer(kind) or types.is_boolean(kind):
+        column = column.fill_null(False if types.is_boolean(kind) else 0)
+    elif not types.is_floating(kind):
+        return column.to_pylist(), missing, None
+    return column.to_numpy(zero_copy_only=False), missing, None
+
+
+def _from_codes(codes: Array, missing: Bools, categories: Any, is_ordered: bool) -> _Unpacked:
+    """Categories without an order stand for their own values."""
+    if is_ordered or not len(categories):
+        return codes, missing, tuple(as_labels(categories)) if is_ordered else None
+    items, absent, _ = _unpacked(categories, "categories")
+    missing = missing if absent is None else missing | absent[codes]
+    if isinstance(items, np.ndarray) and items.dtype != object:
+        return items[codes], missing, None
+    places = zip(codes.tolist(), missing.tolist(), strict=True)
+    return [None if gone else items[code] for code, gone in places], missing, None
+
+
+def _from_polars(column: Any) -> _Unpacked:
     missing, kind = column.is_null().to_numpy(), type(column.dtype).__name__
     if kind == "Enum":
         codes = column.to_physical().fill_null(0).to_numpy()
@@ -137,13 +277,19 @@ def _from_array(array: Array, name: str) -> tuple[Array, Bools | None]:
     if kind in "bi" or (kind == "u" and array.max(initial=0) < 2**63):
         return array.astype(np.int64, copy=False), None
     if kind == "f" and size <= 8:
-        if size < 8:  # Through text, so that a float32 0.1 is 0.1.
-            distinct, places = numbered(array)
-            array = distinct.astype(str).astype(np.float64)[places]
-        return array.astype(np.float64, copy=False), np.isnan(array)
+        return _widened(array).astype(np.float64, copy=False), np.isnan(array)
     if kind in "mM":
         raise TypeError(f"{name} holds dates or durations; convert them to numbers, such as days.")
     return _from_items(list(array), name)
+
+
+def _widened(floats: Array) -> Array:
+    """Through text, so that a float32 0.1 is 0.1."""
+    if floats.dtype.itemsize >= 8:
+        return floats
+    distinct, places = numbered(floats)
+    widened: Array = distinct.astype(str).astype(np.float64)[places]
+    return widened
 
 
 def _from_items(items: Sequence[Any], name: str) -> tuple[Array, Bools | None]:

@@ -73,7 +73,7 @@ def test_ratings_are_not_group_codes(read):
         ("x,y\n1,NA\n", {"columns": ("x", "y")}, ["No values", "'y'"]),
         (THREE, {"groups": ("A", "D")}, ["no 'D'"]),
         (THREE, {"groups": ("A", "a")}, ["--groups"]),
-        ("g,v\nA,1\n,2\nB,3\n,4\n", {"group": "g"}, ["Row 3", "every row"]),
+        ("g,v\n,1\nA,2\n,3\nB,4\n", {"group": "g"}, ["Row 2", "every row"]),
         ("g,v\nA,1\nB,NA\nA,2\n", {}, ["'B' has no values"]),
     ],
 )
@@ -85,8 +85,6 @@ def test_unclear_choices(read, text, options, fragments):
 def test_columns_that_are_not_samples(read):
     with refused("'store'", "--columns"):
         read("store,a,b\n1,5,6\n2,7,8\n3,9,1\n4,2,2\n", read_blocks)
-    with refused("down the file"):
-        read("A,1,2,3\nB,4,5,6\n", read_k_samples)
     assert len(read("a,b,c\n1,5,6\n2,7,8\n3,9,1\n4,2,2\n", read_k_samples).values) == 3
 
 
@@ -96,7 +94,7 @@ def test_missing_cells_are_counted_and_padding_is_not(read):
     assert lists(samples.values) == [[1, 4], [2, 3, 5, 6]]
     assert "4 missing cells (2 in column 'x' and 2 in column 'y')" in report(samples)
     with refused("Row 3, column 'x'", "--nan-policy"):
-        read(text, refuse_missing=True)
+        read(text, missing=("-999",), refuse_missing=True)
     assert "No cells are missing" in report(read("x,y\n1,2\n,3\n", refuse_missing=True))
 
 

@@ -89,6 +89,7 @@ def check(read, rng):
     return True
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_samples_or_a_clear_error(read, seed):
     rng = random.Random(seed)

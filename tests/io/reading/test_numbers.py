@@ -184,7 +184,7 @@ def test_a_large_file_is_read_as_a_small_one_would_be(read, monkeypatch, usual, 
     assert quick.values[0].dtype == slow.values[0].dtype
 
 
-@pytest.mark.parametrize("cell", ["<0.7", "1.2.3", "12e", "1-2", "5%", "0,123"])
+@pytest.mark.parametrize("cell", ["~0.7", "1.2.3", "12e", "1-2", "5%", "0,123"])
 def test_faults_in_a_large_file(read, cell):
     with refused("Row 6003, column 'x'", cell):
         read(

@@ -143,9 +143,9 @@ def test_layouts(read, text, labels, values):
             [[1], [2, 4]],
         ),
         (
-            "g,v\nA,<0.5\nB,2\nA,3\n",
-            ["Row 2, column 'v'", "'<0.5'"],
-            {"missing": ("<0.5",)},
+            "g,v\nA,~0.5\nB,2\nA,3\n",
+            ["Row 2, column 'v'", "'~0.5'"],
+            {"missing": ("~0.5",)},
             [[3], [2]],
         ),
         ("A,<0.5\nB,2\nA,3\n", ["Row 1", "<0.5"], {"missing": ("<0.5",)}, [[3], [2]]),
@@ -229,7 +229,7 @@ def test_a_doubt_is_refused_and_its_option_settles_it(read, text, fragments, opt
         ("a,b;c\n1,2\nx;y,4\n", ["Row 3", "'x;y'"]),
         ("x,y\n1,2\n1_0,4\n", ["'1_0'"]),
         ("x,y\n5%,2\n", ["'5%'", "unit"]),
-        ("x,y\n1,2\n12+,4\n", ["'12+'", "--event"]),
+        ("x,y\n1,2\n3+,4\n", ["'3+'", "either side of 4"]),
         ("x,y\n1,2\n#DIV/0!,4\n", ["'#DIV/0!'"]),
         ("x,y\n1,2\n\x1b[2J,4\n", ["\\x1b[2J"]),
         ("<html><table>", ["HTML"]),
@@ -256,7 +256,8 @@ def test_a_level_called_average_is_data(read):
 
 
 def test_an_unlabelled_total_is_pointed_out(read):
-    assert "Row 5 is the sum" in report(read("x,y\n1,2\n3,5\n2,2\n6,9\n"))
+    with pytest.warns(UserWarning, match="--skip-footer 1"):
+        assert "Row 5 is the sum" in report(read("x,y\n1,2\n3,5\n2,2\n6,9\n"))
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,11 @@
 """exactperm blocks"""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
-
-import numpy as np
+from typing import Annotated
 
 from exactperm.cli.options.reading import data_option
 from exactperm.cli.testing import TestCommand, statistic_option
-from exactperm.designs.blocks import blocks
-from exactperm.io.reading import Samples, Selection, Source, read_blocks
-from exactperm.results.result import Result
+from exactperm.io.reading import DataFile, Samples, Selection, read_blocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +20,5 @@ class Command(TestCommand):
     def selection(self) -> Selection:
         return replace(super().selection(), block=self.block)
 
-    def read(self, source: Source, selection: Selection) -> Samples:
+    def read(self, source: DataFile, selection: Selection) -> Samples:
         return read_blocks(source, selection)
-
-    def test(self, samples: Samples, **options: Any) -> Result:
-        return blocks(np.column_stack(samples.values), **options)

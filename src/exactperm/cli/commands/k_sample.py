@@ -1,12 +1,10 @@
 """exactperm k-sample"""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from exactperm.cli.testing import TestCommand, statistic_option
-from exactperm.designs.k_sample import k_sample
-from exactperm.io.reading import Samples, Selection, Source, read_k_samples
-from exactperm.results.result import Result
+from exactperm.io.reading import DataFile, Samples, Selection, read_k_samples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,8 +17,5 @@ class Command(TestCommand):
         str, statistic_option("Such as wilcoxon (Kruskal-Wallis), mean or jonckheere.")
     ] = "wilcoxon"
 
-    def read(self, source: Source, selection: Selection) -> Samples:
+    def read(self, source: DataFile, selection: Selection) -> Samples:
         return read_k_samples(source, selection)
-
-    def test(self, samples: Samples, **options: Any) -> Result:
-        return k_sample(samples.values, **options)

@@ -7,8 +7,7 @@ from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import data_option
 from exactperm.cli.shifts import ShiftCommand
 from exactperm.cli.testing import statistic_option
-from exactperm.designs.paired import paired
-from exactperm.io.reading import Samples, Selection, Source, read_pairs
+from exactperm.io.reading import DataFile, Samples, Selection, read_pairs
 from exactperm.results.result import Result
 from exactperm.statistics.pool import Zeros
 
@@ -28,9 +27,8 @@ class Command(ShiftCommand):
     def selection(self) -> Selection:
         return replace(super().selection(), block=self.pair)
 
-    def read(self, source: Source, selection: Selection) -> Samples:
+    def read(self, source: DataFile, selection: Selection) -> Samples:
         return read_pairs(source, selection)
 
     def test(self, samples: Samples, **options: Any) -> Result:
-        x, y = (*self.arrays(samples), None)[:2]
-        return paired(x, y, zeros=self.zeros, **options)
+        return super().test(samples, zeros=self.zeros, **options)

@@ -1,6 +1,6 @@
 """The input file, how it is written, and which of its columns to use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +35,10 @@ class FileForm(BaseCommand):
     missing: Annotated[
         list[str] | None, _form_option("TEXT...", "More marks of a missing value, beside NA.")
     ] = None
+    transpose: Annotated[
+        bool | None,
+        typer.Option(help="Whether each sample is a row, not a column.", rich_help_panel=_FORM),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +47,7 @@ class FileColumns(BaseCommand):
         str | None,
         typer.Argument(
             metavar="FILE",
-            help="CSV or other text, a workbook, SPSS, SAS or Stata; - is standard input.",
+            help="CSV, JSON, a workbook, Parquet, SPSS, SAS or Stata; - is standard input.",
         ),
     ] = None
     columns: Annotated[
@@ -55,6 +59,17 @@ class FileColumns(BaseCommand):
     groups: Annotated[
         list[str] | None, data_option("LABEL...", "Long file: the groups to use, in order.")
     ] = None
+    weights: Annotated[
+        str | None, data_option("COL", "How many observations each row stands for.")
+    ] = None
+    no_weights: Annotated[
+        bool,
+        typer.Option("--no-weights", help="Each row is one observation.", rich_help_panel=DATA),
+    ] = False
+    levels: Annotated[
+        list[str] | None,
+        data_option("ANSWER...", "Answers that are words, from lowest to highest."),
+    ] = None
 
     def source_file(self) -> str | None:
         return self.file
@@ -65,6 +80,32 @@ class FileColumns(BaseCommand):
             values=tuple(self.value or ()),
             group=self.group,
             groups=_names(self.groups),
+            weights=self.weights,
+            unweighted=self.no_weights,
+            levels=_levels(self.levels or []),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventColumns(FileColumns):
+    event: Annotated[
+        list[str] | None,
+        data_option("COL", "1 for an event, 0 if censored. Wide file: a column for each sample."),
+    ] = None
+    event_value: Annotated[
+        str | None, data_option("LABEL", "The flag that means an event, such as dead.")
+    ] = None
+    strata: Annotated[
+        list[str] | None,
+        data_option("COL", "Permute within these strata. Wide file: a column for each sample."),
+    ] = None
+
+    def selection(self) -> Selection:
+        return replace(
+            super().selection(),
+            events=tuple(self.event or ()),
+            event_value=self.event_value,
+            strata=tuple(self.strata or ()),
         )
 
 
@@ -73,6 +114,11 @@ def _names(typed: list[str] | None) -> tuple[str, ...]:
     if typed and len(typed) == 1 and " " not in typed[0]:
         return tuple(typed[0].split(","))
     return tuple(typed or ())
+
+
+def _levels(typed: list[str]) -> tuple[str, ...]:
+    """One answer is no scale, so its commas part several, whatever spaces they have."""
+    return tuple(map(str.strip, typed[0].split(",") if len(typed) == 1 else typed))
 
 
 def source(path: str, form: FileForm, refuse_missing: bool) -> DataFile:
@@ -90,4 +136,5 @@ def source(path: str, form: FileForm, refuse_missing: bool) -> DataFile:
         skip_footer=form.skip_footer,
         missing=tuple(form.missing or ()),
         refuse_missing=refuse_missing,
+        transpose=form.transpose,
     )

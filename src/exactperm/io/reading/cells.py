@@ -3,8 +3,9 @@
 The passes are only short cuts: what `scan` is not sure of, it leaves to `spelling.number`.
 """
 
+import datetime
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -14,6 +15,7 @@ import numpy as np
 from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.execution.backends import in_background, usable_cores
 from exactperm.io.reading.content import check_size
+from exactperm.io.reading.sheet_marks import SheetMarks
 from exactperm.lazy import cached_property
 
 # Arrays of this many items stay in the processor's cache from one call to the next.
@@ -42,12 +44,13 @@ class CellGrid:
     delimiter: str | None = None
     first_row: int = 1  # what the user calls row 0
     padded: "CellGrid | None" = None  # the same cells with the spaces around them, if any have some
+    sheet: SheetMarks | None = None
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[object]], first_row: int = 1) -> "CellGrid":
         values = [*chain.from_iterable(rows), None]
         stored = np.array([value if type(value) is float else math.nan for value in values])
-        texts = [b"" if type(value) is float else _encoded(value) for value in values]
+        texts = [b"" if type(value) is float else cell_text(value) for value in values]
         lengths = np.fromiter(map(len, texts), np.int32, len(texts))
         check_size(int(lengths.sum()))
         ends = lengths.cumsum(dtype=np.int32)
@@ -66,6 +69,26 @@ class CellGrid:
     def as_text(self) -> "CellGrid":
         """Without the numbers that are stored as numbers."""
         return replace(self, stored=None)
+
+    def rewritten(self, cells: Sequence[Ints], texts: Sequence[str]) -> "CellGrid":
+        """A copy in which each group of cells has the text given for it."""
+        starts, ends = self.starts.copy(), self.ends.copy()
+        stored = None if self.stored is None else self.stored.copy()
+        added, at = [text.encode() for text in texts], len(self.data)
+        for group, text in zip(cells, added, strict=True):
+            starts[group], ends[group] = at, (at := at + len(text))
+            if stored is not None:
+                stored[group] = math.nan
+        data = b"".join([self.data, *added, b"\n"])
+        return replace(self, data=data, starts=starts, ends=ends, stored=stored, padded=None)
+
+    def cells_at(self, places: Iterable[tuple[int, int]]) -> Ints:
+        """The cells at these rows and columns, less any that the grid does not have."""
+        rows, columns = np.array(list(places), np.int64).reshape(-1, 2).T
+        within = rows < len(self.widths)
+        within[within] = columns[within] < self.widths[rows[within]]
+        cells: Ints = self.firsts[rows[within]] + columns[within]
+        return cells
 
     def spans(self, cells: Ints) -> tuple[Array, Array, Array]:
         """The cells as the kernels take them."""
@@ -95,6 +118,10 @@ class CellGrid:
     def row(self, row: int) -> list[str]:
         return self.texts(np.arange(self.firsts[row], self.firsts[row + 1]))
 
+    def locate(self, cell: int) -> tuple[int, int]:
+        row = int(np.searchsorted(self.firsts, cell, "right")) - 1
+        return row, int(cell - self.firsts[row])
+
     def before(self, row: int, column: int) -> bytes:
         """The byte before a cell's text, which tells if it was quoted or followed a space."""
         start = self.starts[self.firsts[row] + column]
@@ -111,7 +138,11 @@ class CellGrid:
         return np.flatnonzero(~np.logical_and.reduceat(blank, self.firsts[:-1]))
 
 
-def _encoded(value: object) -> bytes:
+def cell_text(value: object) -> bytes:
+    if isinstance(value, datetime.timedelta):
+        minutes, rest = divmod(abs(value), datetime.timedelta(minutes=1))
+        seconds = f"{rest.total_seconds():09.6f}".rstrip("0").rstrip(".")
+        value = f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds}"
     if isinstance(value, bool):
         return b"TRUE" if value else b"FALSE"
     text = "" if value is None else str(value)
@@ -129,6 +160,9 @@ def distinct(grid: CellGrid, cells: Ints) -> tuple[Ints, Ints]:
         for start in range(0, count, BATCH):
             stop = start + BATCH
             find_firsts((octets, starts[:stop], ends[:stop]), slots, alike, start)
+    elif count > FEW_CELLS and grid.stored is not None and grid.as_text.blank(cells).all():
+        _, firsts, codes = np.unique(grid.stored[cells], return_index=True, return_inverse=True)
+        alike = firsts[codes]
     else:
         seen: dict[str, int] = {}
         alike = np.array([seen.setdefault(t, i) for i, t in enumerate(grid.spelt(cells))], np.int64)

@@ -1,15 +1,18 @@
 """Telling titles, column names and units from the data under them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from string import ascii_lowercase
 
 from exactperm.arrays import Ints
 from exactperm.io.reading import vocabulary
 from exactperm.io.reading.cells import CellGrid
-from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.notations import is_measurement, written
+from exactperm.io.reading.request import DataFile, Selection
 from exactperm.io.reading.spelling import Kind, counted, folded, is_spoilt, kind, shown
+from exactperm.io.reading.table import Bands
 from exactperm.lazy import cached_property
 
 _HEAD_ROWS = 200
@@ -17,6 +20,10 @@ _HEAD_COLUMNS = 2000
 _HEAD_CELLS = 50_000
 _COMMENT = re.compile(r"#(?:[ #!]|[^\W\d]{2})")
 _RULE = re.compile(r"[-=_+: ]{3,}")
+_MOST_TITLES = 6
+_IMPORT_ID = ('{"ImportId"', "{'ImportId'")
+_NUMBERED = re.compile(r"(.*?)[ _.#-]*(\d{1,4})")
+_SURVEY_ROWS = ("response", "open-ended response")
 _YEARS = range(1900, 2101)
 _EITHER_WAY = "Use --header if it names the columns, or --no-header if it is data."
 
@@ -26,14 +33,17 @@ class Header:
     start: int  # how many rows stand above the data
     names: list[str] | None = None
     notes: list[str] = field(default_factory=list)
+    bands: Bands | None = None
 
 
-def find_header(grid: CellGrid, rows: Ints, source: DataFile, wanted: Sequence[str]) -> Header:
-    """What stands above the data in `rows`. `wanted` are names that the user expects to find."""
-    head = _Head(grid, rows, source)
+def find_header(grid: CellGrid, rows: Ints, source: DataFile, selection: Selection) -> Header:
+    """What stands above the data in `rows`."""
+    head = _Head(grid, rows, source, selection.levels)
     top = next((i for i in range(len(head.texts)) if not head.is_title(i)), 0)
+    if source.header is not False and (header := head.of_survey() or head.with_bands(top)):
+        return header
     if source.header is None:
-        at = head.naming(wanted)
+        at = head.naming(selection.named)
         at = head.evident_header(top) if at is None else at
     else:
         at = top if source.header else None
@@ -56,7 +66,7 @@ def find_header(grid: CellGrid, rows: Ints, source: DataFile, wanted: Sequence[s
 class _Head:
     """The first rows that are not empty, and the kind of each of their cells."""
 
-    def __init__(self, grid: CellGrid, rows: Ints, source: DataFile) -> None:
+    def __init__(self, grid: CellGrid, rows: Ints, source: DataFile, levels: Iterable[str]) -> None:
         count = max(_HEAD_CELLS // int(grid.widths[rows[:_HEAD_ROWS]].max()), 5)
         self.grid, self.rows = grid, rows[: min(count, _HEAD_ROWS)].tolist()
         self.texts = [grid.row(row) for row in self.rows]
@@ -69,6 +79,80 @@ class _Head:
             }
             for row in self.texts
         ]
+        if not self.numeric:  # Then durations, limits or ordered answers are what is measured.
+            del self.numeric
+            levels = set(map(vocabulary.answer_key, levels))
+            for row, kinds in zip(self.texts, self.kinds, strict=True):
+                for c in (c for c, found in kinds.items() if found is Kind.TEXT):
+                    if is_measurement(row[c]) or vocabulary.answer_key(row[c]) in levels:
+                        kinds[c] = Kind.NUMBER
+            if any(Kind.NUMBER in row.values() for row in self.kinds[:1]):
+                self._keep_names_as_words()
+
+    def _keep_names_as_words(self) -> None:
+        """ "Before (1)" names a column, unless others in the column are written like it."""
+        for c, text in enumerate(self.texts[0][:_HEAD_COLUMNS]):
+            own = written(text)
+            below = [written(cell) for row in self.texts[1:] for cell in row[c : c + 1]]
+            if own and own.notation not in {form.notation for form in below if form}:
+                self.kinds[0][c] = Kind.TEXT
+
+    def of_survey(self) -> Header | None:
+        """Qualtrics writes names, then the questions, then a row of {"ImportId":"QID1"}."""
+        for i, row in enumerate(self.texts[1:4], 1):
+            if all(text.startswith(_IMPORT_ID) for text in row if text):
+                note = f"Skipped the survey tool's {counted(min(i, 2), 'row')} under the header."
+                return Header(i + 1, self.texts[max(i - 2, 0)], [note])
+        return None
+
+    def with_bands(self, top: int) -> Header | None:
+        """A header in which a group's name stands over several columns."""
+        for i in range(top, min(top + _MOST_TITLES, len(self.texts) - 1)):
+            if (header := self._banded(i)) and i:
+                header.notes.append(f"Skipped {counted(i, 'row')} above the table: {self.cite(0)}.")
+            if header or self.is_data(i):
+                return header
+        return None
+
+    def _banded(self, i: int) -> Header | None:
+        upper, lower = self.texts[i], self.texts[i + 1]
+        width = max(map(len, self.texts[i:]))
+        if width > _HEAD_COLUMNS or self.rows[i + 1] > self.rows[i] + 1 or self.is_comment(i):
+            return None
+        upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
+        spans: dict[str, list[int]] = {}
+        over = ""
+        for c, name in enumerate(upper):
+            over = name or over
+            names_the_rows = name and lower[c] in ("", name) and _is_usual_name(name)
+            if over and c in self.numeric and not names_the_rows:
+                spans.setdefault(over, []).append(c)
+        below = [[lower[c] for c in span] for span in spans.values()]
+        if sum(len(span) > 1 for span in spans.values()) < 2 or upper[0].endswith(":"):
+            return None
+        # Under Control and Treated, so are c1, c2 and t1, t2.
+        initialled = [
+            [name.casefold().removeprefix(band[0].casefold()) for name in row]
+            for band, row in zip(spans, below, strict=True)
+        ]
+        are_replicates = all(map(are_replicate_names, below)) or all(
+            map(are_replicate_names, initialled)
+        )
+        if self.is_data(i + 1) and (not are_replicates or i + 2 == len(self.texts)):
+            if any(kind(name) is not Kind.TEXT for name in spans):
+                return None
+            return Header(i + 1, upper, bands=Bands(spans, True))
+        if all(kind(name) is Kind.NUMBER for row in (spans, *below) for name in row):
+            return None
+        names = [name for row in below for name in row]
+        if not are_replicates and (len(set(names)) == len(names) or self.is_units(i + 1)):
+            return None
+        names = [name or above for name, above in zip(lower, upper, strict=True)]
+        if len(set(names)) < len(names):
+            for band, span in spans.items():
+                for c in span:
+                    names[c] = f"{band} {lower[c]}".strip()
+        return Header(i + 2, names, bands=Bands(spans, are_replicates))
 
     @cached_property
     def numeric(self) -> set[int]:
@@ -135,14 +219,18 @@ class _Head:
         return not numbers and (words > 0 or not self.numeric)
 
     def is_units(self, i: int) -> bool:
-        """Whether this is a row of units, or a line ruled under the header."""
+        """Whether this is a row of units or of questions, or a line ruled under the header."""
         cells = [text for text in self.texts[i] if text]
         if all(_RULE.fullmatch(text) for text in cells):
             return True
         units = [text for text in cells if text != "-"]
         if not units or self.count(i, Kind.NUMBER) or not self.count(i, Kind.TEXT):
             return False
-        return all(_is_unit(text) for text in units) and not self.recurs(i)
+        if self.recurs(i):
+            return False
+        described = [text for c, text in enumerate(self.texts[i]) if c in self.numeric]
+        is_asked = any(t.endswith("?") and t.count(" ") > 1 for t in described)
+        return is_asked or all(_is_unit(t) or folded(t) in _SURVEY_ROWS for t in units)
 
     def naming(self, wanted: Sequence[str]) -> int | None:
         """The row above the data that has all the names asked for, other than positions."""
@@ -157,7 +245,7 @@ class _Head:
 
     def evident_header(self, top: int) -> int | None:
         if not self.numeric:
-            return top
+            return None if self._is_like_the_rest(top) else top
         end = next((i for i in range(top, len(self.texts)) if self.is_data(i)), len(self.texts))
         found = [i for i in range(top, end) if self.is_names(i) and not self.is_title(i)]
         found = [i for i in found if i - 1 not in found or not self._is_below_header(i)]
@@ -187,6 +275,12 @@ class _Head:
             first = names[0].lstrip("# ")
             return [first, *names[1:]] if first else names[1:]
         return ["", *names] if self._has_row_names(i) else names
+
+    def _is_like_the_rest(self, i: int) -> bool:
+        """Whether each of a row's words comes again further down its column."""
+        later = self.texts[i + 1 :]
+        cells = list(enumerate(self.texts[i][:20]))
+        return all(any(row[c : c + 1] == [text] for row in later) for c, text in cells)
 
     def _is_below_header(self, i: int) -> bool:
         if self.rows[i] > self.rows[i - 1] + 1:
@@ -220,6 +314,12 @@ class _Head:
         if not self.is_data(top):
             if _is_usual_name(row[0]) and row[0] and not self.recurs(top):
                 return top
+            odd = [
+                text for c, text in enumerate(row) if c in self.numeric and kind(text) is Kind.TEXT
+            ]
+            later = {text for line in self.texts[top + 1 :] for text in line}
+            if odd and all(text in later and written(text) for text in odd):
+                return None
             raise self._doubt(top)
         columns = [c for c in sorted(self.numeric) if c < len(row) and row[c]]
         if not columns or not all(row[c].isdecimal() and len(row[c]) < 10 for c in columns):
@@ -248,6 +348,20 @@ class _Head:
             f"Row {self.number(i)} ({self.cite(i)}) could be a header or data. {_EITHER_WAY} "
             f"If it is neither, use --skip-rows {self.number(i)}."
         )
+
+
+def are_replicate_names(names: Sequence[str]) -> bool:
+    """As "rep1", "rep2" are; also "mouse 7", "mouse 8"; 1, 2, 3; and A, B, C."""
+    keys = [folded(name) for name in names]
+    if keys in (list(ascii_lowercase[: len(keys)]), [str(n + 1) for n in range(len(keys))]):
+        return True
+    matches = [match for key in keys if (match := _NUMBERED.fullmatch(key))]
+    stems = {match[1] for match in matches}
+    if len(matches) < len(keys) or len(stems) != 1:
+        return False
+    words = vocabulary.words(stem := stems.pop())
+    is_initial = len(stem) == 1 and stem.isalpha() and stem not in "tdwhvq"
+    return is_initial or (bool(words) and words[-1] in vocabulary.REPLICATES)
 
 
 def _is_usual_name(text: str) -> bool:

@@ -1,17 +1,18 @@
-"""Columns of labels: groups, strata, blocks and event flags."""
+"""Columns of labels (groups, strata, blocks and event flags), and the cells that are missing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Ints
+from exactperm.arrays import Bools, Ints
 from exactperm.errors import suggestion
 from exactperm.io.reading import vocabulary
 from exactperm.io.reading.cells import distinct, scan_wholes
 from exactperm.io.reading.spelling import (
     MISSING_LABELS,
     all_folded,
+    counted,
     folded,
     listed,
     quoted,
@@ -38,7 +39,7 @@ class Labels:
 
     def names_of(self, codes: Ints | slice) -> list[str]:
         cells = self.examples[codes]
-        return _decoded(self.table, cells, self.table.grid.texts(cells))
+        return self.table.decoded(cells, self.table.grid.texts(cells))
 
 
 def read_labels(table: DataTable, cells: Ints, wanted: Sequence[str] = ()) -> Labels:
@@ -46,6 +47,8 @@ def read_labels(table: DataTable, cells: Ints, wanted: Sequence[str] = ()) -> La
     codes, firsts = distinct(table.grid.padded or table.grid, cells.ravel())
     examples = cells.ravel()[firsts]
     labels = Labels(table, codes.reshape(cells.shape), examples)
+    if table.is_frame:
+        return _as_they_are(labels)
     is_as_written = not (table.markers or table.codebook or table.grid.padded)
     if is_as_written and scan_wholes(table.grid, examples) is not None:
         return labels  # Many numbered subjects: there is nothing to merge.
@@ -53,6 +56,12 @@ def read_labels(table: DataTable, cells: Ints, wanted: Sequence[str] = ()) -> La
     asked = set(map(folded, wanted))
     missing = (MISSING_LABELS | table.markers) - asked
     keys = all_folded(texts)
+    if table.codebook:  # A code that has a label is no missing value, though the label be "NA".
+        raw = table.grid.texts(examples)
+        missing -= {
+            key for key, a, b in zip(keys, raw, texts, strict=True) if a != b
+        } - table.markers
+        missing |= {key for key, a in zip(keys, raw, strict=True) if folded(a) in table.markers}
     if len(unique := set(keys)) == len(keys) and unique.isdisjoint(missing):
         return labels
     spellings: dict[str, list[int]] = {}
@@ -69,16 +78,54 @@ def read_labels(table: DataTable, cells: Ints, wanted: Sequence[str] = ()) -> La
     return Labels(table, recoded.take(labels.codes), examples[leaders])
 
 
-def find_label(table: DataTable, column: int, labels: Labels, wanted: str, option: str) -> int:
-    decoded = table.codebook.get(column, {}).get(tidied(wanted), wanted)
-    for name in (wanted, decoded):
-        for form in (tidied, folded):
-            for code, label in enumerate(labels.names):
+def _as_they_are(labels: Labels) -> Labels:
+    table, examples = labels.table, labels.examples
+    absent = table.grid.blank(examples)
+    if table.markers:
+        absent |= [key in table.markers for key in all_folded(labels.names)]
+    recoded = np.where(absent, MISSING, np.cumsum(~absent) - 1)
+    return Labels(table, recoded.take(labels.codes), examples[~absent])
+
+
+def read_column(table: DataTable, column: int, wanted: Sequence[str] = ()) -> Labels:
+    """A column's labels, where one written on the first of its rows alone counts for them all."""
+    cells = table.cells([column])[0]
+    labels, blank = read_labels(table, cells, wanted), table.grid.blank(cells)
+    if not blank.any() or not is_written_once(table, column):
+        return labels
+    if (apart := blank[1:] & (np.diff(table.rows) > 1)).any():
+        raise ValueError(
+            f"{table.place(table.rows[1:][apart][0], column)} has no label, and follows an empty "
+            "row. Write the label on every row, or if it is no observation, delete it."
+        )
+    table.notes.append(f"Took each label in {table.title(column)} for the rows under it too.")
+    heads = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return Labels(table, labels.codes[heads], labels.examples)
+
+
+def is_written_once(table: DataTable, column: int) -> bool:
+    """Whether a column's blanks are a way of writing, as opposed to labels that are not known."""
+    cells = table.cells([column])[0]
+    blank = table.grid.blank(cells)
+    count = len(cells) - int(blank.sum())
+    most = 2 if len(cells) == 3 else len(cells) // 2
+    if not table.is_laid_out or blank[0] or not 2 <= count <= most:
+        return False
+    return bool(np.diff(distinct(table.grid, cells[~blank])[0]).all())
+
+
+def find_label(
+    table: DataTable, column: int | None, names: list[str], wanted: str, option: str
+) -> int:
+    book = {} if column is None else table.codebook.get(column, {})
+    for name in (wanted, book.get(tidied(wanted), wanted)):
+        for form in (str, tidied, folded):
+            for code, label in enumerate(names):
                 if form(label) == form(name):
                     return code
     raise ValueError(
-        f"{option}: {table.title(column)} has no {shown(wanted)}. It has "
-        f"{quoted(labels.names) or 'no labels'}.{suggestion(wanted, labels.names[:1000])}"
+        f"{option}: {'the table' if column is None else table.title(column)} has no "
+        f"{shown(wanted)}. It has {quoted(names) or 'no labels'}.{suggestion(wanted, names[:1000])}"
     )
 
 
@@ -88,7 +135,7 @@ def read_events(table: DataTable, columns: Sequence[int], rows: Ints, value: str
     if value is None:
         flags = [_flag(table, labels, code) for code in range(len(labels.names))]
     else:
-        event = find_label(table, columns[0], labels, value, "--event-value")
+        event = find_label(table, columns[0], labels.names, value, "--event-value")
         flags = [int(code == event) for code in range(len(labels.names))]
     meanings = [
         f"{quoted(names)} for {meaning}"
@@ -128,7 +175,7 @@ def _note_merged(table: DataTable, merged: list[Ints]) -> None:
 def _spellings(table: DataTable, cells: Ints) -> list[str]:
     """Labels with their stray spaces, but not the quotes that may enclose them."""
     grid = table.grid
-    texts = _decoded(table, cells, grid.spelt(cells))
+    texts = table.decoded(cells, grid.spelt(cells))
     padded = grid.padded.spelt(cells) if grid.padded else [""] * len(texts)
     return [
         whole[: len(whole) - len(whole.lstrip(" \t"))] + text + whole[len(whole.rstrip(" \t")) :]
@@ -136,9 +183,32 @@ def _spellings(table: DataTable, cells: Ints) -> list[str]:
     ]
 
 
-def _decoded(table: DataTable, cells: Ints, texts: list[str]) -> list[str]:
-    """With SPSS's or Stata's label in place of each code."""
-    if not table.codebook:
-        return texts
-    books = (table.codebook.get(table.locate(cell)[1], {}) for cell in cells)
-    return [book.get(text.strip(), text) for book, text in zip(books, texts, strict=True)]
+class MissingCells:
+    def __init__(self, table: DataTable) -> None:
+        self._table = table
+        self._counts: dict[int, int] = {}
+        self.any = False
+
+    def record(self, missing: Bools, columns: Sequence[int], rows: Ints) -> None:
+        """`missing` has a line for each of `columns`, and an item in it for each of `rows`."""
+        table = self._table
+        for line in np.flatnonzero(missing.any(axis=1)).tolist():
+            column = columns[line]
+            if table.source.refuse_missing:
+                at = rows[missing[line]][:1]
+                text = table.grid.text(table.cells([column], at).item())
+                raise ValueError(
+                    f"{table.place(at.item(), column)}: {shown(text) if text else 'the cell'} is "
+                    "missing. Use --nan-policy omit to leave out missing values."
+                )
+            self._counts[column] = self._counts.get(column, 0) + int(missing[line].sum())
+
+    def report(self, incomplete: str = "") -> None:
+        """`incomplete` counts the pairs or blocks that were left out whole, if any were."""
+        parts = [f"{count:,} in {self._table.title(c)}" for c, count in self._counts.items()]
+        cells = f"{counted(sum(self._counts.values()), 'missing cell')} ({listed(parts)})"
+        self.any = bool(parts or incomplete)
+        if incomplete:
+            self._table.notes.append(f"Left out {incomplete}{f', with {cells}' if parts else ''}.")
+        else:
+            self._table.notes.append(f"Left out {cells}." if parts else "No cells are missing.")

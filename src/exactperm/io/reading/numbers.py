@@ -12,7 +12,7 @@ from exactperm.arrays import Array, Bools, Ints
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import spelling
 from exactperm.io.reading.cells import distinct, scan, scan_wholes
-from exactperm.io.reading.spelling import OTHER_MARK, Number, shown
+from exactperm.io.reading.spelling import OTHER_MARK, Kind, Number, quoted, shown
 from exactperm.io.reading.table import DataTable
 from exactperm.lazy import cached_property
 
@@ -22,6 +22,9 @@ _EXACT = Context(prec=2 * limits.NUMBER_LENGTH)
 # What `surplus` gives for a number that no float stands for.
 _NO_FLOAT = -1
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
+_DATE = re.compile(r"\d{4}(?:-\d\d-\d\d|[mqwh]\d\d?$)|\d\d?([/.])\d\d?\1\d{2,4}\b")
+_NOT_DETECTED = ("nd", "n.d.", "n.d", "n/d", "not detected", "undetected", "undetectable")
+_MOST_ANSWERS = 30
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ADVICE = "Write numbers like 8400,82.5,-3: a point for decimals and nothing between thousands."
@@ -40,7 +43,29 @@ def read_numbers(table: DataTable, cells: Ints) -> Array:
     )
     if table.source.mark is None and reading.mark == "." and _proves(reading.texts, ","):
         reading = _NumberReader(table, flat, ",")
-    return reading.values().reshape(cells.shape)
+    values = reading.values().reshape(cells.shape)
+    _note_percentages(table, flat)
+    return values
+
+
+def _note_percentages(table: DataTable, cells: Ints) -> None:
+    grid = table.grid
+    if not grid.sheet or not grid.sheet.percent or grid.stored is None:
+        return
+    numbers = cells[~np.isnan(grid.stored[cells])]
+    is_percent = np.isin(numbers, grid.cells_at(grid.sheet.percent))
+    note = "Read percentages as the workbook stores them: 12% is 0.12, and so are estimates."
+    if is_percent.any() and not is_percent.all():
+        row, column = table.locate(numbers[is_percent.argmin()])
+        table.caution(f"{note} {table.place(row, column)} is not shown as a percentage.")
+    elif is_percent.any():
+        table.notes.append(note)
+
+
+def odd_cells(table: DataTable, cells: Ints) -> tuple[Ints, Ints, list[str]]:
+    """Where the cells are that may not be plain numbers, a code for each, and the codes' texts."""
+    reading = _NumberReader(table, cells, table.source.mark or ".")
+    return reading.odd, reading.codes, reading.texts
 
 
 def is_missing(values: Array) -> Bools:
@@ -164,19 +189,41 @@ class _NumberReader:
                 f"{table.cite(cell)} is written for a decimal {_MARK_NAMES[other]}, but {cause} a "
                 f"decimal {_MARK_NAMES[self.mark]}. Use one mark throughout, named with --decimal."
             )
-        row, _ = table.locate(cell)
+        if _DATE.match(text):
+            return (
+                f"{table.cite(cell)} is a date, not a number. Subtract a starting date from the "
+                "column, or choose another."
+            )
+        if text.startswith("="):
+            return (
+                f"{table.cite(cell)} is a formula that was never calculated. Open the file in a "
+                "spreadsheet, and save it again."
+            )
+        if spelling.folded(text) in _NOT_DETECTED:
+            return (
+                f"{table.cite(cell)} is not a number. If it means not detected, write <LOD, since "
+                f"leaving it out would bias the test. If not done, use --missing {shown(text)}."
+            )
+        row = table.grid.locate(cell)[0]
         remedy = f"Correct it, or leave such cells out with --missing {shown(text)}."
         from_end = len(table.rows) - int(np.searchsorted(table.rows, row))
-        if text.endswith("+") and spelling.marks(text[:-1]):
-            remedy = "Put censoring in a column of its own, and name that with --event."
-        elif not any(spelling.marks(beside) for beside in table.grid.row(row)):
+        if answers := self._words():
+            remedy = f"If {quoted(answers)} are ordered, give them from the lowest with --levels."
+        elif table.is_laid_out and not any(map(spelling.marks, table.grid.row(row))):
             if from_end <= min(_LAST_ROWS, len(table.rows) // 2):
-                count = from_end + (table.source.skip_footer or 0)
+                count = table.footer_count(row)
                 remedy += f" If the data end above this row, use --skip-footer {count}."
             elif text.isprintable() and not text[0].isdigit():
                 above = row + table.grid.first_row - 1
                 remedy += f" If this row is the header, use --skip-rows {above}."
         return f"{table.cite(cell)} is not a number. {remedy}"
+
+    def _words(self) -> list[str]:
+        """The texts, if they are few and none of the cells is a number."""
+        kinds = list(map(spelling.kind, self.texts))
+        if Kind.NUMBER in kinds or not np.isnan(self.floats).all() or len(kinds) > _MOST_ANSWERS:
+            return []
+        return [text for text, kind in zip(self.texts, kinds, strict=True) if kind is Kind.TEXT]
 
     def _witness(self) -> str:
         """A cell that shows the mark in use."""
@@ -223,7 +270,9 @@ class _NumberReader:
                 f"{self.table.cite(self.examples[first])} has a unit that other numbers lack. "
                 "Give them all the same unit, or none."
             )
-        self.table.notes.append(f"Read the numbers without their {shown(units.pop())}.")
+        unit = units.pop()
+        scale = ": 12% is 12, and estimates are in percentage points" if unit == "%" else ""
+        self.table.notes.append(f"Read the numbers without their {shown(unit)}{scale}.")
 
     def _floats_stay_distinct(self) -> bool:
         values, extra = self.floats, self.surplus

@@ -1,61 +1,90 @@
 """From a file of any format to its table, without the titles above it or the totals below."""
 
-import re
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from exactperm import limits
-from exactperm.arrays import Array, Floats, Ints
-from exactperm.errors import TooLargeError
-from exactperm.io.reading import content, stats_files, vocabulary, workbooks
+from exactperm.arrays import Ints
+from exactperm.errors import TooLargeError, warn
+from exactperm.io.reading import content, frames, stats_files, vocabulary, workbooks
 from exactperm.io.reading.cells import CellGrid
-from exactperm.io.reading.header import find_header
-from exactperm.io.reading.request import DataFile
-from exactperm.io.reading.spelling import Kind, counted, folded, kind, shown
-from exactperm.io.reading.table import DataTable
+from exactperm.io.reading.footer import refuse_labelled_summaries
+from exactperm.io.reading.header import are_replicate_names, find_header
+from exactperm.io.reading.notations import is_measurement
+from exactperm.io.reading.request import DataFile, Selection, Study
+from exactperm.io.reading.spelling import Kind, counted, folded, kind, listed, shown
+from exactperm.io.reading.table import Bands, DataTable
 from exactperm.io.reading.text_files import SPACE, read_text
 
 _MOST_COLUMNS = 1_000_000
-_LAST_ROWS = 500
-_LAST_CELLS = 20_000
-_FOOTER_ROWS = 8
-_FOOTER_COLUMNS = 200
-_ANY_SUMMARY = vocabulary.SUMMARIES | vocabulary.DOUBTFUL_SUMMARIES
+_MOST_ROWS_ACROSS, _GLANCE_COLUMNS = 500, 200
+_PRESENT = (Kind.NUMBER, Kind.TEXT)
+_SAYS_SAMPLES = vocabulary.GROUPINGS | {"treatment", "rep", "replicate"}
 
 
-def open_table(source: DataFile, wanted: Sequence[str] = ()) -> DataTable:
-    """The format is told from the content, since names mislead and standard input has none."""
+@contextmanager
+def fitting_in_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise TooLargeError(
+            "The file does not fit in memory. Save only the columns that the test needs."
+        ) from None
+
+
+def open_table(data: Any, source: DataFile, selection: Selection, study: Study | None) -> DataTable:
+    """The table in `data`, a frame; or if that is `None`, in the file.
+
+    The format is told from the content, since names mislead and standard input has none. Without
+    a `study`, the table may be one of counts, whose totals the caller deals with.
+    """
+    if data is not None:
+        return frames.frame_table(data, source, selection)
     data = content.load(source.path)
     notes: list[str] = []
     if workbooks.is_workbook(data):
-        return _laid_out(workbooks.read_sheet(data, source, notes), source, wanted, notes)
+        return _laid_out(workbooks.read_sheet(data, source, notes), source, selection, study, notes)
     if source.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this file is not one.")
     if form := stats_files.format_of(data):
-        grid, names, codebook = stats_files.read_variables(data, form, source)
-        rows = _without_ends(grid, np.arange(len(grid.widths)), source, notes)
-        return DataTable(grid, rows, names, source, notes, codebook)
-    return _laid_out(read_text(data, source, notes), source, wanted, notes)
+        table = stats_files.read_variables(data, form, source)
+    elif data.startswith(frames.PARQUET):
+        table = frames.parquet_table(data, source, selection)
+    elif frames.JSON.match(text := content.as_utf8(data, source.encoding, notes)):
+        grid, names = frames.json_cells(text)
+        rows = np.arange(len(grid.widths))
+        table = DataTable(grid, rows, names, source, notes, is_laid_out=False)
+    else:
+        del data
+        return _laid_out(read_text(text, source), source, selection, study, notes)
+    if source.transpose:
+        raise ValueError("--transpose is for text files and workbooks.")
+    return replace(table, rows=_without_ends(table.grid, table.rows, source, table.notes))
 
 
 def _laid_out(
-    grid: CellGrid, source: DataFile, wanted: Sequence[str], notes: list[str]
+    grid: CellGrid, source: DataFile, selection: Selection, study: Study | None, notes: list[str]
 ) -> DataTable:
     rows = _without_ends(grid, grid.filled_rows(), source, notes)
+    if grid.sheet and grid.sheet.summaries and source.skip_footer != 0 and study:
+        grid, rows = _without_summaries(grid, grid.sheet.summaries, rows, notes)
     if (widest := int(grid.widths.take(rows).max())) > _MOST_COLUMNS:
         raise TooLargeError(
             f"A row has {widest:,} cells, which is more than the limit of {_MOST_COLUMNS:,} "
-            "columns. Samples must run down the file, not across it."
+            "columns. Samples so long must run down the file."
         )
-    header = find_header(grid, rows, source, wanted)
+    header = find_header(grid, rows, source, selection)
     if header.start == len(rows):
         raise ValueError(
             f"The file has no data under its header, {shown(', '.join(header.names or []))}. "
             "If that row is data, use --no-header."
         )
-    rows = rows[header.start :]
+    above, rows = rows[: header.start], rows[header.start :]
+    _note_hidden(grid, rows, notes)
     widths = grid.widths.take(rows)
     width = max(int(widths.max()), len(header.names or []))
     if len(rows) * width > limits.TABLE_CELLS:
@@ -68,7 +97,13 @@ def _laid_out(
         # In a single column, an empty row is how a missing value is written.
         rows = np.arange(rows[0], rows[-1] + 1)
     table = DataTable(grid, rows, names + [""] * (width - len(names)), source, notes + header.notes)
-    _refuse_labelled_summaries(table)
+    table = replace(table, bands=header.bands)
+    if not study and header.names and not source.transpose:
+        table, names = _with_corner(table, names)
+    if study:
+        refuse_labelled_summaries(table)
+    if source.transpose or (source.transpose is None and _runs_across(table, selection, study)):
+        return _transposed(table, above[-1:] if header.names else above[:0])
     if width > len(names):
         _refuse_overflow(table, len(names))
     if grid.delimiter == SPACE:
@@ -90,6 +125,107 @@ def _without_ends(grid: CellGrid, rows: Ints, source: DataFile, notes: list[str]
             "--skip-rows and --skip-footer leave no rows." if skipping else "The file is empty."
         )
     return rows
+
+
+def _without_summaries(
+    grid: CellGrid, summaries: dict[tuple[int, int], int], rows: Ints, notes: list[str]
+) -> tuple[CellGrid, Ints]:
+    """Less the formulas that sum up these rows, and less any row that then has no value."""
+    kept = set(rows.tolist())
+    places = [
+        place for place, lowest in summaries.items() if place[0] in kept and lowest >= rows[0]
+    ]
+    if not places:
+        return grid, rows
+    grid = grid.rewritten([grid.cells_at(places)], [""])
+    touched = sorted({row for row, _ in places})
+    emptied = [row for row in touched if not any(map(is_measurement, grid.row(row)))]
+    where = listed([str(row + grid.first_row) for row in touched])
+    notes.append(
+        f"Left out {counted(len(places), 'formula')} in row{'s' * (len(touched) > 1)} {where}, "
+        "for summing up the cells above; --skip-footer 0 takes such cells as data."
+    )
+    if len(emptied) == len(rows):
+        raise ValueError(f"The sheet has no data. {notes[-1]}")
+    return grid, np.setdiff1d(rows, emptied)
+
+
+def _note_hidden(grid: CellGrid, rows: Ints, notes: list[str]) -> None:
+    spans = grid.sheet.hidden if grid.sheet else []
+    edges = np.searchsorted(rows, [(span.start, span.stop) for span in spans]).tolist()
+    hidden = [str(row + grid.first_row) for start, stop in edges for row in rows[start:stop]]
+    if hidden:
+        notes.append(
+            f"Read {counted(len(hidden), 'hidden or filtered row')} like any other "
+            f"({listed(hidden)}). To leave rows out, delete them."
+        )
+        warn(notes[-1])
+
+
+def _with_corner(table: DataTable, names: list[str]) -> tuple[DataTable, list[str]]:
+    """A table of counts may be typed with nothing over its rows' labels, not even a delimiter."""
+    widths = table.grid.widths[table.rows]
+    if (widths == len(names) + 1).all() and not any(map(is_measurement, table.glance(0))):
+        return replace(table, names=["", *names]), ["", *names]
+    return table, names
+
+
+def _runs_across(table: DataTable, selection: Selection, study: Study | None) -> bool:
+    """Whether each row is evidently a sample: a label, and more values than there are rows."""
+    count, names = len(table.rows), table.names
+    if study is None or study is Study.BLOCKS or not 1 < count <= _MOST_ROWS_ACROSS or table.bands:
+        return False
+    if len(selection.named) > len(selection.columns) or selection.all_values:
+        return False
+    first = _first_column(table)
+    labels = [folded(text) for text in table.grid.texts(table.cells([first])[0])]
+    if len(set(labels)) < count or any(kind(label) is not Kind.TEXT for label in labels):
+        return False
+    if not set(map(folded, selection.columns)) <= set(labels):
+        return False
+    cells = table.cells(range(first + 1, min(len(names), _GLANCE_COLUMNS)))
+    lines = [[t for t in table.grid.texts(line) if kind(t) in _PRESENT] for line in cells]
+    lines = [line for line in lines if line]
+    if not all(any(map(is_measurement, line)) for line in lines) or len(lines) < 2:
+        return False
+    if names[first] and vocabulary.names_an_identifier(names[first]):
+        return False
+    rest = [name for name in names[first + 1 :] if name]
+    are_replicates = bool(rest) and are_replicate_names(rest) and not rest[0].isalpha()
+    if not study.takes(len(lines)):
+        return count == 2 or ((are_replicates or not rest) and len(lines) > count)
+    if rest:
+        is_said = set(vocabulary.words(f"{names[first]} {rest[0]}")) & _SAYS_SAMPLES
+        return are_replicates and bool(is_said) and (len(lines) > count or study.most is None)
+    return len(lines) > count
+
+
+def _first_column(table: DataTable) -> int:
+    columns = range(min(len(table.names), _GLANCE_COLUMNS))
+    return next((column for column in columns if any(table.glance(column))), 0)
+
+
+def _transposed(table: DataTable, header: Ints) -> DataTable:
+    """With each row as a column, named by its first cell unless that is a value."""
+    grid, first, lines = table.grid, _first_column(table), table.rows
+    rest = [name for name in table.names[first + 1 :] if name]
+    if len(header) and len(set(rest)) < len(rest):  # Labels that repeat are a variable.
+        lines = np.concatenate([header, lines])
+    labels = grid.texts(table.cells([first], lines)[0])
+    is_named = bool(len(header)) or any(kind(label) is Kind.TEXT for label in labels)
+    rows = np.arange(first + is_named, len(table.names))
+    if not len(rows):
+        raise ValueError("--transpose leaves no values, as the table has one column.")
+    names = labels if is_named else [""] * len(lines)
+    spans: dict[str, list[int]] = {}
+    for column, name in enumerate(names):
+        spans.setdefault(name, []).append(column)
+    bands = Bands(spans, True) if 1 < len(spans) < len(names) and all(spans) else None
+    notes = [note for note in table.notes if "has no header" not in note]
+    notes.append("Read the table across: each row is a sample or a variable.")
+    return replace(
+        table, rows=rows, names=names, across=lines, bands=bands, notes=notes, is_laid_out=False
+    )
 
 
 def _refuse_overflow(table: DataTable, width: int) -> None:
@@ -118,99 +254,3 @@ def _refuse_holes(table: DataTable) -> None:
             f"Row {row + table.grid.first_row} ({shown(' '.join(table.grid.row(row)))}) has too "
             "few cells, and spaces do not show which is empty. Write NA in the empty one."
         )
-
-
-def _refuse_labelled_summaries(table: DataTable) -> None:
-    if table.source.skip_footer == 0:
-        return
-    columns = range(min(len(table.names), _FOOTER_COLUMNS))
-    rows = table.rows[-min(_LAST_ROWS, _LAST_CELLS // len(columns)) :]
-    texts = [table.grid.texts(cells) for cells in table.cells(columns, rows)]
-    labels = {text for column in texts for text in column if not text[-1:].isdigit() or "=" in text}
-    spoken = {text: set(vocabulary.words(re.sub(r"\(.*\)", "", text[:80]))) for text in labels}
-    # "Mean A" sums up group A, but "total knee" is a diagnosis.
-    known = _ANY_SUMMARY | vocabulary.SUMMARY_COMPANIONS | set(map(folded, labels))
-    hints = {text for text, words in spoken.items() if words & _ANY_SUMMARY}
-    summaries = {text for text in hints if spoken[text] <= known}
-    for column, cells in zip(columns, texts, strict=True):
-        found = [i for i, text in enumerate(cells) if text in summaries]
-        sure = any(spoken[cells[i]] & vocabulary.SUMMARIES for i in found)
-        several = len(found) > 1 and found[0] == len(cells) - len(found)
-        suspects = _out_of_place(cells, found) if sure or several else []
-        if suspects := suspects or _ending_a_series(cells, hints, column):
-            at = suspects[0]
-            raise ValueError(
-                f"{table.place(rows[at], column)}: {shown(cells[at])} looks like a summary of the "
-                f"rows above, not an observation. {_remedy(table, len(rows) - at)}"
-            )
-
-
-def check_unlabelled_summary(table: DataTable, values: Array) -> None:
-    """Mind a late row that is the sum or the mean of those above it, in each line of `values`."""
-    if table.source.skip_footer == 0 or values.dtype != np.float64 or values.shape[1] < 4:
-        return
-    rows = table.rows
-    apart = [
-        at for at in range(max(len(rows) - _FOOTER_ROWS, 3), len(rows)) if _is_apart(table, at)
-    ]
-    for at in [*apart, len(rows) - 1]:
-        row, above = values[:, at], values[:, :at]
-        if name := _summary_name(row, above, at in apart):
-            finding = f"Row {rows[at] + table.grid.first_row} is the {name} of the rows above it."
-            if at in apart:
-                raise ValueError(f"{finding} {_remedy(table, len(rows) - at)}")
-            if len(values) > 1 and np.any(above != row[:, None]):
-                table.notes.append(f"{finding} It was used; --skip-footer 1 leaves it out.")
-
-
-def _is_apart(table: DataTable, at: int) -> bool:
-    """Whether a row follows an empty one, or is the first without a name or number of its own."""
-    rows = table.rows
-    blank = table.grid.blank(table.cells([0], rows[max(at - _LAST_ROWS, 0) : at + 1])[0])
-    return bool(rows[at] > rows[at - 1] + 1 or (blank[-1] and not blank[:-1].any()))
-
-
-def _summary_name(row: Floats, above: Floats, is_apart: bool) -> str | None:
-    if not np.isfinite(row).all() or not row.all():
-        return None
-    # A mean is shown rounded, though data too match it by chance where that is to a whole number.
-    places = np.array(
-        [-int(Decimal(repr(v)).normalize().as_tuple().exponent) for v in row.tolist()]
-    )
-    with np.errstate(all="ignore"):
-        rounding = 0.5 * 10.0 ** -max(places.max(), 0) if is_apart or places.max() > 1 else 0
-        present = ~np.isnan(above)
-        sums = above.sum(axis=1, where=present)
-        if np.allclose(row, sums, rtol=1e-9, atol=0):
-            return "sum"
-        means = sums / present.sum(axis=1)
-        return "mean" if np.allclose(row, means, rtol=1e-9, atol=rounding) else None
-
-
-def _ending_a_series(cells: list[str], hints: set[str], column: int) -> list[int]:
-    """Last rows such as "SD" or "Mean weight", under s1, s2, s3 or an empty first column."""
-    start = len(cells)
-    while start and cells[start - 1] in hints and not cells[start - 1][-1].isdigit():
-        start -= 1
-    above = cells[:start]
-    if not 1 < start < len(cells):
-        return []
-    is_numbered = len(set(above)) == start and all(text[-1:].isdigit() for text in above)
-    return [start] if column == 0 and (is_numbered or not any(above)) else []
-
-
-def _out_of_place(cells: list[str], found: list[int]) -> list[int]:
-    """Those of `found` that are not one level among others, as in poor, average, good."""
-    summaries = {cells[i] for i in found}
-    others = [text for text in cells if text not in summaries and kind(text) is Kind.TEXT]
-    if others and 2 * len(set(others)) <= len(others) + 1:
-        return [i for i in found if cells.count(cells[i]) == 1]
-    return found if others or len(found) < len(cells) else []
-
-
-def _remedy(table: DataTable, count: int) -> str:
-    count += table.source.skip_footer or 0
-    return (
-        f"Use --skip-footer {count} to leave out that row and any below it, "
-        "or --skip-footer 0 if it is data."
-    )

@@ -145,6 +145,11 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "...")
 
 
+def option_text(text: str) -> str:
+    """As it would be typed after an option."""
+    return text if re.fullmatch(r"[\w.]{1,60}", text) else shown(text)
+
+
 def listed(items: Sequence[str], total: int | None = None) -> str:
     """As "a, b and c", cut short. `total` is the list's length, if `items` is only its start."""
     words = list(items[:_LONGEST_LIST])

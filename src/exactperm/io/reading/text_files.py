@@ -8,15 +8,14 @@ import numpy as np
 from exactperm import limits
 from exactperm.arrays import Array, Bools
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import content
 from exactperm.io.reading.cells import BATCH, CellGrid
+from exactperm.io.reading.notations import is_measurement
 from exactperm.io.reading.request import DataFile
 from exactperm.io.reading.spelling import Kind, kind, shown
 
 _EXCEL_HINT = re.compile(rb'"?sep=([ -!#-~\t])"?[,;\t ]*\n', re.IGNORECASE)
 _OTHER_FORMATS = {
     "HTML or XML": re.compile(rb"\s*<(?:\?xml|!doctype|html|table)", re.IGNORECASE),
-    "JSON": re.compile(rb'\s*(?:\{\s*"|\[\s*[\[{])'),
     "rich text": re.compile(rb"\{\\rtf"),
     "a PDF": re.compile(rb"%PDF-"),
 }
@@ -38,8 +37,8 @@ _PADDING = b" \t\0"
 _USUAL_PADDING = 40
 
 
-def read_text(data: bytes, source: DataFile, notes: list[str]) -> CellGrid:
-    data = content.as_utf8(data, source.encoding, notes)
+def read_text(data: bytes, source: DataFile) -> CellGrid:
+    """`data` is UTF-8, and ends with a line feed."""
     for name, start in _OTHER_FORMATS.items():
         if start.match(data):
             raise ValueError(f"The file is {name}, whatever its name says. Save it as CSV or xlsx.")
@@ -98,6 +97,11 @@ def _detected_delimiter(data: bytes, mark: str | None) -> str:
     for delimiter in present:
         if _frees_numbers(lines, delimiter) and (delimiter != "," or _commas_part(lines, mark)):
             return delimiter
+    for delimiter in present:  # Words alone, such as "18 to 25", cut alike in every line.
+        late = {line.count(delimiter) for line in lines[len(lines) // 3 :]}
+        is_even = len(late) == 1 and late != {0} and not _frees_numbers(lines, delimiter)
+        if is_even and (delimiter != "," or all(map(_LOOSE_COMMA.search, lines[-3:]))):
+            return delimiter
     if _spaces_part(lines) and _frees_numbers(lines, SPACE):
         return SPACE
     if _frees_numbers(lines, NONE):
@@ -123,7 +127,11 @@ def _frees_numbers(lines: list[str], delimiter: str) -> bool:
 
 def _has_number(line: str, delimiter: str) -> bool:
     cells = _words(line) if delimiter == SPACE else line.split(delimiter)
-    return any(kind(cell.strip(' \t"')) is Kind.NUMBER for cell in cells[:_GLANCE_CELLS])
+    return any(_is_value(cell.strip(' \t"'), len(cells) > 1) for cell in cells[:_GLANCE_CELLS])
+
+
+def _is_value(cell: str, is_cut: bool) -> bool:
+    return is_measurement(cell) if is_cut else kind(cell) is Kind.NUMBER
 
 
 def _spaces_part(lines: list[str]) -> bool:

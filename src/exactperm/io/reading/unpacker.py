@@ -56,6 +56,7 @@ def variables(path: str, request: dict[str, Any]) -> dict[str, Any]:
     return {
         "columns": {name: list(values) for name, values in columns.items()},
         "types": about.readstat_variable_types,
+        "formats": about.original_variable_types,
         "labels": about.variable_value_labels,
     }
 

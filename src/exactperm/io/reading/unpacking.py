@@ -1,8 +1,10 @@
 """Running `unpacker`, and putting its refusals into words."""
 
+import codecs
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,7 @@ from exactperm.io.reading.spelling import quoted, shown
 # These formats are unpacked whole, with an object for every cell, empty or not.
 SHEET_CELLS = limits.OBSERVATIONS
 _MEMORY = 3 * limits.UNPACKED_BYTES
+_ICONV_NAMES = {"MAC-ROMAN": "MACINTOSH", "SHIFT-JIS": "SHIFT_JIS", "UTF-8-SIG": "UTF-8"}
 _PROGRAM = str(Path(__file__).with_name("unpacker.py"))
 
 
@@ -27,7 +30,7 @@ def unpacked(
     request = {
         "form": form,
         "sheet": source.sheet,
-        "encoding": source.encoding,
+        "encoding": source.encoding and _iconv_name(source.encoding),
         "extents": extents or {},
         "cells": SHEET_CELLS,
         "memory": _MEMORY,
@@ -52,7 +55,20 @@ def unpacked(
             f"The file is damaged, or spans more than the limit of {SHEET_CELLS:,} cells. "
             "Delete stray cells far from the data, or save the data as CSV."
         )
+    if re.search("encoding|character set|codec|decode", facts or "", re.IGNORECASE):
+        cause = f"cannot be read as {shown(source.encoding)}" if source.encoding else "is not UTF-8"
+        raise ValueError(f"The file's text {cause}. Name its encoding, as in --encoding cp1252.")
     raise damaged(facts)
+
+
+def _iconv_name(encoding: str) -> str:
+    """ReadStat knows an encoding by its name in iconv, which has no "latin-1" or "utf_8"."""
+    try:
+        name = codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        return encoding
+    name = re.sub(r"^iso(?=\d)", "iso-", name).replace("_", "-").upper()
+    return _ICONV_NAMES.get(name, name)
 
 
 def _run(data: bytes, form: str, request: bytes) -> subprocess.CompletedProcess[bytes]:

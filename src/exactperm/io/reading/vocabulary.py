@@ -9,6 +9,7 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+_APOSTROPHES = str.maketrans("", "", "'’")
 IDENTIFIERS = _words(
     "id no nr num index idx row rowid rownames obs observation case subject subj patient "
     "participant person animal sample pair block judge rater rep replicate unnamed"
@@ -41,6 +42,65 @@ NON_EVENTS = _words(
 ) | {"no event"}
 # In a column with such a name, 1 or yes may well mean that there was no event.
 OPPOSITES_OF_EVENTS = _words("censored censor censoring cens cnsr alive living survived survivor")
+# Lowest first, with a slash between words that are not known to differ.
+_SCALES = [
+    {word: rank for rank, step in enumerate(scale.split(",")) for word in step.split("/")}
+    for scale in (
+        "strongly disagree/disagree strongly/completely disagree/totally disagree,disagree,"
+        "somewhat disagree/slightly disagree/disagree somewhat/tend to disagree,"
+        "neutral/undecided/neither/neither agree nor disagree/neither agree or disagree/"
+        "neither disagree nor agree,"
+        "somewhat agree/slightly agree/agree somewhat/tend to agree,agree,"
+        "strongly agree/agree strongly/completely agree/totally agree",
+        "never,almost never/hardly ever/very rarely,rarely/seldom,sometimes/occasionally,"
+        "about half the time,often/frequently/fairly often,"
+        "very often/very frequently/usually/most of the time,almost always,always/all the time",
+        "extremely dissatisfied,very dissatisfied,dissatisfied,somewhat dissatisfied,"
+        "neutral/neither/neither satisfied nor dissatisfied,"
+        "somewhat satisfied,satisfied,very satisfied,extremely satisfied",
+    )
+]
+NON_ANSWERS = _words("n/a na refused missing unknown skipped") | {
+    "dont know", "do not know", "not applicable", "no answer", "no response", "no opinion",
+    "prefer not to say", "prefer not to answer",
+}  # fmt: skip
+COUNTS = _words("count counts freq frequency frequencies n num number tally")
+DOUBTFUL_COUNTS = _words("weight weights wt w total cases patients subjects people respondents")
+PERIODS = _words("second minute hour day week month year fold")
+TOTALS = _words(
+    "total totals sum all overall summe gesamt somme suma totale totaal σ итого 合计 总计 合計"
+)
+MONTHS = _words("jan feb mar apr may jun jul aug sep sept oct nov dec mai okt dez mrz")
+REPLICATES = _words(
+    "rep replicate repeat r y n run trial exp experiment sample s obs value subject animal mouse "
+    "rat well plate"
+)
+
+
+def answer_key(text: str) -> str:
+    """What two spellings of one answer have in common."""
+    return re.sub(r"(?<=[^\W\d])[_-](?=[^\W\d])", " ", folded(text)).translate(_APOSTROPHES)
+
+
+def is_answer(key: str) -> bool:
+    return any(key in scale for scale in _SCALES)
+
+
+def scale_ranks(keys: list[str]) -> list[int] | None:
+    """Each answer's rank, if a well-known scale has them all and tells them apart."""
+    for scale in _SCALES:
+        ranks = [scale[key] for key in keys if key in scale]
+        if len(set(ranks)) == len(keys):
+            return ranks
+    return None
+
+
+def names_counts(name: str) -> bool:
+    """As "count", "Freq" and "No. of patients" do; "cell count" and "weight" do not."""
+    parts = words(name)
+    if parts[:2] in (["number", "of"], ["no", "of"]) or parts[:1] == ["n"]:
+        return not re.search(r"\d", name)
+    return len(parts) == 1 and parts[0] in COUNTS and not re.search(r"\d", name)
 
 
 def words(text: str) -> list[str]:

@@ -5,15 +5,16 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import faults
+from exactperm.io.reading import binary_sheets, xml_sheets
 from exactperm.io.reading.cells import CellGrid
 from exactperm.io.reading.request import DataFile
+from exactperm.io.reading.sheet_marks import Area, SheetMarks
 from exactperm.io.reading.spelling import quoted, shown
 from exactperm.io.reading.unpacking import SHEET_CELLS, damaged, too_wide, unpacked
 
@@ -42,20 +43,24 @@ def is_workbook(data: bytes) -> bool:
 def read_sheet(data: bytes, source: DataFile, notes: list[str]) -> CellGrid:
     try:
         if data.startswith(_ZIP):
-            sheet = _unzipped(data, source)
+            sheet, marks = _unzipped(data, source)
         else:
             sheet = unpacked(data, "xls", source)
-            _restore(sheet["rows"], faults.in_xls(data, sheet["position"]))
-    except _DAMAGE as error:
+            marks = binary_sheets.xls_marks(data, sheet["position"])
+    except (*_DAMAGE, ValueError) as error:
+        if type(error) in (ValueError, TooLargeError) and str(error).endswith("."):
+            raise  # one of ours
         raise damaged(str(error)) from None
-    _fill_merged(sheet["rows"], sheet["merged"])
+    marks.merged += [Area(*first, *last) for first, last in sheet["merged"]]
+    _restore(sheet["rows"], marks)
+    _fill_merged(sheet["rows"], marks)
     if others := [name for name in sheet["names"] if name != sheet["name"]]:
         hint = "" if source.sheet else f"; --sheet chooses among the others, {quoted(others)}"
         notes.append(f"Read the sheet {shown(sheet['name'])}{hint}.")
-    return CellGrid.of_rows(sheet["rows"])
+    return replace(CellGrid.of_rows(sheet["rows"]), sheet=marks)
 
 
-def _unzipped(data: bytes, source: DataFile) -> dict[str, Any]:
+def _unzipped(data: bytes, source: DataFile) -> tuple[dict[str, Any], SheetMarks]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     size = sum(part.file_size for part in archive.infolist())
     if size > limits.UNPACKED_BYTES:
@@ -68,17 +73,20 @@ def _unzipped(data: bytes, source: DataFile) -> dict[str, Any]:
         parts = _sheet_parts(archive, "xml", _xlsx_links(archive.read("xl/workbook.xml")))
         extents = {name: _extent(archive, part) for name, part in parts.items()}
         sheet = unpacked(data, "xlsx", source, extents)
-        _restore(sheet["rows"], faults.in_xlsx(archive.read(parts[sheet["name"]])))
-        return sheet
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in names else b""
+        return sheet, xml_sheets.xlsx_marks(archive.read(parts[sheet["name"]]), styles)
     if "xl/workbook.bin" in names:
         sheet = unpacked(data, "xlsb", source)
-        parts = _sheet_parts(archive, "bin", faults.xlsb_links(archive.read("xl/workbook.bin")))
-        _restore(sheet["rows"], faults.in_xlsb(archive.read(parts[sheet["name"]])))
-        return sheet
+        parts = _sheet_parts(
+            archive, "bin", binary_sheets.xlsb_links(archive.read("xl/workbook.bin"))
+        )
+        styles = archive.read("xl/styles.bin") if "xl/styles.bin" in names else b""
+        return sheet, binary_sheets.xlsb_marks(archive.read(parts[sheet["name"]]), styles)
     if "content.xml" in names:
-        return unpacked(faults.ods_with_errors_as_text(archive) or data, "ods", source)
+        sheet = unpacked(data, "ods", source)
+        return sheet, xml_sheets.ods_marks(archive.read("content.xml"), sheet["position"])
     if any(name.lower().startswith("xl/") for name in names):
-        return unpacked(data, "xlsx", source)
+        return unpacked(data, "xlsx", source), SheetMarks()
     raise ValueError("The file is a zip archive, but no workbook. Unpack it, or save it as CSV.")
 
 
@@ -93,8 +101,8 @@ def _extent(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> tuple[int, int]:
 
 
 def _farthest(addresses: list[tuple[bytes, bytes]]) -> tuple[int, int]:
-    rows, columns = {row for _, row in addresses}, {letters for letters, _ in addresses}
-    return max(map(int, rows), default=0), max(map(faults.column_number, columns), default=0)
+    rows, columns = {row for _, row in addresses}, {letters.decode() for letters, _ in addresses}
+    return max(map(int, rows), default=0), max(map(xml_sheets.column_number, columns), default=0)
 
 
 def _xlsx_links(book: bytes) -> dict[str, str]:
@@ -115,8 +123,8 @@ def _sheet_parts(
     return {name: parts[paths[link]] for name, link in links.items() if paths.get(link) in parts}
 
 
-def _restore(rows: list[list[Any]], found: Iterable[faults.Fault]) -> None:
-    for row, column, text in found:
+def _restore(rows: list[list[Any]], marks: SheetMarks) -> None:
+    for (row, column), text in marks.unread.items():
         if (row + 1) * (column + 1) > SHEET_CELLS:
             raise too_wide(row + 1, column + 1)
         rows.extend([""] for _ in range(row + 1 - len(rows)))
@@ -124,10 +132,11 @@ def _restore(rows: list[list[Any]], found: Iterable[faults.Fault]) -> None:
         rows[row][column] = text
 
 
-def _fill_merged(rows: list[list[Any]], merged: list[Any]) -> None:
-    """A label merged down several rows belongs to each of them. A number is one observation."""
-    for (top, left), (bottom, right) in merged:
+def _fill_merged(rows: list[list[Any]], marks: SheetMarks) -> None:
+    """A label merged down several rows belongs to each of them that holds anything."""
+    for top, left, bottom, right in marks.merged:
         if left == right and top < len(rows) and left < len(rows[top]):
-            label = rows[top][left]
-            for row in rows[top + 1 : bottom + 1] if isinstance(label, str) else []:
-                row[left : left + 1] = [label]
+            for at, row in enumerate(rows[top + 1 : bottom + 1], top + 1):
+                if left < len(row) and any(cell != "" for cell in row):
+                    row[left] = rows[top][left]
+                    marks.echoes.append((at, left))
