@@ -10,6 +10,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints, Wholes, affine, fitted
 from exactperm.engines.layout import Layout
 from exactperm.engines.resampling.arrangements import is_small
+from exactperm.engines.resampling.forms import LinearForm
 from exactperm.lazy import cached_property
 
 
@@ -111,6 +112,9 @@ class ScoreTotal:
             totals: Ints = first_totals(self._fitted[None], orders, self.layout)[0]
             return totals
         return self._limbs.exact(first_totals(self._limbs.digits, orders, self.layout))
+
+    def form(self) -> LinearForm:
+        return LinearForm(self.scores, np.eye(1, len(self.layout.sizes))[0])
 
     def reported(self, values: Array) -> Floats:
         return affine(values, self.unit, self.origin)

@@ -1,0 +1,117 @@
+"""The shapes of statistic that the adaptive sampler can update in a few operations an exchange.
+
+A measure may have a method `form()` that returns one of these, or `None`. The form's value must be
+a × measure + b, for some a > 0, up to rounding. The sampler checks that on a few arrangements, and
+calls the measure itself if it fails; the measure always decides what equals the observed value.
+
+`scores` and `levels` have a row for each pooled observation, and `weights` one for each group of
+the layout. Scores may be floats or whole numbers of any width. Levels number the distinct values
+upward from 0.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from exactperm.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinearForm:
+    """Σ weights[g] × T[g], where T[g] is group g's total of the scores."""
+
+    scores: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BetweenGroupsForm:
+    """Σ (T[g] − E T[g])² / n[g], where n[g] is the group's size."""
+
+    scores: Array
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticForm:
+    """Σ (S[j] − E S[j])² over the columns j, where S[j] is `LinearForm` on column j of each array.
+
+    One column of scores may stand for all. For (T − E T)′ M (T − E T), weights × weights′ is M.
+    """
+
+    scores: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class WelchForm:
+    """Welch's t between two groups."""
+
+    scores: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CellForm:
+    """Σ (linear × n + squares × n² + by_count[n]) over the counts n of the group-by-level table.
+
+    `linear` and `squares` have the table's shape, and `by_count` reaches the largest count that the
+    margins allow. The sampler moves the table itself, so the cost does not grow with the counts.
+    """
+
+    levels: Ints
+    linear: Floats | None = None
+    squares: Floats | None = None
+    by_count: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ConcordanceForm:
+    """Kendall's S between the groups' order and the levels; Jonckheere's statistic too."""
+
+    levels: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class AndersonDarlingForm:
+    """The mid-rank statistic of Scholz and Stephens (1987), for any number of groups."""
+
+    levels: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CramerVonMisesForm:
+    """Anderson's (1962) formula in mid-ranks, for two groups."""
+
+    levels: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class BrunnerMunzelForm:
+    """Brunner and Munzel's statistic, positive where the first group is the larger."""
+
+    levels: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class MedianForm:
+    """The first group's median less the second's."""
+
+    scores: Array
+
+
+Form: TypeAlias = (
+    LinearForm
+    | BetweenGroupsForm
+    | QuadraticForm
+    | WelchForm
+    | CellForm
+    | ConcordanceForm
+    | AndersonDarlingForm
+    | CramerVonMisesForm
+    | BrunnerMunzelForm
+    | MedianForm
+)
+
+
+def form_of(measure: object) -> Form | None:
+    describe = getattr(measure, "form", None)
+    form: Form | None = describe() if callable(describe) else None
+    return form
