@@ -12,7 +12,7 @@ upward from 0.
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +50,15 @@ class WelchForm:
 
 @dataclass(frozen=True, eq=False)
 class CellForm:
-    """Σ (linear × n + squares × n² + by_count[n]) over the counts n of the group-by-level table.
+    """Σ terms[starts[i, j] + n[i, j]] over the tables n with the margins of the observed `table`.
 
-    `linear` and `squares` have the table's shape, and `by_count` reaches the largest count that the
-    margins allow. The sampler moves the table itself, so the cost does not grow with the counts.
+    This form must be the measure itself, and the layout must have no strata. The sampler moves the
+    table and never calls the measure, so the cost does not grow with the counts.
     """
 
-    levels: Ints
-    linear: Floats | None = None
-    squares: Floats | None = None
-    by_count: Floats | None = None
+    table: Ints
+    terms: Ints
+    starts: Ints
 
 
 @dataclass(frozen=True, eq=False)
