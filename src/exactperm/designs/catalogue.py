@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from exactperm.engines.problem import Problem
 from exactperm.errors import suggestion
 from exactperm.inference.design import Design
 from exactperm.inference.options import Options
@@ -72,16 +71,14 @@ def _entry_for(function: Callable[..., Any], design: str) -> Entry:
         design,
         f"Permutation test of {name}",
         "a function of the samples",
-        partial(_evaluate, function),
+        partial(_evaluate, design, function),
         words=("lower", "higher") if design_named(design).is_directed else None,
         numeric=True,
         function=function,
     )
 
 
-def _evaluate(function: Callable[..., Any], pool: Pool) -> Evaluated:
-    from exactperm.engines.resampling.functions import from_function
-
-    measure = from_function(function, pool.values, pool.layout, pool.signed)
-    observed = measure.reported(measure(np.arange(pool.layout.size)[None]))
-    return Evaluated(float(observed[0]), Problem(pool.layout, measure))
+def _evaluate(design: str, function: Callable[..., Any], pool: Pool) -> Evaluated:
+    problem = design_named(design).function_problem(function, pool)
+    observed = problem.measure(np.arange(problem.layout.size)[None])
+    return Evaluated(float(problem.measure.reported(observed)[0]), problem)

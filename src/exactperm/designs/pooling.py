@@ -173,8 +173,11 @@ def _columns(option: str, pair: Any, samples: Sequence[Sample]) -> Iterator[tupl
         is_sized = hasattr(part, "__len__") and getattr(part, "ndim", 1) > 0
         return is_sized and not isinstance(part, str | bytes | Mapping | set)
 
-    if not is_column(pair) or len(pair) != 2 or not all(map(is_column, pair)):
-        raise ValueError(f"{option} must be a pair of sequences, one for x and one for y.")
+    if not is_column(pair) or len(pair) != len(samples) or not all(map(is_column, pair)):
+        wanted = f"{len(samples)} sequences, one for each sample"
+        if samples[0].name == "x":
+            wanted = "a pair of sequences, one for x and one for y"
+        raise ValueError(f"{option} must be {wanted}.")
     for place, (column, sample) in enumerate(zip(pair, samples, strict=True)):
         if len(column) != len(sample):
             raise ValueError(

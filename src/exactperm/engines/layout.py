@@ -16,10 +16,16 @@ class Layout:
 
     `strata` numbers each observation's stratum from 0, without gaps. A pair is a stratum with one
     observation in each of two groups, and a block is one with an observation in each of k.
+    In a layout `of_pairings`, each group is one x, and holds the y that is paired with it.
     """
 
     sizes: tuple[int, ...]
     strata: Ints | None = None
+    is_pairing: bool = False
+
+    @classmethod
+    def of_pairings(cls, pairs: int) -> "Layout":
+        return cls((1,) * pairs, is_pairing=True)
 
     @classmethod
     def of_blocks(cls, blocks: int, treatments: int) -> "Layout":
@@ -53,6 +59,8 @@ class Layout:
     @cached_property
     def total(self) -> int:
         """The number of arrangements. With a million observations this takes seconds."""
+        if self.is_pairing:
+            return math.factorial(len(self.sizes))
         return math.prod(_multinomial(row) ** times for row, times in self._distinct_rows())
 
     def has_fewer_than(self, arrangements: int) -> bool:

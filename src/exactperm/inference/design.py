@@ -1,10 +1,11 @@
 """What a design of study is: its intake, its arrangements, its statistics and its words."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from exactperm.engines.problem import Problem
 from exactperm.inference.estimator import Estimator
 from exactperm.inference.options import Options
 from exactperm.io.writing.numbers import counted, listed
@@ -63,6 +64,13 @@ class Design(ABC):
     @classmethod
     def estimator(cls, entry: Entry, pool: Pool) -> Estimator | None:
         return None if entry.function or pool.ordinal else cls.estimators.get(entry.name)
+
+    @classmethod
+    def function_problem(cls, function: Callable[..., Any], pool: Pool) -> Problem:
+        """A user's function, on this design's arrangements."""
+        from exactperm.engines.resampling.functions import from_function
+
+        return Problem(pool.layout, from_function(function, pool.values, pool.layout, pool.signed))
 
     @classmethod
     def reported_sizes(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:

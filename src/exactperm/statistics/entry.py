@@ -12,6 +12,7 @@ LOCATION = ("smaller", "larger")
 SPREAD = ("less spread out", "more spread out")
 SURVIVAL = ("shorter-lived", "longer-lived")
 TREND = ("decreasing", "increasing")
+ASSOCIATION = ("negatively", "positively")
 
 
 @dataclass(frozen=True, eq=False)

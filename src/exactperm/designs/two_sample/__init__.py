@@ -1,17 +1,14 @@
 """Two independent samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from exactperm.arrays import Bools
 from exactperm.designs.catalogue import configured
 from exactperm.designs.docstrings import documented
-from exactperm.designs.pooling import event_flags, masked_entries, pool_samples, stratum_codes
-from exactperm.engines.layout import Layout
+from exactperm.designs.independent import IndependentSamples
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
-from exactperm.inference.design import Design, Trial
 from exactperm.inference.estimator import Estimator
 from exactperm.inference.hodges_lehmann import DIFFERENCES
 from exactperm.inference.mean_shift import DIFFERENCE_IN_MEANS
@@ -19,7 +16,6 @@ from exactperm.inference.options import Adjust, Alternative, NanPolicy, TwoSided
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample, as_sample, is_table
-from exactperm.sorting import numbered
 from exactperm.statistics import linear, nonlinear
 from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool, Ties
@@ -111,88 +107,18 @@ def two_sample(
 
 
 @dataclass(frozen=True, eq=False)
-class TwoSample(Design):
+class TwoSample(IndependentSamples):
     name = "two_sample"
     entries = (*linear.ENTRIES, *nonlinear.ENTRIES)
     estimators: ClassVar = {"wilcoxon": DIFFERENCES, "mean": DIFFERENCE_IN_MEANS}
     omnibus_alternatives = ("two-sided",)
 
-    events: Any = None
-    strata: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        entry = self.options.entry
-        if self.events is not None and not entry.censored:
-            raise ValueError(
-                f"events does not apply to {entry.name!r}; for censored times use the statistic "
-                "'logrank', 'gehan' or 'peto'."
-            )
-        if self.strata is None and entry.strata == "required":
-            raise ValueError(f"{entry.name!r} needs strata; without them, use 'wilcoxon'.")
-        if self.strata is not None and entry.strata == "refused":
-            raise ValueError(
-                f"strata does not apply to {entry.name!r}; use a rank score or 'mean'."
-            )
-
     @classmethod
     def estimator(cls, entry: Entry, pool: Pool) -> Estimator | None:
         return super().estimator(entry, pool) if pool.layout.strata is None else None
 
-    def trial(self, samples: Sequence[Sample]) -> Trial:
+    def labels(self, samples: Sequence[Sample]) -> tuple[str, ...]:
         x, y = samples
         labels = x.label or "x", y.label or "y"
-        if labels[0] == labels[1]:  # Two slices of one column.
-            labels = ("x", "y")
-        events = strata = None
-        if self.events is not None:
-            events, unknown = event_flags(self.events, samples)
-            samples = self._with_missing(samples, unknown, "events")
-        if self.strata is not None:
-            strata, unknown = stratum_codes(self.strata, samples)
-            samples = self._with_missing(samples, unknown, "strata")
-        pooled = pool_samples(samples, self.options)
-        if pooled is None:
-            return Trial(self, None, (len(x), len(y)), labels)
-        kept = slice(None) if pooled.kept is None else pooled.kept
-        if strata is not None:
-            strata = numbered(strata[kept])[1]
-        pool = Pool(
-            pooled.values,
-            Layout(pooled.sizes, strata),
-            self.options.tie_rule,
-            events=None if events is None else events[kept],
-            ordinal=x.categories is not None,
-        )
-        notes = pooled.notes
-        if events is None and self.options.entry.censored:
-            notes += ("No event flags were given, so no time was taken as censored.",)
-        if strata is not None and not pool.layout.table.all(axis=1).any():
-            notes += ("No stratum holds both samples, so there is nothing to compare.",)
-        count = None if strata is None else len(pool.layout.table)
-        return Trial(self, pool, pooled.sizes, labels, notes, strata=count)
-
-    def _with_missing(
-        self, samples: Sequence[Sample], unknown: Bools, option: str
-    ) -> tuple[Sample, Sample]:
-        """The samples, with a value counted as missing or masked where its flag or label is."""
-
-        def marked(sample: Sample, marks: Bools, hidden: Bools) -> Sample:
-            if hidden.any():
-                hidden = hidden if sample.masked is None else hidden | sample.masked
-                sample = replace(sample, masked=hidden)
-            marks = marks if sample.masked is None else marks & ~sample.masked
-            if not marks.any():
-                return sample
-            if self.options.nan_policy == "raise":
-                raise ValueError(
-                    f"{option} has a missing entry for {sample.name}[{marks.argmax()}]. "
-                    "Pass nan_policy='omit' to leave such observations out."
-                )
-            return replace(
-                sample, missing=marks if sample.missing is None else marks | sample.missing
-            )
-
-        (x, y), masked = samples, masked_entries(getattr(self, option))
-        first, second = slice(len(x)), slice(len(x), None)
-        return marked(x, unknown[first], masked[first]), marked(y, unknown[second], masked[second])
+        # Equal ones are those of two slices of one column.
+        return ("x", "y") if labels[0] == labels[1] else labels

@@ -7,7 +7,7 @@ from exactperm.inference.estimator import Interval
 from exactperm.inference.options import Alternative
 from exactperm.io.writing.numbers import percent, plain
 from exactperm.results.description import Description
-from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL, TREND
+from exactperm.statistics.entry import ASSOCIATION, LOCATION, SPREAD, SURVIVAL, TREND
 
 TIE_RULES = {
     "midrank": "mid-ranks for ties",
@@ -35,6 +35,9 @@ def claim(about: Description, alternative: Alternative, brief: bool = False) -> 
     less, greater = about.words
     either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
     word = {"less": less, "greater": greater, "two-sided": either}[alternative]
+    if about.words == ASSOCIATION:
+        subject = "they" if brief else " and ".join(about.labels)
+        return f"{subject} are {word} associated"
     if about.words == TREND:
         subject, rest = "the values are", f"from {about.labels[0]} to {about.labels[-1]}"
     elif about.words in (LOCATION, SPREAD, SURVIVAL):
