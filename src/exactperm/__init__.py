@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from exactperm.stored import former_names
+
 if TYPE_CHECKING:
     from exactperm.designs.arrangements import arrangements
     from exactperm.designs.blocks import blocks
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from exactperm.execution.settings import Execution
     from exactperm.results.distribution import Distribution
     from exactperm.results.result import Result
+    from exactperm.stored.format_2 import restore
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +30,7 @@ __all__ = [
     "k_sample",
     "null_distribution",
     "paired",
+    "restore",
     "two_sample",
 ]
 
@@ -37,7 +41,10 @@ _HOMES = {
     "Result": "results.result",
     "TooLargeError": "errors",
     "critical_values": "designs.null_distribution",
+    "restore": "stored.format_2",
 }
+
+former_names.install()
 
 if not TYPE_CHECKING:
 

@@ -102,6 +102,9 @@ ONE = {
     "paired-rounded": pairs(X, AFTER, digits=0),
     "paired-all-zero": pairs(X, X),
     **{f"k-{name}": groups(GROUPS, name) for name in f"{SCORES} jonckheere".split()},
+    "k-two": groups([X, Y], "savage"),
+    "k-binary": groups([[0, 1], [1, 1], [0, 0, 1], [1, 1, 1]], "klotz"),
+    "k-all-equal": groups([[1, 1], [1], [1, 1]]),
     "k-outlier": groups(OUTLIER.reshape(4, 3)[1:], "mean"),
     **{name: blocks(BLOCKS, name) for name in ("friedman", "page")},
     "less": two(X, Y, alternative="less"),
@@ -180,6 +183,14 @@ DISTRIBUTIONS = {
 RESULTS = ONE | MANY
 RESULTS |= {f"{name}-used": used(RESULTS[name]) for name in _USED.split()}
 DISTRIBUTIONS |= {f"{name}-used": used(make) for name, make in DISTRIBUTIONS.items()}
+DISTRIBUTIONS["null-unseeded-used"] = used(null_of(two(X, Y, **SAMPLE | {"rng": None})))
+_WITHOUT_NULL = ("nan", "paired-nan", "k-nan", "lambda")
+_SLOW = ("bounded", "far-tail", "sampled-unasked")
+DISTRIBUTIONS |= {
+    f"null-of-{name}": null_of(make)
+    for name, make in ONE.items()
+    if name not in (*_WITHOUT_NULL, *_SLOW)
+}
 # Its scores are not worked out until a question needs them.
 VAST = {"null-vast": partial(ep.null_distribution, "median", 600_000, 600_000)}
 OTHERS = {
@@ -195,6 +206,11 @@ OTHERS = {
     "refusal": partial(ep.TooLargeError, "Too large."),
 }
 PICKLED = RESULTS | DISTRIBUTIONS | VAST | OTHERS
+# Drawing is slow, so there is one plot for each way of making one.
+PLOTTED = (
+    "wilcoxon distance welch paired-mean k-wilcoxon friedman-used sampled function nan lambda "
+    "null null-of-page-used"
+)
 
 _X, _Y = spread(14, 37), spread(12, 41)
 _THREE = [spread(9, step) for step in (37, 41, 43)]

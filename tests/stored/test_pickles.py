@@ -15,11 +15,6 @@ from tests.stored import cases
 from tests.stored.observing import REFUSED, attempt, drawn, observed
 
 FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/pickles.tar.xz"))
-# Drawing is slow, so there is one plot for each way of making one.
-PLOTTED = (
-    "wilcoxon distance welch paired-mean k-wilcoxon friedman-used sampled function nan lambda "
-    "null null-of-page-used"
-)
 
 
 @cache
@@ -90,7 +85,7 @@ def test_a_stored_pickle_opens_whole(folder, name):
     assert_whole(observed(pickle.loads(pickles(folder)[name])), expected(folder)[name])
 
 
-@pytest.mark.parametrize(("folder", "name"), samples(PLOTTED.split()))
+@pytest.mark.parametrize(("folder", "name"), samples(cases.PLOTTED.split()))
 def test_a_stored_pickle_is_plotted(folder, name):
     thing = pickle.loads(pickles(folder)[name])
     assert_holds(attempt(lambda: drawn(thing)), expected(folder)[name]["plot"], 1e-6)
@@ -110,3 +105,9 @@ def test_a_stored_pickle_equals_what_the_call_gives_today(folder, name):
     stored, fresh = pickle.loads(pickles(folder)[name]), cases.PICKLED[name]()
     assert type(stored) is type(fresh)
     assert stored == fresh
+
+
+@pytest.mark.parametrize(("folder", "name"), samples(["null-unseeded-used", "sampled-used"]))
+def test_a_stored_sample_is_not_drawn_anew(folder, name):
+    found = observed(pickle.loads(pickles(folder)[name]))
+    assert found["null"] == expected(folder)[name]["null"]

@@ -2,7 +2,8 @@
 
     python -m tests.stored.write_samples pickles|checkpoints FOLDER
 
-Samples that are there are never replaced: write a new folder. `version-1` is from commit 3399ed8.
+Samples that are there are never replaced. A new folder, such as `version-2-correlation`, gets the
+pickles of the cases that its version has no sample of yet. `version-1` is from commit 3399ed8.
 """
 
 import io
@@ -22,16 +23,21 @@ from tests.stored.observing import attempt, drawn, observed
 
 
 def write_pickles(folder):
-    expected = {}
+    expected, version = {}, "-".join(folder.name.split("-")[:2])
+    sampled = set()
+    for earlier in folder.parent.glob(f"{version}*/pickles.tar.xz"):
+        with tarfile.open(earlier) as archive:
+            sampled.update(archive.getnames())
+    wanted = {name: make for name, make in cases.PICKLED.items() if name not in sampled}
     with tarfile.open(folder / "pickles.tar.xz", "x:xz") as archive:
-        for at, (name, make) in enumerate(cases.PICKLED.items()):
-            content = pickle.dumps(make(), protocol=at % 4 + 2)
+        for at, (name, make) in enumerate(wanted.items()):
+            content = pickle.dumps(make(), protocol=at % 6)
             member = tarfile.TarInfo(name)
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
             thing = pickle.loads(content)
             expected[name] = {} if name in cases.VAST else observed(thing)
-            if "null" in expected[name]:
+            if name in cases.PLOTTED.split():
                 expected[name]["plot"] = attempt(lambda thing=thing: drawn(thing))
     with lzma.open(folder / "expected.json.xz", "xt") as file:
         json.dump(expected, file)

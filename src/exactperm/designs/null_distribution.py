@@ -64,7 +64,7 @@ def null_distribution(
     (27, 41.25, 0.4365)
     """
     entry, sizes = _rank_statistic(statistic), _checked_sizes(m, n)
-    laws = _null(entry, sizes, _runner(execution).execution)
+    laws = untied_null(entry, sizes, _runner(execution).execution)
     return Distribution(Subject(entry.name, entry.title, sizes), laws)
 
 
@@ -117,7 +117,7 @@ def critical_values(
     rows = []
     with bar_shown(execution):
         for pair in runner.steps(pairs, seconds=len(pairs) - 1):
-            laws = _null(entry, pair, inner)
+            laws = untied_null(entry, pair, inner)
             for alpha in levels:
                 lower = critical_value(laws, alpha, "lower", rule)
                 upper = critical_value(laws, alpha, "upper", rule)
@@ -143,14 +143,14 @@ def _runner(execution: Execution | None) -> Runner:
     return runner
 
 
-def _null(entry: Entry, sizes: tuple[int, int], execution: Execution) -> NullEvaluator:
+def untied_null(entry: Entry, sizes: tuple[int, ...], execution: Execution | None) -> NullEvaluator:
     evaluate = partial(_evaluate, entry, sizes)
     return NullEvaluator(
         evaluate() if sum(sizes) <= _MOST_LISTED else evaluate, _REQUEST, execution
     )
 
 
-def _evaluate(entry: Entry, sizes: tuple[int, int]) -> Evaluated:
+def _evaluate(entry: Entry, sizes: tuple[int, ...]) -> Evaluated:
     return entry.evaluate(Pool(np.arange(sum(sizes)), Layout(sizes), next(iter(entry.ties), None)))
 
 

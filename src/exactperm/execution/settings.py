@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, cast
 
+from exactperm.storable import Storable
+
 
 @dataclass(frozen=True)
-class Execution:
+class Execution(Storable):
     """How the work runs.
 
     Parameters

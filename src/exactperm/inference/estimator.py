@@ -8,10 +8,11 @@ from exactperm.engines.planner import Request
 from exactperm.engines.probability import Guarantee
 from exactperm.execution.runner import Runner
 from exactperm.statistics.pool import Pool
+from exactperm.storable import Storable
 
 
 @dataclass(frozen=True)
-class Interval:
+class Interval(Storable):
     """From `low` to `high`, with the attained confidence `level`. It unpacks to `(low, high)`.
 
     `guarantee` is "exact", or "bounded" for an interval that is proven to hold the exact one.

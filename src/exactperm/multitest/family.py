@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Floats
-from exactperm.errors import COLLECTED, warn
+from exactperm.errors import collected_warnings, warn
 from exactperm.execution.runner import Runner
 from exactperm.inference.design import Design, Trial
 from exactperm.inference.options import Options
@@ -107,17 +107,6 @@ class Family:
             else:
                 error.args = (f"{place}: {error}",)
             raise
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The library's warnings in this thread, held back so that each kind is given only once."""
-    messages: list[str] = []
-    token = COLLECTED.set(messages)
-    try:
-        yield messages
-    finally:
-        COLLECTED.reset(token)
 
 
 def _present(sample: Sample) -> Bools:

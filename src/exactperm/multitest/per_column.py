@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.errors import TooLargeError
+from exactperm.errors import TooLargeError, collected_warnings
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.driver import LengthyError
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
-from exactperm.multitest.family import NUMBERS, Family, collected_warnings
+from exactperm.multitest.family import NUMBERS, Family
 from exactperm.results.result import Result
 
 Row = dict[str, Any]

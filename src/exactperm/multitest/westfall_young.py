@@ -13,9 +13,10 @@ from exactperm.engines.methods import seed_for_auto
 from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.resampling.arrangements import Arrangements
 from exactperm.engines.westfall_young.joint import JointTests, Member
+from exactperm.errors import collected_warnings
 from exactperm.execution.runner import Runner
 from exactperm.inference import multiplicity
-from exactperm.multitest.family import Family, collected_warnings
+from exactperm.multitest.family import Family
 from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool
 

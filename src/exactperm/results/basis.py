@@ -1,17 +1,16 @@
 """What a result keeps so that it can work out its distribution and intervals when asked."""
 
-import pickle
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from exactperm.engines.planner import Request
-from exactperm.errors import TooLargeError
+from exactperm.errors import TooLargeError, collected_warnings
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution, lasting
 from exactperm.inference.design import Design
 from exactperm.inference.estimator import Estimator, Interval
+from exactperm.lazy import cached_property
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -25,7 +24,6 @@ class Basis:
     design: type[Design]
     entry: Entry
     pool: Pool
-    evaluated: Evaluated
     request: Request
     execution: Execution | None
 
@@ -33,7 +31,15 @@ class Basis:
     def of(cls, design: Design, pool: Pool, evaluated: Evaluated) -> "Basis":
         options = design.options
         execution = lasting(options.execution)
-        return cls(type(design), options.entry, pool, evaluated, options.request, execution)
+        basis = cls(type(design), options.entry, pool, options.request, execution)
+        vars(basis)["evaluated"] = evaluated
+        return basis
+
+    @cached_property
+    def evaluated(self) -> Evaluated:
+        """Worked out again for a result that was stored."""
+        with collected_warnings():  # The test itself gave them.
+            return self.entry.evaluate(self.pool)
 
     @property
     def estimator(self) -> Estimator | None:
@@ -60,15 +66,3 @@ class Basis:
             return self.interval(level, _QUICK_SECONDS)
         except TooLargeError:
             return None
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """A lambda cannot be pickled, so a result for one travels without its basis."""
-        try:
-            pickle.dumps(self.entry.function)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return _nothing, ()
-        return super().__reduce_ex__(protocol)
-
-
-def _nothing() -> None:
-    return None

@@ -12,6 +12,7 @@ from exactperm.io.writing.formats import render, to_frame
 from exactperm.io.writing.views import Cell, Column, Shown, Table
 from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.plain_data import FORMAT_VERSION, plain
+from exactperm.storable import Storable, stored_format
 
 TailName: TypeAlias = Literal["lower", "upper"]
 Rule: TypeAlias = Literal["conservative", "nearest"]
@@ -21,7 +22,7 @@ SEARCH_QUESTIONS = 10
 
 
 @dataclass(frozen=True)
-class CriticalValue:
+class CriticalValue(Storable):
     """Reject where the statistic is at `value` or beyond it.
 
     Attributes
@@ -90,9 +91,13 @@ class CriticalRow(NamedTuple):
     def guarantee(self) -> Guarantee:
         return weakest((self.lower.guarantee, self.upper.guarantee))
 
+    def __reduce__(self) -> Any:
+        """As for a `Storable`, from which a named tuple cannot derive."""
+        return stored_format("format_2").reduced(self)
+
 
 @dataclass(frozen=True, repr=False)
-class CriticalTable:
+class CriticalTable(Storable):
     """It prints as a table. Each of `rows` has `m`, `n`, `alpha`, `lower` and `upper`."""
 
     statistic: str

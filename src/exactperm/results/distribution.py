@@ -23,6 +23,7 @@ from exactperm.results.critical_values import CriticalValue, Rule, TailName
 from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.null.listed import Kind, Listed, Null
 from exactperm.results.plain_data import FORMAT_VERSION, LARGEST_IN_JSON, plain
+from exactperm.storable import Storable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 def distribution_of(basis: Basis) -> "Distribution":
     laws = NullEvaluator.of(basis.evaluated, basis.request, basis.execution)
     shown = basis.design.reported_sizes(basis.pool.layout.sizes)
-    return Distribution(Subject(basis.entry.name, basis.entry.title, shown), laws)
+    return Distribution(Subject(basis.entry.name, basis.entry.title, shown), laws, basis)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Subject:
         return f"{self.title}, {sizes}"
 
 
-class Distribution:
+class Distribution(Storable):
     """The distribution of a statistic T over all the arrangements of the data.
 
     It comes from `Result.distribution` or `null_distribution`. `pmf`, `cdf`, `sf` and `ppf` take a
@@ -70,8 +71,9 @@ class Distribution:
     (0.4365, 41.25, 'exact')
     """
 
-    def __init__(self, subject: Subject, laws: NullEvaluator) -> None:
-        self._subject, self._null = subject, laws
+    def __init__(self, subject: Subject, laws: NullEvaluator, data: object = None) -> None:
+        # `data` is what a pickle keeps in place of the engines; without ties, the sizes will do.
+        self._subject, self._null, self._data = subject, laws, data
 
     @cached_property
     def guarantee(self) -> Guarantee:

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import pickle
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NoReturn, Protocol
 
@@ -68,6 +67,8 @@ class ManyResult(Result):
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""
+        if stored := self._stored_interval(confidence_level):
+            return stored
         ends, guarantees = np.full((3, len(self._totals)), math.nan), set()
         for column in range(len(self._totals)):
             basis = self._data.basis(column)
@@ -103,6 +104,8 @@ class ManyResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """As for one test, with a list in place of each array."""
+        if self._document is not None:
+            return super().to_dict()
         names = self.names and [
             plain(name) if isinstance(name, numbers.Integral) else str(name) for name in self.names
         ]
@@ -120,19 +123,16 @@ class ManyResult(Result):
             plain(getattr(self, name)) == plain(getattr(other, name)) for name in compared
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A lambda cannot be pickled, so a result for one travels without its data."""
-        try:
-            pickle.dumps(self._columns)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"total": self.total, "_columns": None}
-        return vars(self)
-
     @property
     def _data(self) -> Columns:
         if self._columns is None:
-            raise ValueError("This result has lost its data, as its function could not be pickled.")
+            raise ValueError(f"This result has no data, because {self._cause_of_no_data()}.")
         return self._columns
+
+    def _cause_of_no_data(self) -> str:
+        return (
+            super()._cause_of_no_data() if self._document else "its function could not be pickled"
+        )
 
     def _totals_below(self, limit: int | None) -> Array:
         totals = self._totals.copy()

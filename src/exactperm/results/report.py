@@ -117,9 +117,11 @@ def _tail(result: "Result", chance: Probability) -> str:
 
 def _effect(result: "Result", confidence: Confidence | None) -> Lines:
     about = result._description
-    if confidence is None or result.estimate is None:
+    if about.estimand is None or result.estimate is None:
         return
     yield "Estimate", f"{plain(result.estimate)} ({phrases.estimand(about)})"
+    if confidence is None:
+        return
     label = f"{percent(confidence.level)} interval"
     if interval := confidence.interval:
         yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval, about)})"

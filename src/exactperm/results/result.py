@@ -1,6 +1,7 @@
 """The outcome of a test."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -15,6 +16,7 @@ from exactperm.results.basis import Basis
 from exactperm.results.description import Description
 from exactperm.results.plain_data import FORMAT_VERSION, LARGEST_IN_JSON, plain
 from exactperm.statistics.pool import Ties
+from exactperm.storable import Storable, stored_format
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(Storable):
     """The outcome of a test. It unpacks to `(statistic, pvalue)` and prints as a report.
 
     Attributes
@@ -69,6 +71,33 @@ class Result:
     _description: Description = field(compare=False)
     _layout: Layout | None = field(default=None, compare=False)
     _basis: Basis | None = field(default=None, compare=False)
+    # The JSON, for a result that was opened from one.
+    _document: dict[str, Any] | None = field(default=None, compare=False)
+
+    @staticmethod
+    def from_dict(document: Mapping[str, Any]) -> "Result":
+        """The result that `to_dict()` or `--format json` wrote, in this release or an earlier one.
+
+        It has its numbers, report and sentence, and `to_dict()` gives the same dict back. JSON
+        holds no data: the distribution, plots and any interval but the command line's own need a
+        pickle instead.
+
+        Raises
+        ------
+        ValueError
+            If `document` is not a test's result.
+
+        Examples
+        --------
+        >>> import json
+        >>> import exactperm as ep
+        >>> text = json.dumps(ep.two_sample([4, 5, 6], [1, 2, 3]).to_dict())
+        >>> result = ep.Result.from_dict(json.loads(text))
+        >>> result.pvalue, result.count, result.total
+        (0.1, 2, 20)
+        """
+        result: Result = stored_format("from_json").result_from(document)
+        return result
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
@@ -79,6 +108,8 @@ class Result:
     @property
     def total(self) -> int | None:
         """The number of equally likely arrangements; `None` only where a NaN has propagated."""
+        if self._document is not None:
+            return self._document.get("total")
         return self._layout.total if self._layout else None
 
     @cached_property
@@ -96,6 +127,8 @@ class Result:
             raise ValueError(
                 f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
             )
+        if stored := self._stored_interval(confidence_level):
+            return stored
         basis = self._needed_basis("interval")
         if basis.estimator is None:
             raise ValueError(
@@ -125,6 +158,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types. NaN, infinities and a total past 1e308 become `None`."""
+        if self._document is not None:
+            return copy.deepcopy(self._document)
         about, layout = self._description, self._layout
         members = {name: plain(getattr(self, name)) for name in _PLAIN_MEMBERS}
         return {
@@ -156,11 +191,23 @@ class Result:
 
         return of_result(self)
 
+    def _stored_interval(self, level: float) -> Interval | None:
+        """That of the command line's JSON, if this result is from one that has it at this level."""
+        stored = self._document and self._document.get("confidence_interval")
+        if not stored or stored["confidence_level"] != float(level):
+            return None
+        interval: Interval = stored_format("from_json").interval_from(stored)
+        return interval
+
     def _needed_basis(self, purpose: str) -> Basis:
         if self._basis is None:
-            cause = "its function could not be pickled" if self._layout else "the data hold a NaN"
-            raise ValueError(f"This result has no {purpose}, because {cause}.")
+            raise ValueError(f"This result has no {purpose}, because {self._cause_of_no_data()}.")
         return self._basis
+
+    def _cause_of_no_data(self) -> str:
+        if self._document is not None:
+            return "it was opened from JSON, which holds only the numbers; a pickle keeps the data"
+        return "its function could not be pickled" if self._layout else "the data hold a NaN"
 
 
 _PLAIN_MEMBERS = (

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from exactperm import limits
 from exactperm.engines import planner
@@ -18,7 +18,7 @@ from exactperm.engines.resampling.sweep import Sweep
 from exactperm.errors import TooLargeError
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
-from exactperm.execution.settings import Execution, lasting
+from exactperm.execution.settings import Execution
 from exactperm.lazy import cached_property
 from exactperm.results.null.listed import Listed, Null
 from exactperm.results.null.on_demand import Bisected, OnDemand, OnDemandLinear
@@ -95,10 +95,6 @@ class NullEvaluator:
         if isinstance(total, LinearStatistic):
             return OnDemandLinear(self.evaluated, request, runner, total)
         return Bisected(self.evaluated, request, runner, lambda: self.sample(seconds=0.3))
-
-    def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name != "_asked"}
-        return kept | {"execution": lasting(self.execution)}
 
     def _candidates(self, questions: int) -> Iterator[Callable[[], Null]]:
         if self.request.method == "monte-carlo":

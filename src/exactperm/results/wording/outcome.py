@@ -26,6 +26,8 @@ class Confidence:
 
 def confidence_of(result: "Result", level: float | None = None) -> Confidence | None:
     """The interval at `level`, or at the usual level if it is cheap. `None` without an estimate."""
+    if level is None and result._document:
+        level = (result._document.get("confidence_interval") or {}).get("confidence_level")
     if level is not None:
         return Confidence(level, result.confidence_interval(level))
     if result._basis is None or result._description.estimand is None:

@@ -64,10 +64,10 @@ def sides(result: "Result") -> str | None:
 
 def _estimate(result: "Result") -> str:
     about, confidence = result._description, outcome.confidence_of(result)
-    if confidence is None or result.estimate is None:
+    if about.estimand is None or result.estimate is None:
         return ""
     text = f"; the {phrases.estimand(about)} was {plain(result.estimate)}"
-    if interval := confidence.interval:
+    if confidence and (interval := confidence.interval):
         named = f"{percent(confidence.level)} confidence interval"
         text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval, about)})"
     return text
