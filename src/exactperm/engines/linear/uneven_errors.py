@@ -21,6 +21,7 @@ from exactperm.engines.linear.question import reduce_scores
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import Tail
 from exactperm.engines.problem import Measure
+from exactperm.engines.resampling.forms import Form, form_of
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
@@ -103,6 +104,9 @@ class TolerantTotal:
     @property
     def centre(self) -> Fraction:
         return self.exchanges.mean
+
+    def form(self) -> Form | None:
+        return form_of(self.plain)
 
     def identity(self) -> tuple[Any, ...]:
         return (*self.plain.identity(), self.exchanges.errors)
