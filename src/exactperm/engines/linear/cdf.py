@@ -38,6 +38,7 @@ EXACT_ENGINES = (
     _engine("power_sums"),
     _engine("fourier.inversion"),
 )
+_LEVEL_COUNTS = _engine("level_counts")
 _SMOOTHING = _engine("fourier.inversion", "smoothing_offer")
 # These two turn a question into easier ones, which they put to the others.
 _GRID, _OUTLIERS = (
@@ -112,7 +113,11 @@ def offers(question: Question, request: Request) -> Iterator[SumOffer]:
     if request.method == "auto":
         # Where there is a huge gap, the others would spend their whole allowance on it in vain.
         yield from _in_order((_OUTLIERS,), question)
-        yield from _in_order(BOUNDING_ENGINES, question)
+        if by_levels := _LEVEL_COUNTS(question):
+            # Where smoothing meets a heavy atom, so would a grid.
+            yield from _in_order((_SMOOTHING,), question)
+            yield by_levels
+        yield from _in_order((_GRID,) if by_levels else BOUNDING_ENGINES, question)
 
 
 def _in_order(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -110,19 +111,28 @@ def _turned(values: Wholes, counts: Ints, picks: int) -> Stratum:
     return Stratum(fitted(values, counts) if may_wrap else values, counts, picks)
 
 
+class PooledScores(NamedTuple):
+    """Scores on a layout with strata, whose total less its least is `step` times T − least."""
+
+    scores: Wholes
+    layout: Layout
+    step: int
+
+
 @dataclass(frozen=True, eq=False)
 class Sum:
     """T, the sum of the scores drawn from independent strata, of which at most one is of signs.
 
     Scores are whole numbers. Real scores arrive in fixed point, so they differ from ranks only in
     their range. Either all the strata hold int64 and all their items add up to under 2⁶¹, or all
-    hold Python integers (`wide`).
+    hold Python integers (`wide`). `pooled` tells which scores the strata share.
     """
 
     strata: tuple[Stratum, ...]
+    pooled: PooledScores | None = None
 
     @classmethod
-    def of(cls, strata: Sequence[Stratum]) -> "Sum":
+    def of(cls, strata: Sequence[Stratum], pooled: PooledScores | None = None) -> "Sum":
         """The sum of these strata, in int64 if all of them together fit."""
         if not strata:
             return cls(())
@@ -132,7 +142,8 @@ class Sum:
             tuple(
                 Stratum(stratum.values.astype(dtype), stratum.counts, stratum.picks)
                 for stratum in strata
-            )
+            ),
+            pooled,
         )
 
     @property
@@ -180,7 +191,8 @@ class Sum:
     @cached_property
     def mirrored(self) -> "Sum":
         """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t)). It may be `wide`."""
-        return Sum.of([stratum.mirrored() for stratum in self.strata])
+        pooled = self.pooled and self.pooled._replace(scores=-self.pooled.scores)
+        return Sum.of([stratum.mirrored() for stratum in self.strata], pooled)
 
     def mirror(self, value: int) -> int:
         """The value of `mirrored` that goes with this value of T."""
@@ -227,7 +239,8 @@ def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
         int(np.gcd.reduce(np.concatenate([stratum.values for stratum in strata]))) if strata else 1
     )
     divided = [Stratum(stratum.values // step, stratum.counts, stratum.picks) for stratum in strata]
-    return Reduction(Sum.of(divided), offset, step)
+    pooled = PooledScores(scores, layout, step) if len(strata) > 1 else None
+    return Reduction(Sum.of(divided, pooled), offset, step)
 
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Stratum]]:
