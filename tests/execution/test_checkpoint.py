@@ -181,3 +181,18 @@ def test_fingerprints_tell_identities_apart():
     identities += [np.array([2**70]), np.array([2**70 + 1])]
     assert len({fingerprint(identity) for identity in identities}) == len(identities)
     assert fingerprint((np.int64(3), numbers[::2])) == fingerprint((3, np.array([0, 2], ">i8")))
+
+
+def test_only_a_file_that_the_first_release_began_keeps_plain_sampling(path, tmp_path):
+    class Asking:
+        kind, size, identity = "asking", 1, tuple
+
+        def turn(self, unit, inner):
+            return inner.plain_sampling
+
+    shutil.copy(SAMPLE, path)
+    for file, is_plain in [(path, True), (tmp_path / "new.json", False)]:
+        with runner(file) as first:
+            assert first.take_turns(Asking()) == [is_plain]
+        with runner(file) as again:
+            assert again.plain_sampling == is_plain

@@ -140,6 +140,33 @@ def test_a_killed_worker_loses_nothing_and_repeats_nothing(client):
     assert [unit for unit, _ in outcome] == list(range(800))
 
 
+@pytest.mark.parametrize("ballast", [10, 100_000], ids=["small job", "large job"])
+def test_a_restart_in_mid_run_loses_nothing_and_repeats_nothing(client, ballast):
+    table, before = np.arange(ballast), set(client.run(os.getpid).values())
+    generation = client.generation
+
+    def restart(done, total):
+        if client.generation == generation and 0 < done < total:
+            client.restart()
+
+    job = Mapped(lambda unit: [unit + int(table[0]), process_id(unit)], 800)
+    outcome = Runner(Execution(client=client, progress=restart)).gather(job)
+    assert [unit for unit, _ in outcome] == list(range(800))
+    assert {process for _, process in outcome} - before
+
+
+def test_cancelled_tasks_are_not_called_a_lost_connection(client, monkeypatch):
+    submit = cluster.Cluster.submit
+
+    def cancelling(backend, start, stop):
+        submit(backend, start, stop)
+        client.cancel(list(backend._futures.values()))
+
+    monkeypatch.setattr(cluster.Cluster, "submit", cancelling)
+    with pytest.raises(ConnectionError, match="were cancelled"):
+        Runner(Execution(client=client)).add_up(Moments(10, pause=0.2))
+
+
 def test_a_client_that_closes_during_a_request_is_a_lost_connection():
     class Closing:
         status = "running"

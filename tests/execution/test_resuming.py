@@ -56,7 +56,7 @@ def test_a_version_1_checkpoint_is_resumed_and_not_redone(path, monkeypatch, nam
     starts, drive = [], driver.Driver.drive
     with monkeypatch.context() as patch:
         patch.setattr(
-            driver.Driver, "drive", lambda *own: starts.append(own[0].account.done) or drive(*own)
+            driver.Driver, "drive", lambda *own: starts.append(own[0].ledger.done) or drive(*own)
         )
         resumed = call(name, ep.Execution(checkpoint=path))
     assert saved in starts

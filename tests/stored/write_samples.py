@@ -58,6 +58,7 @@ class Stopper:
 
 
 def write_checkpoints(folder):
+    """With 3399ed8 on the path: it reaches in to stop each job after a few units."""
     from exactperm.execution.cutter import Cutter
 
     cut, stored, path = Cutter.cut, {}, folder / "run.json"

@@ -16,7 +16,7 @@ from exactperm.execution.job import Chunk, Job, run_chunk
 CHUNK_SECONDS = 0.1
 # How long `collect` may wait, which keeps the bar moving and Ctrl-C prompt on every platform.
 POLL_SECONDS = 0.1
-_PARTING_SECONDS = 0.4
+_JOIN_SECONDS = 0.4
 # In a backend's thread, the signal that its job is over.
 _STOPPED: contextvars.ContextVar[threading.Event] = contextvars.ContextVar("stopped")
 
@@ -114,7 +114,7 @@ class Threads:
         self._stopped.set()
         for _ in range(self.workers):
             self._waiting.put(None)
-        deadline = time.monotonic() + _PARTING_SECONDS
+        deadline = time.monotonic() + _JOIN_SECONDS
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
 
@@ -132,21 +132,21 @@ T = TypeVar("T")
 
 
 def in_background(*calls: Callable[[], T]) -> list[T]:
-    """The calls' results. After Ctrl-C they finish unheeded.
+    """The calls' results. After Ctrl-C they run on, and their results are dropped.
 
     The threads are no daemons, since LLVM crashes if the interpreter ends while it compiles.
     """
     futures: list[Future[T]] = [Future() for _ in calls]
     for call, future in zip(calls, futures, strict=True):
         threading.Thread(
-            target=_settle, args=(call, future), name="exactperm", daemon=False
+            target=_resolve, args=(call, future), name="exactperm", daemon=False
         ).start()
     while wait(futures, POLL_SECONDS).not_done:
         pass
     return [future.result() for future in futures]
 
 
-def _settle(call: Callable[[], T], future: Future[T]) -> None:
+def _resolve(call: Callable[[], T], future: Future[T]) -> None:
     try:
         future.set_result(call())
     except BaseException as error:

@@ -11,10 +11,10 @@ from exactperm.errors import warn
 from exactperm.execution import checkpoint_file
 from exactperm.execution.checkpoint_file import Saved, fingerprint, refusal
 from exactperm.execution.job import Job, Turns
-from exactperm.execution.ledger import Account, Finished
+from exactperm.execution.ledger import AnyLedger, Finished
 
 T = TypeVar("T")
-A = TypeVar("A", bound=Account)
+A = TypeVar("A", bound=AnyLedger)
 
 SAVE_SECONDS = 2.0
 # A large checkpoint is saved less often, so that saving takes at most a twentieth of the time.
@@ -25,7 +25,7 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: tuple[Any, ...]) -> None:
         # Resolved, so that a link is written through and a change of folder does no harm.
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
-        self._accounts: dict[str, Account] = {}
+        self._ledgers: dict[str, AnyLedger] = {}
         self._scope: tuple[Any, ...] = ()
         self._failing = False
         self._due = time.monotonic() + SAVE_SECONDS
@@ -37,31 +37,35 @@ class Checkpoint:
                 "Give checkpoint a path in a folder that you can write to."
             ) from error
 
+    @property
+    def plain_sampling(self) -> bool:
+        return self._saved.auto_sampling == "plain"
+
     def remember(self, name: str, value: T) -> T:
         if name not in self._saved.remembered:
             self._saved.remembered[name] = value
             self.save()
         return cast(T, self._saved.remembered[name])
 
-    def account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
-        """The job's account, `opened` with what earlier runs did. It is saved from now on."""
+    def ledger(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
+        """The job's ledger, `opened` with what earlier runs did. It is saved from now on."""
         name = self._name(job, job.size)
-        entries = self._accounts[name].merged() if name in self._accounts else self._entries(job)
+        entries = self._ledgers[name].merged() if name in self._ledgers else self._entries(job)
         if entries and entries[-1].stop > job.size:
             raise refusal(self._path, "is damaged")
-        account = self._accounts[name] = opened(entries)
-        return account
+        ledger = self._ledgers[name] = opened(entries)
+        return ledger
 
     @contextmanager
     def scope(self, job: Turns[Any], unit: int) -> Iterator[None]:
         """The jobs within one unit of another. They are forgotten once it is done."""
-        outer, self._scope = set(self._accounts), (self._name(job, job.size), unit)
+        outer, self._scope = set(self._ledgers), (self._name(job, job.size), unit)
         try:
             yield
         finally:
             self._scope = ()
-        for name in set(self._accounts) - outer:
-            del self._accounts[name]
+        for name in set(self._ledgers) - outer:
+            del self._ledgers[name]
             self._saved.jobs.pop(name, None)
 
     def save_if_due(self) -> None:
@@ -71,7 +75,7 @@ class Checkpoint:
     def save(self) -> None:
         """A failure to write is no reason to throw away the run: warn, and try again later."""
         began = time.monotonic()
-        self._saved.jobs.update((name, work.merged()) for name, work in self._accounts.items())
+        self._saved.jobs.update((name, work.merged()) for name, work in self._ledgers.items())
         try:
             checkpoint_file.write(self._path, self._saved)
         except OSError as error:

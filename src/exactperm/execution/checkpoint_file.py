@@ -25,11 +25,15 @@ _HEAD_BYTES = 256
 
 @dataclass
 class Saved:
-    """A checkpoint's content. `call` and the keys of `jobs` are fingerprints."""
+    """A checkpoint's content. `call` and the keys of `jobs` are fingerprints.
+
+    `auto_sampling` is how "auto" sampled in the release that began the file.
+    """
 
     call: str
     remembered: dict[str, Any] = field(default_factory=dict)
     jobs: dict[str, list[Finished]] = field(default_factory=dict)
+    auto_sampling: str = "adaptive"
 
 
 def refusal(path: Path, fault: str) -> ValueError:
@@ -88,7 +92,8 @@ def _parsed(document: dict[str, Any]) -> Saved:
     if (document["format"], document["version"]) != (_FORMAT, _VERSION):
         raise ValueError("unknown format")
     jobs = {name: _entries(rows) for name, rows in document["jobs"].items()}
-    return Saved(document["call"], dict(document["remembered"].items()), jobs)
+    remembered = dict(document["remembered"].items())
+    return Saved(document["call"], remembered, jobs, document.get("auto_sampling", "plain"))
 
 
 def _entries(rows: list[Any]) -> list[Finished]:

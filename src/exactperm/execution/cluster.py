@@ -27,6 +27,7 @@ _SMALL_JOB_BYTES = 2**16
 _LOGS = ("distributed", "distributed.client")
 _EMPTY = "The Dask cluster has no workers yet; waiting for one. Start `dask worker`."
 _LOST = "The connection to the Dask scheduler is closed. Connect again and repeat the call."
+_CANCELLED = "The call's tasks were cancelled on the Dask cluster. Repeat the call."
 
 
 @contextmanager
@@ -82,7 +83,7 @@ def _connected(client: Any) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, CancelledError) or client.status != "running":
+        if client.status != "running":
             raise ConnectionError(_LOST) from error
         raise
 
@@ -96,30 +97,33 @@ class Cluster:
 
     The scheduler runs a dead worker's tasks again, and each future is collected once, so nothing
     is lost or counted twice. The job is never scattered, since scattered data dies with a worker.
+    A restart of the cluster drops every task, so the chunks in flight are then submitted again.
     """
 
     def __init__(self, job: Job[list[Any]], client: Any) -> None:
         self._client = client
         self._name = uuid.uuid4().hex
         self._futures: dict[str, Any] = {}
+        self._ranges: dict[str, tuple[int, int]] = {}
         self._finished: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._submitted = 0
         if not self._count_workers():
             warn(_EMPTY, at_once=True)
-        self._parcel: Any = _packed(job)
-        if len(self._parcel) > _SMALL_JOB_BYTES:
-            self._parcel = client.submit(bytes, self._parcel, key=f"exactperm_job-{self._name}")
+        self._pickled = _pickled(job)
+        self._payload: Any = None
+        self._send_job()
 
     def submit(self, start: int, stop: int) -> None:
-        self._submitted += 1
-        key = f"exactperm-{self._name}-{self._submitted}"
-        task = self._parcel, _release(), start, stop
-        with _connected(self._client):
-            future = self._client.submit(_run_parcel, *task, key=key)
-            self._futures[key] = future
+        key = self._new_key("exactperm")
+        self._ranges[key] = start, stop
+        with self._surviving_restart():
+            task = self._payload, _release(), start, stop
+            future = self._futures[key] = self._client.submit(_run_task, *task, key=key)
             future.add_done_callback(lambda done: self._finished.put(done.key))
 
     def collect(self) -> list[Chunk]:
+        if self._client.generation != self._generation:
+            self._resubmit()
         if time.monotonic() > self._recount_at:
             self._count_workers()
         keys = []
@@ -127,17 +131,52 @@ class Cluster:
             keys.append(self._finished.get(timeout=POLL_SECONDS))
             while True:
                 keys.append(self._finished.get_nowait())
-        if not keys:
-            return []
-        with _connected(self._client):
-            return list(self._client.gather([self._futures.pop(key) for key in keys]))
+        keys = [key for key in keys if key in self._futures]  # The rest are from before a restart.
+        chunks: list[Chunk] = []
+        if keys:
+            with self._surviving_restart():
+                chunks = list(self._client.gather([self._futures[key] for key in keys]))
+                for key in keys:
+                    del self._futures[key], self._ranges[key]
+        return chunks
 
     def close(self) -> None:
         # Releasing cancels the tasks without waiting for a scheduler that may be gone.
         for future in self._futures.values():
             future.release()
         self._futures.clear()
-        self._parcel = None
+        self._payload = None
+
+    def _new_key(self, prefix: str) -> str:
+        self._submitted += 1
+        return f"{prefix}-{self._name}-{self._submitted}"
+
+    def _send_job(self) -> None:
+        self._generation = self._client.generation  # Dask's count of restarts.
+        self._payload = self._pickled
+        if len(self._pickled) > _SMALL_JOB_BYTES:
+            key = self._new_key("exactperm_job")
+            with _connected(self._client):
+                self._payload = self._client.submit(bytes, self._pickled, key=key)
+
+    def _resubmit(self) -> None:
+        ranges, self._ranges = self._ranges, {}
+        self.close()
+        self._send_job()
+        for start, stop in ranges.values():
+            self.submit(start, stop)
+
+    @contextmanager
+    def _surviving_restart(self) -> Iterator[None]:
+        """Passes over tasks that a restart cancelled, which the next `collect` submits again."""
+        try:
+            with _connected(self._client):
+                yield
+        except CancelledError as error:
+            # After a round trip the client knows of a restart, or of a lost connection.
+            self._count_workers()
+            if self._client.generation == self._generation:
+                raise ConnectionError(_CANCELLED) from error
 
     def _count_workers(self) -> int:
         """Follow a cluster that grows or shrinks."""
@@ -149,7 +188,7 @@ class Cluster:
         return cores
 
 
-def _packed(job: Job[list[Any]]) -> bytes:
+def _pickled(job: Job[list[Any]]) -> bytes:
     try:
         return bytes(require("cloudpickle", "dask", "A cluster").dumps(job))
     except (pickle.PicklingError, TypeError) as error:
@@ -160,9 +199,9 @@ def _packed(job: Job[list[Any]]) -> bytes:
 
 
 @lru_cache(maxsize=2)
-def _unpacked(parcel: bytes) -> Any:
+def _unpickled(payload: bytes) -> Any:
     """One copy for all of a worker's tasks, so that a user's function is compiled once."""
-    return pickle.loads(parcel)
+    return pickle.loads(payload)
 
 
 @cache
@@ -175,10 +214,10 @@ def _release() -> str:
         return "(not installed)"
 
 
-def _run_parcel(parcel: bytes, release: str, start: int, stop: int) -> Chunk:
+def _run_task(payload: bytes, release: str, start: int, stop: int) -> Chunk:
     if release != _release():  # Another release might number the units in another way.
         raise ValueError(
             f"A Dask worker has exactperm {_release()} and the caller has {release}. "
             "Install the same release on both."
         )
-    return run_chunk(_unpacked(parcel), start, stop)
+    return run_chunk(_unpickled(payload), start, stop)

@@ -14,12 +14,12 @@ from typing import Any
 
 from exactperm.execution.backends import Backend, Serial, leave_if_abandoned
 from exactperm.execution.job import Chunk, Job
-from exactperm.execution.ledger import Account, Finished
+from exactperm.execution.ledger import AnyLedger, Finished
 
 # Units may differ in cost, so a stretch of cheap ones must not lead to one enormous chunk.
-_MOST_OVER_ESTIMATE = 16
+_MOST_SPEEDUP = 16
 # A chunk quicker than this says little about the next, and does not overrule the estimate.
-_TELLING_SECONDS = 0.002
+_LEAST_TIMED_SECONDS = 0.002
 _MOST_GROWTH = 1024
 # Chunks shrink towards the end, so that the workers finish together, but by no more than this.
 _MOST_TAPER = 8
@@ -50,7 +50,7 @@ class Chunker:
         units = chunk.stop - chunk.start
         self._pace = units / Fraction(max(chunk.seconds, 1e-6))
         if self._fastest:
-            trust = _MOST_OVER_ESTIMATE if chunk.seconds >= _TELLING_SECONDS else 1
+            trust = _MOST_SPEEDUP if chunk.seconds >= _LEAST_TIMED_SECONDS else 1
             self._pace = min(self._pace, self._fastest * trust)
         self._longest = max(self._longest, units)
 
@@ -82,17 +82,17 @@ class LengthyError(Exception):
 
 @dataclass(frozen=True)
 class Driver:
-    """`advanced` is called at the start, and whenever chunks may have come in."""
+    """`on_progress` is called at the start, and whenever chunks may have come in."""
 
     job: Job[list[Any]]
-    account: Account
-    advanced: Callable[[], None]
+    ledger: AnyLedger
+    on_progress: Callable[[], None]
     patience: float = math.inf
 
-    def drive(self, hire: Callable[[], Backend]) -> None:
-        job, account = self.job, self.account
-        chunker = Chunker(account.gaps(), job.size, job.seconds, getattr(job, "is_firm", False))
-        self.advanced()
+    def drive(self, new_backend: Callable[[], Backend]) -> None:
+        job, ledger = self.job, self.ledger
+        chunker = Chunker(ledger.gaps(), job.size, job.seconds, getattr(job, "is_firm", False))
+        self.on_progress()
         if job.seconds < BRIEF_SECONDS:
             # Stay in this thread only for as long as the estimate looks right.
             leave_at = time.monotonic() + 5 * BRIEF_SECONDS
@@ -100,26 +100,26 @@ class Driver:
                 self._advance(Serial(job), chunker)
         if not chunker.left:
             return
-        with closing(hire()) as backend:
-            before = account.done
-            while account.done == before:  # The first chunk may be mostly compiling.
+        with closing(new_backend()) as backend:
+            before = ledger.done
+            while ledger.done == before:  # The first chunk may be mostly compiling.
                 self._advance(backend, chunker)
-            since, before = time.monotonic(), account.done
-            while account.done < account.size:
+            since, before = time.monotonic(), ledger.done
+            while ledger.done < ledger.size:
                 spent = time.monotonic() - since
                 if spent > self.patience * _WATCHED_SHARE:
-                    gained = (account.done - before) / (account.size - before)
+                    gained = (ledger.done - before) / (ledger.size - before)
                     if spent > gained * self.patience:
                         raise LengthyError
                 self._advance(backend, chunker)
 
     def _advance(self, backend: Backend, chunker: Chunker) -> None:
-        """Fill the backend's hands, then take in what it has finished."""
+        """Submit chunks up to the back end's capacity, then record those that have finished."""
         leave_if_abandoned()
-        capacity = min(backend.capacity, self.account.room(backend.capacity))
+        capacity = min(backend.capacity, self.ledger.room(backend.capacity))
         while chunker.left and chunker.in_flight < capacity:
             backend.submit(*chunker.cut(backend.chunk_seconds, backend.workers))
         for chunk in backend.collect():
-            self.account.record(Finished(chunk.start, chunk.stop, chunk.outcome))
+            self.ledger.record(Finished(chunk.start, chunk.stop, chunk.outcome))
             chunker.learn(chunk)
-        self.advanced()
+        self.on_progress()

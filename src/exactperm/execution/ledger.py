@@ -17,7 +17,7 @@ class Finished(NamedTuple):
     outcome: list[Any]
 
 
-class Account(Protocol):
+class AnyLedger(Protocol):
     """Takes in the chunks of a job of `size` units, of which `done` are accounted for."""
 
     size: int

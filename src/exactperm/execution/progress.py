@@ -17,7 +17,7 @@ BAR_AFTER_SECONDS = 2.0
 # A stage that is over in a moment would only flicker, and gives no pace to judge by.
 STAGE_AFTER_SECONDS = 0.5
 DRAW_SECONDS = 0.1
-_PARTING_SECONDS = 0.3
+_JOIN_SECONDS = 0.3
 _SHOWN: ContextVar["Bar | None"] = ContextVar("shown", default=None)
 
 
@@ -38,7 +38,7 @@ def bar_shown(execution: Execution | None) -> Iterator[None]:
         over.set()
         _SHOWN.reset(token)
         if drawing.is_alive():
-            drawing.join(_PARTING_SECONDS)
+            drawing.join(_JOIN_SECONDS)
 
 
 def current_bar() -> "Bar | None":
@@ -152,7 +152,7 @@ Report: TypeAlias = Callable[[int, int], object]
 REPORT_SECONDS = 0.1
 
 
-class Meter(Protocol):
+class Display(Protocol):
     def update(self, done: int, total: int) -> None: ...
 
     def close(self) -> None: ...
@@ -163,22 +163,22 @@ class StageReports:
 
     def __init__(self, progress: bool | Report) -> None:
         self._progress = progress
-        self._meter: Meter | None = None
+        self._display: Display | None = None
 
     @contextmanager
     def next(self) -> Iterator[Report]:
-        meter = None if self._meter or not self._progress else self._new_meter()
-        if meter is None:
+        display = None if self._display or not self._progress else self._new_display()
+        if display is None:
             yield lambda done, total: None
             return
-        self._meter = meter
+        self._display = display
         try:
-            yield meter.update
+            yield display.update
         finally:
-            self._meter = None
-            meter.close()
+            self._display = None
+            display.close()
 
-    def _new_meter(self) -> Meter | None:
+    def _new_display(self) -> Display | None:
         return _Callback(self._progress) if callable(self._progress) else current_bar()
 
 
@@ -186,11 +186,11 @@ class _Callback:
     def __init__(self, function: Report) -> None:
         self._function = function
         self._due = 0.0
-        self._told = -1
+        self._reported = -1
 
     def update(self, done: int, total: int) -> None:
-        if done > self._told and (done == total or time.monotonic() >= self._due):
-            self._told, self._due = done, time.monotonic() + REPORT_SECONDS
+        if done > self._reported and (done == total or time.monotonic() >= self._due):
+            self._reported, self._due = done, time.monotonic() + REPORT_SECONDS
             self._function(done, total)
 
     def close(self) -> None:

@@ -13,7 +13,7 @@ from exactperm.execution.backends import Backend, Serial, Threads, leave_if_aban
 from exactperm.execution.driver import BRIEF_SECONDS, Driver, LengthyError
 from exactperm.execution.job import Job, Turns
 from exactperm.execution.ledger import (
-    Account,
+    AnyLedger,
     Combine,
     Finished,
     Ledger,
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from exactperm.execution.checkpoint import Checkpoint
 
 T = TypeVar("T")
-A = TypeVar("A", bound=Account)
+A = TypeVar("A", bound=AnyLedger)
 
 _MOST_THREADS_A_CORE = 32
 _PARTS_OF_A_TURN = 1000
@@ -43,6 +43,9 @@ class Runner:
     `identity` gives the call's data, statistic and options; it is asked only for a checkpoint.
     A `Runner` also works outside a `with` block, where it keeps no checkpoint. A job that could
     be checkpointed raises `LengthyError` if it would take more than `patience` seconds.
+
+    `plain_sampling` says that "auto" must not sample adaptively, because the call resumes a
+    checkpoint of the first release, whose saved work is a plain sample.
     """
 
     def __init__(
@@ -50,11 +53,13 @@ class Runner:
         execution: Execution | None = None,
         identity: Callable[[], tuple[Any, ...]] = tuple,
         patience: float = math.inf,
+        plain_sampling: bool = False,
     ) -> None:
         if execution is not None and not isinstance(execution, Execution):
             raise TypeError(f"execution must be an exactperm.Execution(...), not {execution!r}.")
         self.execution = execution or _DEFAULT
         self.identity = identity
+        self.plain_sampling = plain_sampling
         self._patience = patience
         self._checkpoint: Checkpoint | None = None
         self._stages = StageReports(self.execution.progress)
@@ -65,6 +70,7 @@ class Runner:
             from exactperm.execution.checkpoint import Checkpoint
 
             self._checkpoint = Checkpoint(self.execution.checkpoint, self.identity())
+            self.plain_sampling = self._checkpoint.plain_sampling
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -113,7 +119,7 @@ class Runner:
 
     def fold(self, job: OrderedJob[T], room: int) -> T:
         """The state after the job's last unit. Outcomes that wait take `room` bytes at most."""
-        ledger = self._account(job, partial(OrderedLedger, job, room))
+        ledger = self._ledger(job, partial(OrderedLedger, job, room))
         self._finish(job, ledger, self.execution.client)
         return ledger.state
 
@@ -121,16 +127,18 @@ class Runner:
         """As `gather`, but one unit at a time, with all the cores and the checkpoint for each."""
         if not job.size:
             return []
-        ledger = self._account(job, partial(Ledger, job.size, joined))
+        ledger = self._ledger(job, partial(Ledger, job.size, joined))
         total = job.size * _PARTS_OF_A_TURN
         with self._stages.next() as report:
             for unit in (unit for gap in ledger.gaps() for unit in range(*gap)):
                 leave_if_abandoned()
                 done = ledger.done * _PARTS_OF_A_TURN
-                tell = partial(_within, report, range(done, done + _PARTS_OF_A_TURN), total)
-                tell(0, 1)
-                inner = Runner(replace(self.execution, progress=self.execution.progress and tell))
-                inner._checkpoint = self._checkpoint
+                report_unit = partial(_within, report, range(done, done + _PARTS_OF_A_TURN), total)
+                report_unit(0, 1)
+                inner = Runner(
+                    replace(self.execution, progress=self.execution.progress and report_unit)
+                )
+                inner._checkpoint, inner.plain_sampling = self._checkpoint, self.plain_sampling
                 with self._checkpoint.scope(job, unit) if self._checkpoint else nullcontext():
                     ledger.record(Finished(unit, unit + 1, [job.turn(unit, inner)]))
                 self._save_if_due()
@@ -142,7 +150,7 @@ class Runner:
     ) -> list[Any]:
         """`work` on each piece over this machine's threads, in order; never checkpointed.
 
-        As many pieces are in hand at once as `max_memory` holds, at `memory` bytes each.
+        As many pieces run at once as `max_memory` holds, at `memory` bytes each.
         """
         if not len(pieces) or (seconds < BRIEF_SECONDS and not self.execution.progress):
             return [work(piece) for piece in pieces]
@@ -182,7 +190,7 @@ class Runner:
         if not job.size or (job.seconds < BRIEF_SECONDS and not watched):
             self._check_memory(job)
             return job(0, job.size)
-        ledger = self._account(job, partial(Ledger, job.size, combine))
+        ledger = self._ledger(job, partial(Ledger, job.size, combine))
         self._finish(job, ledger, client, self._patience)
         return ledger.outcome()
 
@@ -193,20 +201,20 @@ class Runner:
                 f"{size_in_words(self.max_memory)}."
             )
 
-    def _account(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
-        return self._checkpoint.account(job, opened) if self._checkpoint else opened(())
+    def _ledger(self, job: Job[Any] | Turns[Any], opened: Callable[[Sequence[Finished]], A]) -> A:
+        return self._checkpoint.ledger(job, opened) if self._checkpoint else opened(())
 
     def _finish(
-        self, job: Job[list[Any]], account: Account, client: Any, patience: float = math.inf
+        self, job: Job[list[Any]], ledger: AnyLedger, client: Any, patience: float = math.inf
     ) -> None:
         self._check_memory(job)
         with self._stages.next() as report:
 
-            def advanced() -> None:
+            def on_progress() -> None:
                 self._save_if_due()
-                report(account.done, account.size)
+                report(ledger.done, ledger.size)
 
-            Driver(job, account, advanced, patience).drive(partial(self._backend, job, client))
+            Driver(job, ledger, on_progress, patience).drive(partial(self._backend, job, client))
 
     def _save_if_due(self) -> None:
         if self._checkpoint:
