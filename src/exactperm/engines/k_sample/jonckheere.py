@@ -17,6 +17,7 @@ from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Request, run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Constant, Problem
+from exactperm.engines.resampling.forms import ConcordanceForm
 from exactperm.engines.resampling.totals import wants_kernel
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
@@ -47,6 +48,9 @@ class JonckheereStatistic:
 
     def identity(self) -> tuple[Any, ...]:
         return ("RisingPairs", self.ranking.levels, self.layout.sizes)
+
+    def form(self) -> ConcordanceForm:
+        return ConcordanceForm(self.ranking.levels)
 
     def __call__(self, orders: Ints) -> Ints:
         levels, distinct = self.ranking.levels.take(orders), len(self.ranking.counts)

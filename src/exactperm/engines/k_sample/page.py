@@ -30,6 +30,7 @@ from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Offer, Request, run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Constant, Problem, Shortcut
+from exactperm.engines.resampling.forms import LinearForm
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
@@ -73,6 +74,9 @@ class PageStatistic:
 
     def identity(self) -> tuple[Any, ...]:
         return ("Trend", self.scores, self.layout.sizes, self.unit)
+
+    def form(self) -> LinearForm:
+        return LinearForm(self.scores, np.arange(len(self.layout.sizes)))
 
     def __call__(self, orders: Ints) -> Ints:
         blocks, treatments = self.rows.shape

@@ -21,6 +21,7 @@ from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Request, run_cheapest
 from exactperm.engines.probability import PROMISED_ERROR, Probability, Tail, Tails, rounding
 from exactperm.engines.problem import Constant, Problem, Shortcut
+from exactperm.engines.resampling.forms import BetweenGroupsForm
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import Fixed
@@ -108,6 +109,9 @@ class Quadratic:
     def identity(self) -> tuple[Any, ...]:
         return ("Quadratic", self.scores, self.layout.sizes, self.noise)
 
+    def form(self) -> BetweenGroupsForm:
+        return BetweenGroupsForm(self.scores)
+
     def __call__(self, orders: Ints) -> Array:
         totals: Array = group_totals(self.scores, orders, self.layout)
         totals = totals.astype(self._kind, copy=False)
@@ -190,6 +194,9 @@ class TolerantQuadratic:
 
     def identity(self) -> tuple[Any, ...]:
         return (*self.exact.identity(), self.exact.step, self.errors)
+
+    def form(self) -> BetweenGroupsForm:
+        return self.exact.form()
 
     def __call__(self, orders: Ints) -> Array:
         exact, layout = self.exact, self.exact.layout
