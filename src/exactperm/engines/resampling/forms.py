@@ -63,9 +63,13 @@ class CellForm:
 
 @dataclass(frozen=True, eq=False)
 class ConcordanceForm:
-    """Kendall's S between the groups' order and the levels; Jonckheere's statistic too."""
+    """Kendall's S between the groups' order and the levels; Jonckheere's statistic too.
+
+    `group_levels` orders the groups, with ties, where their own order will not do.
+    """
 
     levels: Ints
+    group_levels: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
