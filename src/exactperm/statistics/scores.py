@@ -13,9 +13,10 @@ from typing import Literal
 
 import numpy as np
 
-from exactperm.arrays import Floats
+from exactperm.arrays import Floats, fitted
 from exactperm.samples.fixed_point import Fixed, from_irrationals, from_ratios
 from exactperm.samples.ranking import Ranking, rank, rank_within
+from exactperm.sorting import ascending, grouped
 from exactperm.statistics import survival
 from exactperm.statistics.entry import LOCATION, SPREAD, SURVIVAL
 from exactperm.statistics.pool import Pool, Ties
@@ -64,6 +65,14 @@ def van_der_waerden(ranking: Ranking) -> Fixed:
 
 def klotz(ranking: Ranking) -> Fixed:
     return from_irrationals(_normal_quantiles(ranking) ** 2, ranking.counts)
+
+
+def half_normal(ranking: Ranking) -> Fixed:
+    """Q(½ + r / (2N + 2)), taken from the upper end, where it keeps its precision."""
+    from scipy.special import ndtri
+
+    end = 2 * (ranking.size + 1)
+    return from_irrationals(-ndtri((end - ranking.doubled_midranks) / (2 * end)), ranking.counts)
 
 
 def _normal_quantiles(ranking: Ranking) -> Floats:
@@ -120,6 +129,20 @@ def _conover(pool: Pool) -> Fixed:
         errors = errors * common + scaled_means(errors)
     ranking = rank_within(np.abs(values * common - scaled_means(values)), errors)
     return score_ranks(squared_rank, ranking, pool.ties)
+
+
+def _fligner(pool: Pool) -> Fixed:
+    """Half-normal scores of the distances from each sample's own median, compared exactly."""
+    fixed, layout = pool.fixed, pool.layout
+    values, sizes = fitted(fixed.values), np.array(layout.sizes)
+    order = ascending(values)
+    order, starts = order[grouped(layout.groups[order])], sizes.cumsum() - sizes
+    low, high = (order[starts + half][layout.groups] for half in ((sizes - 1) // 2, sizes // 2))
+    errors = fixed.errors
+    if errors is not None:
+        errors = 2 * errors + errors[low] + errors[high]
+    ranking = rank_within(np.abs(2 * values - values[low] - values[high]), errors)
+    return score_ranks(half_normal, ranking, pool.ties)
 
 
 def _van_elteren(pool: Pool) -> Fixed:
@@ -225,4 +248,15 @@ SCORES = (
         ties=("midrank",),
         strata="required",
     ),
+)
+
+# For k samples only.
+FLIGNER = Score(
+    "fligner",
+    "Fligner-Killeen test",
+    "half-normal scores of the distances from each sample's median; for spread",
+    _fligner,
+    SPREAD,
+    aliases=("fligner-killeen",),
+    numeric=True,
 )

@@ -50,7 +50,8 @@ def blocks(
         One row for each block and one column for each treatment: lists, an array or a data frame.
         A mapping gives the columns by name. A block with a missing value is omitted whole.
     statistic
-        "friedman", "page", or a function of the k columns whose large values are the evidence.
+        "friedman", "quade", "mean" (the randomised-block F), "cochran" (for two outcomes), "page"
+        (for a trend), or a function of the k columns whose large values are the evidence.
     {options}
 
     {outcome}
@@ -59,13 +60,23 @@ def blocks(
     -----
     Values are ranked within their block, with mid-ranks for ties, and Rⱼ adds up the ranks of
     treatment j. Friedman's statistic is Σ (Rⱼ − E Rⱼ)² over its null mean, times k − 1, which
-    includes the correction for ties. Page's is Σ j·Rⱼ.
+    includes the correction for ties. Page's is Σ j·Rⱼ. On two outcomes, Friedman's is Cochran's Q.
+
+    "mean" is the F ratio of the two-way analysis of variance. "quade" is that ratio for the centred
+    ranks, each multiplied by the rank of its block's range. Both need two blocks, and are infinite
+    where there is no residual.
 
     References
     ----------
     Friedman, M. (1937). Journal of the American Statistical Association 32, 675-701.
 
     Page, E. B. (1963). Journal of the American Statistical Association 58, 216-230.
+
+    Pitman, E. J. G. (1938). Biometrika 29, 322-335.
+
+    Cochran, W. G. (1950). Biometrika 37, 256-266.
+
+    Quade, D. (1979). Journal of the American Statistical Association 74, 680-683.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Tests on the ranks within blocks.
+"""Tests on the ranks or the values within blocks.
 
 The engines are imported on use, so that listing the catalogue stays quick.
 """
@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from exactperm.arrays import fitted
 from exactperm.samples.fixed_point import Fixed
-from exactperm.samples.ranking import Ranking, warn_of_noise
+from exactperm.samples.ranking import Ranking, rank_within, warn_of_noise
 from exactperm.statistics.approximation import chi_square, normal
 from exactperm.statistics.entry import TREND, Entry, Evaluated
 from exactperm.statistics.pool import Pool
@@ -43,6 +44,43 @@ def _friedman(pool: Pool) -> Evaluated:
     return Evaluated(form.value, problem, chi_square(form.value, degrees), moments)
 
 
+def _cochran(pool: Pool) -> Evaluated:
+    """On two outcomes, Friedman's statistic with mid-ranks is Cochran's Q."""
+    outcomes = np.unique(pool.values)
+    if len(outcomes) > 2:
+        raise ValueError(
+            f"'cochran' is for two outcomes, such as 0 and 1, but table has {len(outcomes):,} "
+            "distinct values. Use 'friedman'."
+        )
+    return _friedman(pool)
+
+
+def _quade(pool: Pool) -> Evaluated:
+    """Centred ranks within blocks, times the rank of the block's range."""
+    from exactperm.designs.blocks.f_ratio import f_test
+
+    fixed, treatments = pool.fixed, len(pool.layout.sizes)
+    table, errors = fitted(fixed.values).reshape(treatments, -1), None
+    if fixed.errors is not None:
+        errors = 2 * fixed.errors.reshape(treatments, -1).max(axis=0)
+    ranges = rank_within(table.max(axis=0) - table.min(axis=0), errors)
+    weights = np.tile(ranges.doubled_midranks[ranges.levels], treatments)
+    scores = (_block_ranks(pool).values - treatments - 1) * weights
+    return f_test(Fixed(fitted(scores)), pool.layout, "quade")
+
+
+def _mean(pool: Pool) -> Evaluated:
+    """k times each value's distance from its block's mean."""
+    from exactperm.designs.blocks.f_ratio import f_test
+
+    fixed, treatments = pool.fixed, len(pool.layout.sizes)
+    table = fixed.values.astype(object).reshape(treatments, -1)
+    scores = fitted((treatments * table - table.sum(axis=0)).ravel())
+    # The error of a block's mean goes to every treatment alike, and so cancels.
+    errors = None if fixed.errors is None else treatments * fixed.errors
+    return f_test(Fixed(scores, errors=errors), pool.layout, "mean")
+
+
 def _page(pool: Pool) -> Evaluated:
     from exactperm.engines.k_sample.page import PageStatistic
 
@@ -73,6 +111,37 @@ ENTRIES: tuple[Entry, ...] = (
         _page,
         TREND,
         ties=("midrank", "average"),
+        strata="refused",
+    ),
+    Entry(
+        "quade",
+        "blocks",
+        "Quade test",
+        "ranks within blocks, weighted by the rank of the block's range; for any difference",
+        _quade,
+        words=None,
+        ties=("midrank", "average"),
+        numeric=True,
+        strata="refused",
+    ),
+    Entry(
+        "cochran",
+        "blocks",
+        "Cochran's Q test",
+        "two outcomes, such as 0 and 1; for any difference between the treatments",
+        _cochran,
+        words=None,
+        aliases=("cochran-q",),
+        strata="refused",
+    ),
+    Entry(
+        "mean",
+        "blocks",
+        "Pitman's randomised-block F test",
+        "the values themselves; for a difference in means",
+        _mean,
+        words=None,
+        numeric=True,
         strata="refused",
     ),
 )

@@ -6,17 +6,16 @@ from typing import Any
 
 from exactperm.designs.catalogue import configured
 from exactperm.designs.docstrings import documented
+from exactperm.designs.independent import IndependentSamples
 from exactperm.designs.k_sample.statistics import ENTRIES
-from exactperm.designs.pooling import as_list, group_labels, named_columns, pool_samples
-from exactperm.engines.layout import Layout
+from exactperm.designs.pooling import as_list, group_labels, named_columns
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
-from exactperm.inference.design import Design, Trial
 from exactperm.inference.options import Alternative, NanPolicy, TwoSided
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample, as_sample
-from exactperm.statistics.pool import Pool, Ties
+from exactperm.statistics.pool import Ties
 
 
 @documented
@@ -24,6 +23,8 @@ def k_sample(
     samples: Any,
     statistic: str | Callable[..., Any] = "wilcoxon",
     *,
+    events: Any = None,
+    strata: Any = None,
     alternative: Alternative = "two-sided",
     two_sided: TwoSided = "doubled",
     ties: Ties | None = None,
@@ -37,9 +38,10 @@ def k_sample(
 ) -> Result:
     """Permutation test of two or more independent samples.
 
-    The null hypothesis is that all the samples come from one distribution, so that every way of
-    dealing the pooled values into them is equally likely. The alternative is that some differ; for
-    "jonckheere", "greater" is that the values increase from the first sample to the last.
+    The null hypothesis is that all the samples come from one distribution (within each stratum),
+    so that every way of dealing the pooled values into them is equally likely. The alternative is
+    that some differ; for "jonckheere", "greater" is that the values increase from the first sample
+    to the last.
 
     Parameters
     ----------
@@ -48,7 +50,14 @@ def k_sample(
         two-dimensional array is a sequence of its rows.
     statistic
         A rank score such as "wilcoxon" ("kruskal-wallis"), "savage" or "median", or "mean";
-        "jonckheere"; or a function of the k samples whose large values are the evidence.
+        "fligner" for spread; "logrank", "gehan" or "peto" for censored times; "van-elteren" with
+        strata; "anderson-darling" for any difference; "jonckheere" for a trend; or a function of
+        the k samples whose large values are the evidence.
+    events
+        For censored times: 1 for an event and 0 for a censored time, in the shape of `samples`.
+        The columns of a mapping or a frame are matched to the samples by name.
+    strata
+        Labels, in the shape of `samples`. Values trade places only within a stratum.
     {options}
 
     {outcome}
@@ -60,12 +69,23 @@ def k_sample(
     for "mean" it orders the arrangements as the one-way F does. Jonckheere's statistic counts the
     pairs from different samples that rise with the samples' order, and a tie as a half.
 
+    With strata the scores come from the pooled data, and the statistic is (T − E T)′ Σ⁻ (T − E T),
+    where Σ is the exact permutation covariance of the totals, as in R's coin. "fligner" scores the
+    distances from each sample's own median, and is exact for those scores taken as fixed. The tests
+    for censored times assume that all the samples are censored alike. "anderson-darling" is Scholz
+    and Stephens's mid-rank form, standardised.
+
     References
     ----------
     Kruskal, W. H. and Wallis, W. A. (1952). Journal of the American Statistical Association 47,
     583-621.
 
     Jonckheere, A. R. (1954). Biometrika 41, 133-145.
+
+    Conover, W. J., Johnson, M. E. and Johnson, M. M. (1981). Technometrics 23, 351-361.
+
+    Scholz, F. W. and Stephens, M. A. (1987). Journal of the American Statistical Association 82,
+    918-924.
 
     Examples
     --------
@@ -77,22 +97,19 @@ def k_sample(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.guarantee
     (5.5047, 0.0445, 'exact')
     """
-    return conclude(configured(KSample, locals()).trial(group_samples(samples)))
+    found = group_samples(samples)
+    events, strata = _in_order(events, "events", samples), _in_order(strata, "strata", samples)
+    return conclude(configured(KSample, locals()).trial(found))
 
 
 @dataclass(frozen=True, eq=False)
-class KSample(Design):
+class KSample(IndependentSamples):
     name = "k_sample"
     entries = ENTRIES
     is_directed = False
 
-    def trial(self, samples: Sequence[Sample]) -> Trial:
-        labels, pooled = group_labels(samples, "sample"), pool_samples(samples, self.options)
-        if pooled is None:
-            return Trial(self, None, tuple(map(len, samples)), labels)
-        ordinal = samples[0].categories is not None
-        pool = Pool(pooled.values, Layout(pooled.sizes), self.options.tie_rule, ordinal=ordinal)
-        return Trial(self, pool, pooled.sizes, labels, pooled.notes)
+    def labels(self, samples: Sequence[Sample]) -> tuple[str, ...]:
+        return group_labels(samples, "sample")
 
 
 def group_samples(samples: Any) -> list[Sample]:
@@ -103,3 +120,31 @@ def group_samples(samples: Any) -> list[Sample]:
     if len(found) < 2:
         raise ValueError(f"samples must hold at least two groups, but it holds {len(found)}.")
     return found
+
+
+def _in_order(columns: Any, option: str, samples: Any) -> Any:
+    """The columns of `events` or `strata` in the samples' order. Named ones go by their names."""
+    named, wanted = _by_name(columns), _by_name(samples)
+    if named is None:
+        return columns
+    if wanted is None:
+        raise ValueError(
+            f"{option} has named columns, but the samples have no names to match them to; give "
+            "both as mappings or frames, or both as sequences."
+        )
+    names = [name for name, _ in wanted]
+    if names == [name for name, _ in named]:
+        return [column for _, column in named]
+    by_name = dict(named)
+    if set(by_name) != set(names) or not len(by_name) == len(names) == len(named):
+        raise ValueError(
+            f"{option} has the columns {[name for name, _ in named]}, but the samples are {names}; "
+            "give one for each sample, under the same name."
+        )
+    return [by_name[name] for name in names]
+
+
+def _by_name(data: Any) -> list[tuple[Any, Any]] | None:
+    if hasattr(data, "get_columns"):
+        return [(column.name, column) for column in data.get_columns()]
+    return list(data.items()) if hasattr(data, "items") else None

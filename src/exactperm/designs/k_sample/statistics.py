@@ -1,34 +1,55 @@
-"""Tests on k independent samples: each score's quadratic form, and Jonckheere-Terpstra.
+"""Tests on k independent samples: each score's quadratic form, Jonckheere, Anderson-Darling.
 
 The engines are imported on use, so that listing the catalogue stays quick.
 """
 
-from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exactperm.arrays import Ints
-from exactperm.statistics.approximation import chi_square, normal
+from exactperm.engines.layout import Layout
+from exactperm.statistics.approximation import Approximation, chi_square, normal
+from exactperm.statistics.concordance import kendall_variance
 from exactperm.statistics.entry import TREND, Entry, Evaluated
 from exactperm.statistics.pool import Pool
-from exactperm.statistics.scores import SCORES, Score
+from exactperm.statistics.scores import FLIGNER, SCORES, Score
 
 if TYPE_CHECKING:
     from exactperm.engines.k_sample.quadratic import Quadratic
 
 # Where the test for k samples goes by a name of its own: its title, and further aliases.
-_NAMED = {"wilcoxon": ("Kruskal-Wallis test", ("kruskal-wallis",))}
+_NAMED = {
+    "wilcoxon": ("Kruskal-Wallis test", ("kruskal-wallis",)),
+    "fligner": (FLIGNER.title, ()),
+}
 
 
 def _omnibus(score: Score, pool: Pool) -> Evaluated:
     from exactperm.engines.k_sample.quadratic import quadratic_problem
 
-    form, problem = quadratic_problem(score.function(pool), pool.layout)
+    if len(pool.layout.table) > 1:
+        return _stratified(score, pool)
+    form, problem = quadratic_problem(score.function(pool), Layout(pool.layout.sizes))
     degrees = len(pool.layout.sizes) - 1
     moments = (float(degrees), _form_variance(form)) if form.scale else (0.0, 0.0)
     return Evaluated(form.value, problem, chi_square(form.value, degrees), moments)
+
+
+def _stratified(score: Score, pool: Pool) -> Evaluated:
+    from exactperm.engines.stratified import stratified_problem
+
+    form, problem = stratified_problem(score.function(pool), pool.layout)
+    if not form.degrees:
+        return Evaluated(0.0, problem, Approximation("chi-square", 0.0, 0.0), (0.0, 0.0))
+    value = float(form.observed)
+    return Evaluated(value, problem, chi_square(value, form.degrees))
+
+
+def _anderson_darling(pool: Pool) -> Evaluated:
+    from exactperm.designs.k_sample.anderson_darling import anderson_darling
+
+    return anderson_darling(pool)
 
 
 def _form_variance(form: "Quadratic") -> float:
@@ -55,28 +76,8 @@ def _jonckheere(pool: Pool) -> Evaluated:
 
     pairs = JonckheereStatistic(pool.ranking, pool.layout)
     value, mean = pairs.observed / 2, float(pairs.centre / 2)
-    variance = float(_kendall_variance(np.array(pool.layout.sizes), pool.ranking.counts) / 4)
+    variance = float(kendall_variance(np.array(pool.layout.sizes), pool.ranking.counts) / 4)
     return Evaluated(value, pairs.problem(), normal(value - mean, variance), (mean, variance))
-
-
-def _kendall_variance(rows: Ints, columns: Ints) -> Fraction:
-    """The variance of Kendall's S, given the ties in both rankings."""
-    size = int(rows.sum())
-    (row_pairs, row_triples), (column_pairs, column_triples) = map(_untied, (rows, columns))
-    pairs = size * (size - 1)
-    of_triples = Fraction(row_triples * column_triples, 9 * pairs * max(size - 2, 1))
-    return of_triples + Fraction(row_pairs * column_pairs, 2 * pairs)
-
-
-def _untied(runs: Ints) -> tuple[int, int]:
-    """The ordered pairs, and triples, that do not lie within one run."""
-    size = int(runs.sum())
-    pairs, triples = size * (size - 1), size * (size - 1) * (size - 2)
-    lengths, times = np.unique(runs, return_counts=True)
-    for run, count in zip(lengths.tolist(), times.tolist(), strict=True):
-        pairs -= count * run * (run - 1)
-        triples -= count * run * (run - 1) * (run - 2)
-    return pairs, triples
 
 
 def _entry(score: Score) -> Entry:
@@ -91,12 +92,13 @@ def _entry(score: Score) -> Entry:
         ties=score.ties,
         aliases=(*aliases, *score.aliases),
         numeric=score.numeric,
-        strata="refused",
+        censored=score.censored,
+        strata=score.strata,
     )
 
 
 ENTRIES: tuple[Entry, ...] = (
-    *(_entry(score) for score in SCORES if not score.censored and score.strata != "required"),
+    *map(_entry, (*SCORES, FLIGNER)),
     Entry(
         "jonckheere",
         "k_sample",
@@ -106,6 +108,15 @@ ENTRIES: tuple[Entry, ...] = (
         TREND,
         ties=("midrank", "average"),
         aliases=("jonckheere-terpstra",),
+        strata="refused",
+    ),
+    Entry(
+        "anderson-darling",
+        "k_sample",
+        "Anderson-Darling test for k samples",
+        "squared gaps between each distribution function and the pooled one, weighted to the tails",
+        _anderson_darling,
+        words=None,
         strata="refused",
     ),
 )
