@@ -11,7 +11,7 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools, Ints
 from exactperm.inference.options import Options
 from exactperm.samples.decimals import round_to, warn_of_inexact_decimals
-from exactperm.samples.intake import Sample, as_sample, is_missing, joined
+from exactperm.samples.intake import Sample, as_labels, as_sample, frame_columns, is_missing, joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ def stratum_codes(strata: Any, samples: Sequence[Sample]) -> tuple[Ints, Bools]:
     """A number for each observation's stratum, and where the label is missing."""
     labels: list[Any] = []
     for _, column in _columns("strata", strata, samples):
-        labels += _labels(column)
+        labels += as_labels(column)
     codes: dict[Any, int] = {}
     try:
         numbered = np.array([codes.setdefault(label, len(codes)) for label in labels])
@@ -147,17 +147,6 @@ def stratum_codes(strata: Any, samples: Sequence[Sample]) -> tuple[Ints, Bools]:
     absent = np.array([is_missing(label) for label in codes])
     _check_spellings(compress(codes, ~absent))
     return numbered, absent[numbered]
-
-
-def _labels(column: Any) -> list[Any]:
-    """As Python's objects, and the same ones at any precision of a float or a date."""
-    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
-        column = column.astype(f"{column.dtype.kind}8[us]")
-    to_list = getattr(column, "tolist", None) or getattr(column, "to_list", None)
-    labels: list[Any] = to_list() if to_list else list(column)
-    if str(getattr(column, "dtype", "")).lower() == "float32":
-        return [x if is_missing(x) else float(str(np.float32(x))) for x in labels]
-    return labels
 
 
 def _check_spellings(labels: Iterable[Any]) -> None:
@@ -188,12 +177,11 @@ def _columns(option: str, pair: Any, samples: Sequence[Sample]) -> Iterator[tupl
 
 
 def named_columns(data: Any, argument: str) -> list[Sample] | None:
-    """The values of a mapping, or the columns of a pandas or Polars frame."""
-    if hasattr(data, "get_columns"):
-        named = [(column.name, column) for column in data.get_columns()]
-    elif hasattr(data, "items"):
+    """The values of a mapping, or the columns of a pandas, Polars or Arrow frame."""
+    named = frame_columns(data)
+    if named is None and hasattr(data, "items"):
         named = list(data.items())
-    else:
+    if named is None:
         return None
     return [
         replace(as_sample(column, f"{argument}[{key!r}]"), label=str(key)) for key, column in named
