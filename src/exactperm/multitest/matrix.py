@@ -10,7 +10,7 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools, Floats
 from exactperm.errors import TooLargeError
 from exactperm.samples.decimals import WHOLE_FLOATS
-from exactperm.samples.intake import Sample, as_sample, is_table
+from exactperm.samples.intake import Sample, as_sample, frame_samples, is_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ def as_matrix(data: Any, argument: str, axis: int) -> Matrix:
     if not is_table(data):
         raise ValueError(f"x and y must both be tables, or neither; {argument} is not one.")
     names = None
+    is_array = isinstance(data, Named) or _shares_a_dtype(data)
+    if not is_array and (found := frame_samples(data, argument, axis)):
+        length, count = _checked_shape(data.shape, argument, axis)
+        copies = [replace(sample, values=sample.values.copy()) for sample in found[1]]
+        return Matrix(argument, found[0], count, length, copies)
     if isinstance(data, Named):
         data, names = data.array, tuple(data.names)
     elif hasattr(data, "iloc"):
@@ -116,18 +121,21 @@ def _from_nested(rows: Sequence[Any], argument: str) -> Array:
     return np.array([list(row) for row in rows], dtype=object)
 
 
+def _shares_a_dtype(frame: Any) -> bool:
+    """Whether a frame becomes one array of numbers with nothing lost."""
+    if hasattr(frame, "iloc"):
+        kinds = set(frame.dtypes)
+        return len(kinds) == 1 and isinstance(kinds.pop(), np.dtype)
+    if not hasattr(frame, "get_columns") or len(kinds := set(map(str, frame.dtypes))) > 1:
+        return False
+    # A null would turn whole numbers into floats.
+    is_whole = kinds <= {"Int32", "Int64"} and not any(frame.null_count().row(0))
+    return is_whole or kinds <= {"Float32", "Float64"}
+
+
 def _columns(data: Any, axis: int) -> Any:
-    """The samples: as the rows of an array if they share a dtype, else one by one."""
-    if hasattr(data, "iloc"):
-        kinds = set(data.dtypes)
-        if len(kinds) > 1 or not isinstance(kinds.pop(), np.dtype):
-            return [sample for _, sample in (data.iterrows() if axis else data.items())]
-    elif hasattr(data, "get_columns"):
-        kinds = set(map(str, data.dtypes))
-        # A null would turn whole numbers into floats.
-        is_whole = kinds <= {"Int32", "Int64"} and not any(data.null_count().row(0))
-        if len(kinds) > 1 or not (is_whole or kinds <= {"Float32", "Float64"}):
-            return data.rows() if axis else data.get_columns()
+    """The samples, as the rows of an array."""
+    if hasattr(data, "get_columns"):
         data = data.to_numpy()
     elif hasattr(data, "toarray"):
         data = data.toarray()
