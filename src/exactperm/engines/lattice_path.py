@@ -2,7 +2,8 @@
 
 Read the pooled values upward, and step right for one of x and up for one of y. An arrangement is
 then a path from (0, 0) to (m, n), and the gap at (a, b) is |n a − m b|. With ties the gap is seen
-only where a run of equal values ends.
+only where a run of equal values ends. The recursion is that of Hodges (1958), Arkiv för
+Matematik 3, 469-486.
 """
 
 import math
@@ -135,7 +136,7 @@ class WidestGap:
         stayed = Fraction(shares[size % 2, m + 1]) * Fraction(2) ** power if low <= high else 0
         if not left:
             return Fraction(stayed), Fraction(0)
-        total, top = _scaled_sum(*map(np.array, zip(*left, strict=True)))
+        total, top = scaled_sum(*map(np.array, zip(*left, strict=True)))
         return Fraction(stayed), Fraction(total) * Fraction(2) ** top
 
     def _through(self, cells: Ints, shares: Floats) -> tuple[float, int]:
@@ -148,23 +149,27 @@ class WidestGap:
             terms, powers = terms * mantissas[above], powers + exponents[above]
         for below in (a, t - a, m - a, n - t + a, size):
             terms, powers = terms / mantissas[below], powers - exponents[below]
-        return _scaled_sum(terms, powers)
+        return scaled_sum(terms, powers)
 
     @cached_property
     def _factorials(self) -> tuple[Floats, Ints]:
-        """0! … N! as mantissas and exponents, right to the last bit: 96 bits are carried."""
-        product, exponent = 1 << 95, 1
-        mantissas, exponents = array("d", [0.5]), array("q", [exponent])
-        for factor in range(1, self.layout.size + 1):
-            product *= factor
-            extra = product.bit_length() - 96
-            product, exponent = product >> extra, exponent + extra
-            mantissas.append(product * 2.0**-96)
-            exponents.append(exponent)
-        return np.asarray(mantissas), np.asarray(exponents)
+        return factorials(self.layout.size)
 
 
-def _scaled_sum(terms: Floats, powers: Ints) -> tuple[float, int]:
+def factorials(size: int) -> tuple[Floats, Ints]:
+    """0! … size! as mantissas and exponents, right to the last bit: 96 bits are carried."""
+    product, exponent = 1 << 95, 1
+    mantissas, exponents = array("d", [0.5]), array("q", [exponent])
+    for factor in range(1, size + 1):
+        product *= factor
+        extra = product.bit_length() - 96
+        product, exponent = product >> extra, exponent + extra
+        mantissas.append(product * 2.0**-96)
+        exponents.append(exponent)
+    return np.asarray(mantissas), np.asarray(exponents)
+
+
+def scaled_sum(terms: Floats, powers: Ints) -> tuple[float, int]:
     """Σ term × 2^power, as a float and a power of two, with one rounding."""
     top = int(powers.max())
     return math.fsum(np.ldexp(terms, np.maximum(powers - top, -900)).tolist()), top

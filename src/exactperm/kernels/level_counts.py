@@ -1,6 +1,6 @@
 """Sums over the distinct values (levels), from how many of each an arrangement gives to x.
 
-Each has a NumPy twin in `statistics.nonsums.levels`, which states what it computes. All walk the
+Each has a NumPy twin in `statistics.nonlinear.levels`, which states what it computes. All walk the
 levels upward with `a` values of x and `b` of y behind them, at a cost of O(N) a row.
 """
 

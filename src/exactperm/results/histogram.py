@@ -35,13 +35,13 @@ def bars_of(laws: NullEvaluator, observed: float | None) -> Bars:
     """The range is stretched to hold `observed`, unless that would squash the rest."""
     may_count = laws.request.method != "monte-carlo"
     shortcut = laws.evaluated.problem.shortcut
-    if may_count and laws.is_listed_within(_SECONDS / 4 if shortcut else _SECONDS):
+    if may_count and laws.is_listed_within(_SECONDS / 4 if laws.has_shortcut else _SECONDS):
         return _from_list(laws.listed(), observed)
     if may_count and isinstance(shortcut, LinearStatistic) and shortcut.variance:
         with suppress(TooLargeError), bar_shown(laws.execution):
             return _from_engines(shortcut, observed, Runner(laws.execution))
     bars = _from_list(laws.sample(_SECONDS), observed)
-    if may_count and shortcut:
+    if may_count and laws.has_shortcut:
         with suppress(TooLargeError), bar_shown(laws.execution):
             return _counted(bars, laws)
     return bars

@@ -58,6 +58,12 @@ class NullEvaluator:
     def evaluated(self) -> Evaluated:
         return self.source() if callable(self.source) else self.source
 
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether the tails at any point can be had without visiting the arrangements."""
+        shortcut = self.evaluated.problem.shortcut
+        return shortcut is not None and not getattr(shortcut, "is_for_observed_only", False)
+
     def answer(self, ask: Callable[[Null], T], questions: int = 1) -> T:
         """The strongest answer in reach, to something that costs about so many questions."""
         refusal = None
@@ -100,8 +106,7 @@ class NullEvaluator:
         if self.request.method == "monte-carlo":
             yield self.sample
             return
-        has_shortcut = self.evaluated.problem.shortcut is not None
-        if self.is_listed_within(_QUESTION_SECONDS * questions if has_shortcut else math.inf):
+        if self.is_listed_within(_QUESTION_SECONDS * questions if self.has_shortcut else math.inf):
             yield self.listed
         yield lambda: self._asked
         if self.request.method == "auto":

@@ -1,24 +1,38 @@
-"""Distances between the two empirical distribution functions. Their values are SciPy's."""
+"""Distances between the two empirical distribution functions. Their values are SciPy's.
+
+Smirnov (1939), Bulletin Mathématique de l'Université de Moscou 2(2), 3-14.
+Anderson (1962), Annals of Mathematical Statistics 33, 1148-1159.
+Scholz and Stephens (1987), Journal of the American Statistical Association 82, 918-924.
+"""
 
 import math
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from exactperm.arrays import SAFE_SUM, Array, Floats, Ints, affine
+from exactperm.arrays import SAFE_SUM, Array, Floats, Ints, Wholes, affine
+from exactperm.engines import network
 from exactperm.engines.lattice_path import WidestGap
+from exactperm.engines.network.graph import PathSums, Region
+from exactperm.engines.planner import Offer, Request
+from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem
+from exactperm.engines.resampling.forms import AndersonDarlingForm, CramerVonMisesForm
 from exactperm.engines.resampling.sweep import ROUNDING, observed_value
 from exactperm.errors import warn
+from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.statistics.approximation import Approximation
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonlinear import limit_laws
 from exactperm.statistics.nonlinear.levels import Levels
 from exactperm.statistics.nonlinear.measures import Key, Settled, reported_value
+from exactperm.statistics.nonlinear.shortcut import counted
 from exactperm.statistics.pool import Pool
 
 # With more levels than this, the common denominator of Anderson-Darling's weights is too long.
@@ -39,7 +53,7 @@ def kolmogorov_smirnov(pool: Pool) -> Evaluated:
 def cramer_von_mises(pool: Pool) -> Evaluated:
     """Anderson's (1962) formula in ranks, with mid-ranks for ties."""
     (m, n), size = pool.layout.sizes, pool.layout.size
-    problem = Problem(pool.layout, _CramerVonMises(Levels.of(pool)))
+    problem = counted(pool.layout, _CramerVonMises(Levels.of(pool)))
     value = reported_value(problem)
     _warn_of_lean(pool)
     # The law is met by matching the mean and the variance that hold without ties.
@@ -71,7 +85,7 @@ def anderson_darling(pool: Pool) -> Evaluated:
             "The statistic 'anderson-darling' needs at least 4 values in all. "
             "Use 'kolmogorov-smirnov'."
         )
-    problem = Problem(pool.layout, _AndersonDarling(pool.layout, Levels.of(pool)))
+    problem = counted(pool.layout, _AndersonDarling(pool.layout, Levels.of(pool)))
     value = reported_value(problem)
     limit = 1 + value * math.sqrt(2 * (math.pi**2 - 9) / 3)
     return _evaluated(pool, value, problem, limit_laws.anderson_darling(limit))
@@ -81,6 +95,10 @@ def _evaluated(pool: Pool, value: float, problem: Problem, law: Approximation) -
     if len(pool.ranking.counts) == 1:
         law = Approximation(law.law, 0.0, 0.0)
     return Evaluated(value, problem, law if pool.layout.strata is None else None)
+
+
+def _at_least(observed: int, scores: Wholes) -> list[Region]:
+    return [Region(-1, scores * 0 - observed - 1, scores * 0 - observed)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +147,18 @@ class _CramerVonMises(_Whole):
         unit = Fraction(1, 12 * m * n * (m + n))
         return affine(values, unit, -unit * ((m - n) ** 2 + 2 * (m * n) ** 2))
 
+    def form(self) -> CramerVonMisesForm:
+        return CramerVonMisesForm(self.levels.ranking.levels)
+
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
+        layout, ties = self.levels.layout, self.levels.ranking.counts
+        regions = partial(_at_least, observed_value(Problem(layout, self)))
+        return network.offers(PathSums(layout, ties, self._step, regions), request, runner, rival)
+
+    def _step(self, level: int, below: Wholes, c: Wholes) -> tuple[Wholes, Wholes]:
+        (m, n), (d, p, q) = self.levels.layout.sizes, self.levels.placements(level, below, c)
+        return 0 * c, m * c * (3 * p * p + c * c) + n * d * (3 * q * q + d * d)
+
 
 @dataclass(frozen=True, eq=False)
 class _AndersonDarling(Settled):
@@ -166,6 +196,21 @@ class _AndersonDarling(Settled):
 
     def reported(self, values: Array) -> Floats:
         return np.asarray((values - 1) / self._deviation)
+
+    def form(self) -> AndersonDarlingForm:
+        return AndersonDarlingForm(self.levels.ranking.levels)
+
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
+        ties = self.levels.ranking.counts
+        if len(ties) <= _EXACT_LEVELS:
+            observed = Fraction(self.observed_key) / self._factor * self._whole_weights[1]
+            sums = PathSums(self.layout, ties, self._step, partial(_at_least, int(observed)))
+            yield from network.offers(sums, request, runner, rival)
+
+    def _step(self, level: int, below: Wholes, taken: Wholes) -> tuple[Wholes, Wholes]:
+        gaps = self.layout.size * (2 * below + taken)
+        gaps -= self.layout.sizes[0] * (int(self.levels.doubled_midranks[level]) - 1)
+        return 0 * taken, self._whole_weights[0][level] * (gaps * gaps)
 
     @cached_property
     def _divisors(self) -> Ints:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Floats, Ints, Wholes
 from exactperm.engines.layout import Layout
 from exactperm.engines.resampling.totals import wants_kernel
+from exactperm.lazy import cached_property
 from exactperm.samples.ranking import Ranking
 from exactperm.statistics.pool import Pool
 
@@ -62,6 +63,16 @@ class Levels:
         d = ties - c
         p, q = 2 * d.cumsum(axis=1) - d - n, 2 * c.cumsum(axis=1) - c - m
         return np.array([term.sum(axis=1) for term in (c * p, c * p * p, d * q * q, c**3, d**3)])
+
+    def placements(self, level: int, below: Wholes, c: Wholes) -> tuple[Wholes, Wholes, Wholes]:
+        """d, P and Q at one level, where x has c of its values and `below` lower ones."""
+        (m, n), d = self.layout.sizes, int(self.ranking.counts[level]) - c
+        x_below = 2 * below + c
+        return d, int(self.doubled_midranks[level]) - 1 - x_below - n, x_below - m
+
+    @cached_property
+    def doubled_midranks(self) -> Ints:
+        return self.ranking.doubled_midranks
 
     def widest_gaps(self, counts: Ints) -> Ints:
         if kernels := self._kernels(counts):

@@ -90,15 +90,15 @@ class Settled(ABC):
 
     @cached_property
     def observed(self) -> float:
-        return self.value(self._observed_key)
+        return self.value(self.observed_key)
 
     @cached_property
-    def _observed_key(self) -> Key:
+    def observed_key(self) -> Key:
         return self.key(self.summaries(np.arange(self.layout.size)[None])[0])
 
     def _settled(self, summary: Array) -> float:
         key, mark = self.key(summary), abs(self.observed)
-        size, observed = (max(exact, -exact) for exact in (key, self._observed_key))
+        size, observed = (max(exact, -exact) for exact in (key, self.observed_key))
         if size > observed:
             mark = max(abs(self.value(key)), math.nextafter(mark, math.inf))
         elif size < observed:

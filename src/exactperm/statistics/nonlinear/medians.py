@@ -1,5 +1,6 @@
 """The difference of the two medians."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -7,17 +8,22 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, affine
-from exactperm.engines.problem import Problem
+from exactperm.engines.order_statistics import MedianDifference
+from exactperm.engines.planner import Offer, Request
+from exactperm.engines.probability import Tails
+from exactperm.engines.resampling.forms import MedianForm
+from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import Fixed
 from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonlinear.levels import Levels
 from exactperm.statistics.nonlinear.measures import reported_value, symmetric_centre
+from exactperm.statistics.nonlinear.shortcut import counted
 from exactperm.statistics.pool import Pool
 
 
 def median_difference(pool: Pool) -> Evaluated:
-    problem = Problem(pool.layout, _MedianDifference(Levels.of(pool), pool.fixed))
+    problem = counted(pool.layout, _MedianDifference(Levels.of(pool), pool.fixed))
     return Evaluated(reported_value(problem), problem)
 
 
@@ -54,6 +60,24 @@ class _MedianDifference:
 
     def reported(self, values: Array) -> Floats:
         return affine(values, self.fixed.unit / 2)
+
+    def form(self) -> MedianForm:
+        return MedianForm(self.fixed.values)
+
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
+        layout, (observed, _) = self.levels.layout, self._observed
+        if layout.strata is not None:
+            return
+        ascending = self._one_of_each.repeat(self.levels.ranking.counts)
+        sure = possible = self.tolerance
+        if self.fixed.errors is not None:
+            outermost = (min(layout.sizes) - 1) // 2
+            middles = ascending[outermost : layout.size - outermost]
+            possible += 4 * int(self.fixed.errors[middles].max())
+            if 0 < abs(observed) <= 2 * possible:  # A value may be taken for −observed first.
+                sure, possible = 0, 3 * possible
+        values = self.fixed.values[ascending]
+        yield MedianDifference(layout, values, observed, (sure, possible)).offer(request)
 
     def _with_errors(self, orders: Ints) -> tuple[Array, Array]:
         middles = self._one_of_each[self.levels.middle_levels(self.levels.counts(orders))]

@@ -1,18 +1,32 @@
-"""Welch's t, and Brunner and Munzel's: a difference over its own estimated standard error."""
+"""Welch's t, and Brunner and Munzel's: a difference over its own estimated standard error.
+
+Welch (1947), Biometrika 34, 28-35; as a permutation test, Janssen (1997), Statistics & Probability
+Letters 36, 9-21. Brunner and Munzel (2000), Biometrical Journal 42, 17-25; as a permutation test,
+Neubert and Brunner (2007), Computational Statistics & Data Analysis 51, 5192-5204.
+"""
 
 import math
 import sys
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, quotient
-from exactperm.engines.problem import Problem
+from exactperm.engines import network
+from exactperm.engines.linear import cdf
+from exactperm.engines.linear.question import reduce_scores
+from exactperm.engines.network.graph import PathSums, Region
+from exactperm.engines.planner import Offer, Request
+from exactperm.engines.probability import Tails
+from exactperm.engines.resampling.forms import BrunnerMunzelForm, WelchForm
 from exactperm.engines.resampling.sweep import ROUNDING
 from exactperm.engines.resampling.totals import Limbs, first_totals
+from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import Fixed
 from exactperm.statistics.approximation import Approximation, normal
@@ -20,6 +34,7 @@ from exactperm.statistics.entry import Evaluated
 from exactperm.statistics.nonlinear.levels import Levels
 from exactperm.statistics.nonlinear.limit_laws import student
 from exactperm.statistics.nonlinear.measures import Key, Settled, symmetric_centre
+from exactperm.statistics.nonlinear.shortcut import counted
 from exactperm.statistics.pool import Pool
 
 # A variance that is less than this share of the sum it was taken from has lost too many bits.
@@ -45,7 +60,7 @@ def _check_sizes(pool: Pool, name: str) -> None:
 
 
 def _evaluated(measure: "_Studentised") -> Evaluated:
-    return Evaluated(measure.observed, Problem(measure.layout, measure), measure.approximation())
+    return Evaluated(measure.observed, counted(measure.layout, measure), measure.approximation())
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +73,9 @@ class _Studentised(Settled):
     @abstractmethod
     def parts(self, summary: Array) -> tuple[int, Fraction, Fraction]:
         """d, u and v."""
+
+    @abstractmethod
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]: ...
 
     @property
     def centre(self) -> Fraction | None:
@@ -92,6 +110,20 @@ class _Studentised(Settled):
         return self.parts(self.summaries(np.arange(self.layout.size)[None])[0])
 
 
+def _beyond(d: Wholes, rest: Wholes, scale: int, observed: tuple[int, int]) -> list[Region]:
+    """Where d / √(scale × cost + rest) is at least the `observed` d ≥ 0 over its root variance."""
+    (own, variance), everything = observed, 1 << 4000
+    if not own:
+        strict = inclusive = 0 * d + everything
+    else:
+        room = d * d * variance - rest * own**2
+        strict, inclusive = ((room - less) // (scale * own**2) for less in (1, 0))
+    nothing = 0 * d - everything
+    return [
+        Region(1, np.where(d > 0, strict, nothing), np.where(d >= (own > 0), inclusive, nothing))
+    ]
+
+
 def _ratio(d: Floats, squares: Floats, weight: float) -> Floats:
     """d / √(squares − weight × d²), or NaN where that is not accurate."""
     variance = squares - weight * d * d
@@ -112,6 +144,9 @@ class _Welch(_Studentised):
 
     def identity(self) -> tuple[Any, ...]:
         return ("welch", self.fixed.values, self.layout.sizes)
+
+    def form(self) -> WelchForm:
+        return WelchForm(self.fixed.values)
 
     @cached_property
     def tolerance(self) -> float:
@@ -154,6 +189,59 @@ class _Welch(_Studentised):
             y_weight * Fraction(n * y_squares - s * s, n),
         )
 
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
+        m, n = self.layout.sizes
+        if request.distance:
+            return
+        if m == n:
+            yield Offer("linear", "exact", 0, 0, partial(self._by_total, request))
+        elif self.fixed.errors is None:
+            yield from network.offers(self._path_sums(), request, runner, rival)
+
+    def _by_total(self, request: Request, runner: Runner) -> Tails:
+        """With equal sizes t = s / √(whole − weight × s²), which rises with s, out to ±∞."""
+        (m, _), (s, u, v) = self.layout.sizes, self.observed_parts
+        ends = [Fraction(s)] * 2
+        if self.tolerance:
+            weight = 2 * self._weights[0] / m
+            whole, t = u + v + weight * s * s, Fraction(self.observed)
+            for side, end in enumerate(
+                (t - Fraction(self.tolerance), t + Fraction(self.tolerance))
+            ):
+                root = math.isqrt(int(end * end * whole / (1 + weight * end * end) * 2**128))
+                ends[side] = Fraction(root if end > 0 else -root, 2**64)
+            ends = [min(ends[0], Fraction(s)), max(ends[1], Fraction(s))]
+        reduction = reduce_scores(self.fixed.values, self.layout)
+        pooled = sum(self.fixed.values.tolist())
+        low, high = reduction.window(*((end + m * pooled) / (2 * m) for end in ends))
+        engine, lower = cdf.lower_tail(reduction.sum, low, high, request, runner)
+        return Tails(engine, lower, lower.opposite())
+
+    def _path_sums(self) -> PathSums:
+        """The score is x's total and the cost its sum of squares, each with a suitable sign."""
+        (m, n), is_upper = self.layout.sizes, self.observed_key >= 0
+        values = self.fixed.values.astype(object) * (1 if is_upper else -1)
+        values -= np.sort(values)[len(values) // 2]
+        distinct, ties = np.unique(values, return_counts=True)
+        total, squares = values.sum(), (values * values).sum()
+        x_weight, y_weight = n * n * (n - 1), m * m * (m - 1)
+        scale = m * x_weight - n * y_weight
+        sign = 1 if scale > 0 else -1
+
+        def parts(s: Any) -> tuple[Any, Any]:
+            """d, and its variance times m² (m − 1) n² (n − 1) less scale × Σ x²."""
+            rest = y_weight * (n * squares - (total - s) ** 2) - x_weight * s * s
+            return (m + n) * s - m * total, rest
+
+        def step(level: int, below: Wholes, taken: Wholes) -> tuple[Wholes, Wholes]:
+            return taken * distinct[level], taken * sign * distinct[level] ** 2
+
+        d, rest = parts(values[:m].sum())
+        observed = d, rest + scale * (values[:m] ** 2).sum()
+        return PathSums(
+            self.layout, ties, step, lambda s: _beyond(*parts(s), abs(scale), observed), is_upper
+        )
+
     @cached_property
     def _weights(self) -> tuple[Fraction, Fraction]:
         """What turns each sample's sum of squared deviations of z into its part of the variance."""
@@ -189,6 +277,9 @@ class _BrunnerMunzel(_Studentised):
     def identity(self) -> tuple[Any, ...]:
         return ("brunner-munzel", self.levels.identity())
 
+    def form(self) -> BrunnerMunzelForm:
+        return BrunnerMunzelForm(self.levels.ranking.levels)
+
     def summaries(self, orders: Ints) -> Array:
         return self.levels.placement_sums(self.levels.counts(orders))[:3].T
 
@@ -200,3 +291,19 @@ class _BrunnerMunzel(_Studentised):
     def parts(self, summary: Array) -> tuple[int, Fraction, Fraction]:
         (m, n), (d, x_squares, y_squares) = self.layout.sizes, summary.tolist()
         return d, Fraction(m * x_squares - d * d, m - 1), Fraction(n * y_squares - d * d, n - 1)
+
+    def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
+        if request.distance:
+            return
+        (m, n), (own, u, v) = self.layout.sizes, self.observed_parts
+        sign, observed = (1 if own >= 0 else -1), (abs(own), int((u + v) * (m - 1) * (n - 1)))
+
+        def step(level: int, below: Wholes, c: Wholes) -> tuple[Wholes, Wholes]:
+            d, p, q = self.levels.placements(level, below, c)
+            return sign * c * p, m * (n - 1) * c * p * p + n * (m - 1) * d * q * q
+
+        def regions(d: Wholes) -> list[Region]:
+            return _beyond(d, -(m + n - 2) * d * d, 1, observed)
+
+        sums = PathSums(self.layout, self.levels.ranking.counts, step, regions, sign > 0)
+        yield from network.offers(sums, request, runner, rival)

@@ -1,0 +1,172 @@
+"""From the tables of two halves to the weight of the whole paths in a tail."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints, ragged_ranges
+from exactperm.engines.network.graph import Meeting
+from exactperm.engines.network.tables import Table, true_costs
+from exactperm.engines.network.windows import PAIR_SECONDS, Plan, bands_of, signed, survey
+from exactperm.execution.backends import leave_if_abandoned
+from exactperm.execution.runner import Runner
+
+CELL_SECONDS, BLOCK_SECONDS, MERGE_SECONDS, OPEN_PAIR_SECONDS = 1.2e-9, 1.5e-9, 4e-9, 30e-9
+_SUM_SECONDS, _CALL_SECONDS = 2e-9, 0.02
+
+
+class Weights(NamedTuple):
+    """Of the paths within the inner cuts and within the outer; and the kernel's Σ √doubt."""
+
+    inner: float
+    outer: float
+    doubt: float
+
+
+def overhead(plan: Plan, cells: float) -> float:
+    """The seconds that any join of tables with so many cells takes."""
+    seen, pairs = plan.undecided[:2]
+    summing = len(plan.network.regions) * cells * _SUM_SECONDS
+    return seen * PAIR_SECONDS + pairs * OPEN_PAIR_SECONDS + summing
+
+
+def full_memory(plan: Plan) -> float:
+    """The bytes that the largest meeting's running sums take."""
+    widths = [windows[-1].widths for windows in plan.windows]
+    return 8 * max(
+        sum(float(w[n].sum(dtype=np.float64)) for w, n in zip(widths, meeting.nodes, strict=True))
+        for meeting in plan.network.meetings
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    plan: Plan
+    tables: list[Table]
+
+    def weights(
+        self, runner: Runner, seconds: float, room: float, grain: float = 0.0, turned: bool = False
+    ) -> Weights:
+        """Of the tail; or, if `turned`, of what lies outside a tail that is one region.
+
+        `room` is the memory that the meetings in hand may take together.
+        """
+        meetings = self.plan.network.meetings
+        calls = math.ceil(seconds / len(meetings) / _CALL_SECONDS)
+        each = full_memory(self.plan) if not self.tables[0].cells else self._listed_memory
+        share = runner.max_memory * each / max(room, each)
+        work = partial(self._meet, grain=grain, turned=turned, calls=calls)
+        return Weights(
+            *map(math.fsum, zip(*runner.spread(work, meetings, seconds, share), strict=True))
+        )
+
+    def listed_seconds(self) -> float:
+        """The price of joining the lists, now that their lengths are known."""
+        entries = 0.0
+        for meeting in self.plan.network.meetings:
+            rows = [self._rows(side, meeting)[0] for side in (0, 1)]
+            hulls = [np.zeros((len(half), 2), dtype=np.int64) for half in rows]
+            entries += survey(self.plan.rounded, meeting, rows, hulls)[2]
+        cells = sum(len(table.weights) for table in self.tables)
+        return entries * MERGE_SECONDS + overhead(self.plan, 4 * cells)
+
+    def recounted(self) -> tuple[int, int, int]:
+        """Of the paths between the cuts, those in the strict tail, the inclusive one, and all.
+
+        For lists of rounded costs, in a network with no scores.
+        """
+        plan, (region,) = self.plan, self.plan.network.regions
+        inner, outer = plan.rounded.cuts[0][0].tolist()
+        pairs = []
+        for meeting in plan.network.meetings:
+            costs, firsts = [], []
+            for side in (0, 1):
+                rows, starts, cells = self._rows(side, meeting)
+                costs.append(rows[0, 1] + plan.rounded.step * cells)
+                firsts.append(starts[0])
+            ends = (inner + 1, outer + 1) if region.sign > 0 else (-outer, -inner)
+            one, other = ragged_ranges(*(costs[1].searchsorted(end - costs[0]) for end in ends))
+            pairs.append(np.column_stack([one, other]) + firsts)
+        entries = np.concatenate(pairs)
+        if not len(entries):
+            return 0, 0, 0
+        left, right = (
+            true_costs(plan, side, self.tables[side], np.unique(entries[:, side]))
+            for side in (0, 1)
+        )
+        strict = inclusive = between = 0
+        for i, j in entries.tolist():
+            for cost, weight in left[i].items():
+                for rest, ways in right[j].items():
+                    strict += weight * ways * (region.sign * (cost + rest) <= region.strict[0])
+                    inclusive += (
+                        weight * ways * (region.sign * (cost + rest) <= region.inclusive[0])
+                    )
+                    between += weight * ways
+        return strict, inclusive, between
+
+    @property
+    def _listed_memory(self) -> float:
+        return 8.0 * sum(len(table.weights) for table in self.tables)
+
+    def _meet(self, meeting: Meeting, grain: float, turned: bool, calls: int) -> list[float]:
+        from exactperm.kernels.path_sums import join_rows
+
+        rounded, parts = self.plan.rounded, []
+        for region, all_cuts in zip(self.plan.network.regions, rounded.cuts, strict=True):
+            cuts, sign = all_cuts[meeting.span], region.sign
+            if turned:
+                cuts, sign = np.ascontiguousarray(-1 - cuts[:, ::-1]), -sign
+            left, right = (self._running_sums(side, meeting, sign) for side in (0, 1))
+            bands = bands_of(left[0], right[0], cuts)
+            totals, others = (sums[starts[1:] - 1] for _, starts, sums, _ in (left, right))
+            found = np.zeros((len(bands), 3))
+            found[:, :2] = (totals * np.append(others[::-1].cumsum()[::-1], 0)[bands[:, 1]])[
+                :, None
+            ]
+            length = -(-len(bands) // max(calls, 1))
+            for start in range(0, len(bands), length):
+                leave_if_abandoned()
+                stop = min(start + length, len(bands))
+                join_rows(left, right, bands, cuts, rounded.step, grain, found, start, stop)
+            parts.append(found)
+            del left, right
+        return [math.fsum(column) for column in np.concatenate(parts).T.tolist()]
+
+    def _rows(self, side: int, meeting: Meeting) -> tuple[Ints, Ints, Ints]:
+        """The rows, where each starts in the table's weights, and a list's places in its rows."""
+        table, window, nodes = self.tables[side], self.plan.windows[side][-1], meeting.nodes[side]
+        starts = window.starts[nodes.start : nodes.stop + 1]
+        lows, places = window.lows[nodes], np.zeros(0, dtype=np.int64)
+        last = window.widths[nodes] - 1
+        if table.cells:
+            firsts = table.cells[-1].searchsorted(starts)
+            places = table.cells[-1][firsts[0] : firsts[-1]] - starts[:-1].repeat(np.diff(firsts))
+            starts = firsts
+        highs = lows + self.plan.rounded.step * last
+        return (
+            np.column_stack([meeting.numbers[side], lows, highs, np.diff(starts)]),
+            starts,
+            places,
+        )
+
+    def _running_sums(
+        self, side: int, meeting: Meeting, sign: int
+    ) -> tuple[Ints, Ints, Floats, Ints]:
+        """A half as the kernel takes it. With `sign` −1 each row is read from its top."""
+        from exactperm.kernels.path_sums import accumulate_rows
+
+        rows, starts, places = self._rows(side, meeting)
+        weights, starts = self.tables[side].weights[starts[0] : starts[-1]], starts - starts[0]
+        if sign < 0 and len(places):
+            order = (starts[:-1] + starts[1:] - 1).repeat(rows[:, 3]) - np.arange(len(places))
+            last = (rows[:, 2] - rows[:, 1]) // self.plan.rounded.step
+            sums, places = weights[order], last.repeat(rows[:, 3]) - places[order]
+            accumulate_rows(sums, starts, sums, False)
+        else:
+            sums = np.empty(len(weights))
+            accumulate_rows(weights, starts, sums, sign < 0)
+        return signed(rows, sign), starts, sums, places
