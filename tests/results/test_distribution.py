@@ -153,7 +153,7 @@ def test_bounds_do_not_pass_as_exact():
 
 
 def test_a_sample_does_not_pass_as_exact():
-    x, y = np.random.default_rng(0).normal(size=(2, 30))
+    x, y = np.split(np.random.default_rng(0).normal(size=800), [300])
     with pytest.warns(UserWarning, match="sampled"):
         result = ep.two_sample(x, y, "welch", n_resamples=999)
     null = result.distribution

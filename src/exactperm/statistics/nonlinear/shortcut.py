@@ -35,7 +35,8 @@ class ObservedTails:
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
         visit = enumeration.offer(Problem(self.layout, self.measure), request, at)
-        if at is not None or visit.seconds < _QUICK_SECONDS:
+        # A checkpoint of the first release holds a sample or an enumeration, and goes on with it.
+        if at is not None or visit.seconds < _QUICK_SECONDS or runner.plain_sampling:
             raise NoOfferError("No exact engine reaches this size.")
         # A centre of 0 is that of a symmetric law, whose distance tail needs no engine.
         is_mirrored = request.distance and self.measure.centre == 0
