@@ -13,7 +13,7 @@ WHOLES, FLOATS = np.arange(3), np.zeros(3)
 LOOPS = [
     (exchange.count_gains, (WHOLES, WHOLES, 0, 0), "icmp"),
     (shift.add_items, (FLOATS[None], WHOLES, WHOLES, 0, 0), "fadd"),
-    (shift.add_coins, (FLOATS, 0, WHOLES), "fadd"),
+    (shift.add_signs, (FLOATS, 0, WHOLES), "fadd"),
 ]
 
 
