@@ -1,0 +1,1 @@
+"""Tables of counts with fixed margins. See docs/algorithms/tables.md."""
