@@ -8,6 +8,8 @@ from exactperm.stored import former_names
 if TYPE_CHECKING:
     from exactperm.designs.arrangements import arrangements
     from exactperm.designs.blocks import blocks
+    from exactperm.designs.compare import compare
+    from exactperm.designs.equivalence import equivalence
     from exactperm.designs.k_sample import k_sample
     from exactperm.designs.null_distribution import critical_values, null_distribution
     from exactperm.designs.paired import paired
@@ -26,7 +28,9 @@ __all__ = [
     "TooLargeError",
     "arrangements",
     "blocks",
+    "compare",
     "critical_values",
+    "equivalence",
     "k_sample",
     "null_distribution",
     "paired",

@@ -98,8 +98,10 @@ def test_options_reach_the_library(run, options):
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
     found = run(f"two-sample coal.csv {flags} --workers 1 --max-memory 512M --format json").json
     expected = ep.two_sample(*COAL, **options).to_dict()
-    for name in expected.keys() - {"labels", "notes"}:
+    for name in expected.keys() - {"labels", "notes", "summary"}:
         assert found[name] == expected[name]
+    for row, wanted in zip(found["summary"], expected["summary"], strict=True):
+        assert row == wanted | {"group": row["group"]}
 
 
 def test_csv_has_the_numbers_of_json_and_the_notes_go_beside_it(run):

@@ -102,7 +102,7 @@ def test_estimates_with_zeros_and_infinities():
 
 
 def test_a_test_without_a_shift_says_so():
-    result = ep.two_sample([1, 2], [3, 4], "mood")
+    result = ep.two_sample([1, 2], [3, 4], "savage")
     assert result.estimate is None
     with pytest.raises(ValueError, match="no shift"):
         result.confidence_interval()

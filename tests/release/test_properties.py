@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import exactperm as ep
@@ -66,6 +66,7 @@ def test_pairs(entry, pairs):
 @seeded
 @given(groups=st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=4), min_size=3, max_size=3))
 def test_k_samples(entry, groups):
+    assume(entry.name != "anderson-darling" or sum(map(len, groups)) > 3)
     result = ep.k_sample(groups, entry.name)
     seen = (result.pvalue, result.pvalue_less, result.pvalue_greater)
     change = (lambda v: np.array(v) / 7 - 40) if entry.numeric else np.exp
@@ -78,9 +79,11 @@ def test_k_samples(entry, groups):
 @seeded
 @given(table=st.lists(st.tuples(*[st.integers(0, 4)] * 3), min_size=2, max_size=6))
 def test_blocks(entry, table):
+    table = np.array(table) % (2 if entry.name == "cochran" else 5)
+    change = (lambda v: v / 7 - 40) if entry.numeric else np.exp
     result = ep.blocks(table, entry.name)
     seen = (result.pvalue, result.pvalue_less, result.pvalue_greater)
-    assert seen == tails(ep.blocks(np.exp(table[::-1]), entry.name))
+    assert seen == tails(ep.blocks(change(table[::-1]), entry.name))
     turned = ep.blocks(np.fliplr(table), entry.name, method="enumerate")
     assert ((seen[0], seen[2], seen[1]) if entry.words else seen) == tails(turned)
 
@@ -123,10 +126,10 @@ def test_the_other_designs_p_values_are_valid():
         for a, b in product(combinations(range(6), 2), repeat=2)
         if not set(a) & set(b)
     ]
-    for name in ("wilcoxon", "savage", "mean", "jonckheere"):
+    for name in ("wilcoxon", "savage", "mean", "jonckheere", "anderson-darling"):
         assert_valid(ep.k_sample(groups, name) for groups in dealt)
     tables = list(
         product(permutations([1, 2, 3]), permutations([1, 1, 2]), permutations([4, 0, 2]))
     )
-    for name in ("friedman", "page"):
+    for name in ("friedman", "page", "quade", "mean"):
         assert_valid(ep.blocks(table, name) for table in tables)

@@ -27,7 +27,7 @@ def with_chance(result, chance, **about):
 
 
 def test_the_coal_report():
-    assert str(ep.two_sample(*COAL, "mood", alternative="less")).splitlines() == [
+    assert str(ep.two_sample(*COAL, "mood", alternative="less")).splitlines()[:14] == [
         "Mood test",
         "",
         "Samples        x (n = 5) and y (n = 5)",
@@ -37,6 +37,11 @@ def test_the_coal_report():
         "One-sided      p = 0.4365 for less: x is less spread out",
         "               p = 0.6032 for greater: x is more spread out",
         "Approximation  p = 0.4344 (normal, z = -0.1651)",
+        "Estimate       0.2 (ratio of scales of x to y about the pooled median)",
+        "95% interval   0 to inf (two-sided; too few distinct values for this level)",
+        "Effect size    0.92 (P(X > Y) + ½P(X = Y))",
+        "Summary        x: median 8230 (quartiles 7930 and 8380), mean 8160",
+        "               y: median 7690 (quartiles 7660 and 7720), mean 7730",
     ]
 
 
@@ -45,7 +50,8 @@ def test_the_sentence_names_the_test_the_rules_and_the_guarantee():
         "The Wilcoxon-Mann-Whitney test of x (n = 5) and y (n = 5), with mid-ranks for ties, gave "
         "a statistic of 38 and exact p = 0.03175 (two-sided, twice the smaller tail); the "
         "Hodges-Lehmann shift of x minus y was 420 (95% confidence interval 140 to 740, attained "
-        "level 96.82%)."
+        "level 96.82%); the medians were 8230 and 7690; the effect size (P(X > Y) + ½P(X = Y)) "
+        "was 0.92."
     )
 
 
@@ -119,7 +125,7 @@ def test_a_costly_interval_is_left_for_the_asking(monkeypatch):
     monkeypatch.setattr(Basis, "quick_interval", lambda *_: None)
     result = ep.two_sample(*COAL)
     assert "Estimate 420" in flowing(result) and "confidence_interval()" in flowing(result)
-    assert result.sentence().endswith("was 420.")
+    assert result.sentence().count("was 420; the medians")
 
 
 def test_labels_stay_text():

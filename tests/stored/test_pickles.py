@@ -77,7 +77,10 @@ def assert_whole(found, wanted, rel=0.0):
 
 
 def _without_engine(part):
-    return {key: part[key] for key in part if key != "engine"} if isinstance(part, dict) else part
+    """It may also have gained an estimate."""
+    if not isinstance(part, dict):
+        return part
+    return {k: v for k, v in part.items() if k != "engine" and (k, v) != ("estimate", None)}
 
 
 @pytest.mark.parametrize(("folder", "name"), samples())

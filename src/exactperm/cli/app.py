@@ -11,6 +11,7 @@ from exactperm.cli.command import BaseCommand
 from exactperm.cli.lists import one_value_a_flag
 
 COMMANDS = (
+    "compare",
     "two-sample",
     "paired",
     "k-sample",

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
-from exactperm.cli import console, records
+from exactperm.cli import console
 from exactperm.cli.options.method import TestOptions, test_option
 from exactperm.cli.options.plotting import Plotting
 from exactperm.cli.options.reading import FileColumns, FileForm, source
@@ -13,10 +13,12 @@ from exactperm.designs.compare import described, run_design, with_needs
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.settings import Execution
 from exactperm.io.reading import DataFile, Samples, Selection
+from exactperm.results import records
 from exactperm.results.plain_data import plain
 from exactperm.results.report import report_of
 from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence
+from exactperm.results.wording.remarks import remarks
 from exactperm.statistics.entry import Entry
 
 
@@ -78,7 +80,7 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
 
         if self.chosen_format == "csv":
             # CSV has no place for them, and nothing is done to the data in silence.
-            for note in result._description.notes:
+            for note in (*result._description.notes, *remarks(result)):
                 console.say(f"note: {note}")
             self.write(lambda: records.table(document()), document)
         else:
@@ -89,4 +91,4 @@ def _interval(confidence: Confidence | None) -> dict[str, Any] | None:
     if confidence is None or confidence.interval is None:
         return None
     parts = {name: plain(part) for name, part in asdict(confidence.interval).items()}
-    return {"confidence_level": confidence.level, **parts}
+    return {"confidence_level": confidence.level, **parts, "alternative": confidence.alternative}

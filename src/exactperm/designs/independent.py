@@ -10,7 +10,9 @@ import numpy as np
 from exactperm.arrays import Bools
 from exactperm.designs.pooling import event_flags, masked_entries, pool_samples, stratum_codes
 from exactperm.engines.layout import Layout
+from exactperm.errors import warn
 from exactperm.inference.design import Design, Trial
+from exactperm.results.wording.remarks import negative_times
 from exactperm.samples.intake import Sample
 from exactperm.sorting import numbered
 from exactperm.statistics.pool import Pool
@@ -64,13 +66,24 @@ class IndependentSamples(Design):
             ordinal=samples[0].categories is not None,
         )
         notes = pooled.notes
+        if self.options.entry.censored and (negative := np.count_nonzero(pool.values < 0)):
+            warn(negative_times(int(negative)))
         if events is None and self.options.entry.censored:
             notes += ("No event flags were given, so no time was taken as censored.",)
         if strata is not None and np.count_nonzero(pool.layout.table, axis=1).max() < 2:
             mixed = "both samples" if len(samples) == 2 else "more than one sample"
             notes += (f"No stratum holds {mixed}, so there is nothing to compare.",)
         count = None if strata is None else len(pool.layout.table)
-        return Trial(self, pool, pooled.sizes, labels, notes, strata=count)
+        return Trial(
+            self,
+            pool,
+            pooled.sizes,
+            labels,
+            notes,
+            strata=count,
+            missing=pooled.missing,
+            categories=samples[0].categories,
+        )
 
     def _with_missing(self, samples: Sequence[Sample], unknown: Bools, option: str) -> list[Sample]:
         """The samples, with a value counted as missing or masked where its flag or label is."""

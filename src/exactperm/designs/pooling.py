@@ -22,6 +22,7 @@ class Pooled:
     sizes: tuple[int, ...]
     kept: Bools | None
     notes: tuple[str, ...]
+    missing: tuple[int, ...]
 
 
 def pool_samples(
@@ -37,11 +38,12 @@ def pool_samples(
         if not len(sample):
             raise ValueError(f"{sample.name} is empty; each sample needs at least one value.")
     values, sizes = joined([sample.values for sample in samples]), tuple(map(len, samples))
-    kept = None
+    kept, absences = None, (0,) * len(samples)
     notes: tuple[str, ...] = ()
     if any(sample.missing is not None or sample.masked is not None for sample in samples):
         masked = [_marks(sample, sample.masked) for sample in samples]
         missing = [_marks(sample, sample.missing) for sample in samples]
+        absences = tuple(int((a | b).sum()) for a, b in zip(masked, missing, strict=True))
         if matched:
             masked = [np.any(masked, axis=0)] * len(samples)
         for sample, hidden, absent in zip(samples, masked, missing, strict=True):
@@ -60,7 +62,7 @@ def pool_samples(
         values = round_to(values, int(options.digits))
     elif options.entry.numeric and not matched:
         warn_of_inexact_decimals(values)
-    return Pooled(values, sizes, kept, notes)
+    return Pooled(values, sizes, kept, notes, absences)
 
 
 def _marks(sample: Sample, marks: Bools | None) -> Bools:

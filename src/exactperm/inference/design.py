@@ -6,8 +6,10 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from exactperm.engines.problem import Problem
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.estimator import Estimator
 from exactperm.inference.options import Options
+from exactperm.inference.summaries import GroupSummary, of_groups
 from exactperm.io.writing.numbers import counted, listed
 from exactperm.samples.intake import Sample
 from exactperm.statistics.entry import Entry
@@ -66,6 +68,15 @@ class Design(ABC):
         return None if entry.function or pool.ordinal else cls.estimators.get(entry.name)
 
     @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize | None:
+        return None
+
+    @classmethod
+    def summary(cls, pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
+        """A row for each group."""
+        return of_groups(pool, labels)
+
+    @classmethod
     def function_problem(cls, function: Callable[..., Any], pool: Pool) -> Problem:
         """A user's function, on this design's arrangements."""
         from exactperm.engines.resampling.functions import from_function
@@ -84,7 +95,9 @@ class Design(ABC):
 
     @classmethod
     def estimand_in_words(cls, estimand: str, labels: Sequence[str]) -> str:
-        return f"{estimand} of {' minus '.join(labels)}"
+        kind, about, centre = estimand.partition(" about ")
+        link = " to " if kind.startswith("ratio") else " minus "
+        return f"{kind} of {link.join(labels)}{about}{centre}"
 
     @classmethod
     def data_in_words(cls, labels: Sequence[str], sizes: Sequence[int], strata: int | None) -> str:
@@ -97,6 +110,8 @@ class Trial:
     """One test, ready to run. `pool` is `None` where a missing value is to propagate.
 
     The rest is for the report: `strata` is their number, and `zeros` the rule for them, if any.
+    `missing` counts the values that each sample lacks, and `categories` name the codes of an
+    ordinal pool.
     """
 
     design: Design
@@ -106,6 +121,9 @@ class Trial:
     notes: tuple[str, ...] = ()
     strata: int | None = None
     zeros: str | None = None
+    mu: float = 0.0
+    missing: tuple[int, ...] | None = None
+    categories: tuple[Any, ...] | None = None
 
     @property
     def options(self) -> Options:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeAlias
 
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import Guarantee
@@ -10,12 +11,15 @@ from exactperm.execution.runner import Runner
 from exactperm.statistics.pool import Pool
 from exactperm.storable import Storable
 
+Misses: TypeAlias = tuple[Fraction, Fraction]
+
 
 @dataclass(frozen=True)
 class Interval(Storable):
     """From `low` to `high`, with the attained confidence `level`. It unpacks to `(low, high)`.
 
-    `guarantee` is "exact", or "bounded" for an interval that is proven to hold the exact one.
+    `guarantee` is "exact"; "bounded", for an interval that is proven to hold the exact one; or
+    "asymptotic", where the level is only approximate.
     """
 
     low: float
@@ -29,12 +33,12 @@ class Interval(Storable):
 
 @dataclass(frozen=True)
 class Estimator:
-    """`interval` takes the most that each end may miss by, α/2.
+    """`interval` takes the most that the low end and the high end may miss by; 0 leaves one open.
 
     Up to `quick_size` observations, a report shows the interval without being asked.
     """
 
     name: str
     estimate: Callable[[Pool], float]
-    interval: Callable[[Pool, Fraction, Request, Runner], Interval]
+    interval: Callable[[Pool, Misses, Request, Runner], Interval]
     quick_size: int = 200_000

@@ -7,15 +7,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactperm.arrays import Bools, Ints, Wholes
+from exactperm.arrays import Bools, Ints, Wholes, ragged_ranges
 from exactperm.engines.layout import Layout
-from exactperm.engines.linear import quantiles
 from exactperm.engines.linear.question import Reduction, reduce_scores
 from exactperm.engines.planner import Request
 from exactperm.execution.runner import Runner
-from exactperm.inference.estimator import Estimator, Interval
+from exactperm.inference.acceptance import acceptance
+from exactperm.inference.estimator import Estimator, Interval, Misses
 from exactperm.samples.decimals import is_infinite, to_fixed
-from exactperm.samples.fixed_point import Fixed, to_float
+from exactperm.samples.fixed_point import Fixed, common_multiple, to_float
+from exactperm.sorting import grouped, numbered
 from exactperm.statistics.differences import finite_differences, signs_of
 from exactperm.statistics.pool import Pool
 
@@ -77,13 +78,15 @@ class PairSums:
 
 # Beyond this many inexact floats, 60 bits of the largest are kept, so that int64 can hold them.
 _MOST_WIDE = 10_000
+# The least weight of a stratum, where the weights are rounded.
+_FINEST_WEIGHT = 16
 
 
 @dataclass(frozen=True, eq=False)
 class _Candidates:
     """Candidate shifts, in `unit`s. Those beyond ±`finite` stand for infinities."""
 
-    sums: PairSums
+    sums: "PairSums | _WeightedDifferences"
     unit: Fraction
     finite: int
 
@@ -102,25 +105,19 @@ class Median:
     null: Callable[[Pool], Reduction]
 
     def estimate(self, pool: Pool) -> float:
-        shifts = self.candidates(pool)
+        shifts = self.candidates(pool.as_observed)
         count = shifts.sums.size
         return shifts.mean_of((count - 1) // 2, count // 2)
 
-    def interval(self, pool: Pool, miss: Fraction, request: Request, runner: Runner) -> Interval:
-        shifts, null = self.candidates(pool), self.null(pool)
-        count, low, high, level = shifts.sums.size, -math.inf, math.inf, Fraction(1)
-        turned = null.sum if null.sum.symmetric else null.sum.mirrored
-        lower = quantiles.crossing(null.sum, miss, request, runner)
-        upper = lower if turned is null.sum else quantiles.crossing(turned, miss, request, runner)
-        if lower.below is not None:
-            high = shifts.mean_of(count - 1 - (null.offset + null.step * lower.below) // 2)
-            level -= lower.level.value
-        if upper.below is not None:
-            doubled = null.offset + null.step * (null.sum.most - (upper.below - turned.least))
-            low = shifts.mean_of(count - (doubled + 1) // 2)
-            level -= upper.level.value
-        is_exact = lower.guarantee == upper.guarantee == "exact"
-        return Interval(low, high, float(level), "exact" if is_exact else "bounded")
+    def interval(self, pool: Pool, misses: Misses, request: Request, runner: Runner) -> Interval:
+        shifts = self.candidates(pool.as_observed)
+        region = acceptance(self.null(pool.as_observed), misses, request, runner)
+        count, low, high = shifts.sums.size, -math.inf, math.inf
+        if region.too_low is not None:
+            high = shifts.mean_of(count - 1 - region.too_low // 2)
+        if region.too_high is not None:
+            low = shifts.mean_of(count - (region.too_high + 1) // 2)
+        return Interval(low, high, region.level, region.guarantee)
 
 
 def _with_infinities(fixed: Fixed, endless: Bools, signs: Wholes) -> tuple[Wholes, Fraction, int]:
@@ -136,11 +133,16 @@ def _with_infinities(fixed: Fixed, endless: Bools, signs: Wholes) -> tuple[Whole
     return values, unit, 2 * largest
 
 
-def _differences(pool: Pool) -> _Candidates:
+def _two_samples(pool: Pool) -> tuple[Wholes, Wholes, Fraction, int]:
     endless = is_infinite(pool.values)
     fixed = to_fixed(np.where(endless, 0, pool.values)) if endless.any() else pool.fixed
     values, unit, finite = _with_infinities(fixed, endless, np.where(pool.values > 0, 1, -1))
     x, y = values[: pool.layout.sizes[0]], values[pool.layout.sizes[0] :]
+    return x, y, unit, finite
+
+
+def _differences(pool: Pool) -> _Candidates:
+    x, y, unit, finite = _two_samples(pool)
     starts = np.zeros(len(x), dtype=np.int64)
     return _Candidates(PairSums(np.sort(x), np.sort(-y), starts), unit, finite)
 
@@ -153,6 +155,7 @@ def _pair_differences(pool: Pool) -> _Candidates:
 
 def _walsh_averages(pool: Pool) -> _Candidates:
     single = _pair_differences(pool)
+    assert isinstance(single.sums, PairSums)
     values = single.sums.columns
     return replace(
         single, sums=PairSums(values, values, np.arange(len(values))), unit=single.unit / 2
@@ -180,6 +183,55 @@ def _sign_null(pool: Pool) -> Reduction:
     return _coin_null(np.ones(pool.layout.sizes[0], dtype=np.int64))
 
 
+def _weights(layout: Layout) -> Ints:
+    """Whole numbers in proportion to 1 / (size + 1), or nearly: any give a valid interval."""
+    sizes = layout.table.sum(axis=1) + 1
+    finest = _FINEST_WEIGHT * int(sizes.max())
+    weights: Ints = np.rint((common_multiple(sizes, finest) or finest) / sizes).astype(np.int64)
+    return weights
+
+
+class _WeightedDifferences:
+    """The differences x − y within strata, each counted as often as its stratum's weight."""
+
+    def __init__(self, x: Wholes, y: Wholes, layout: Layout) -> None:
+        assert layout.strata is not None
+        own, other = np.split(layout.strata, [len(x)])
+        self._x, (self._y, levels) = x, numbered(y)
+        self._keys = np.sort(other * len(self._y) + levels)
+        self._firsts, self._stops = own * len(self._y), layout.table[:, 1].cumsum()[own]
+        self._weights = _weights(layout)[own]
+        self.size = int(self._weights @ layout.table[own, 1])
+
+    def select_all(self, places: Sequence[int]) -> list[int]:
+        return [self._select(place) for place in places]
+
+    def _select(self, place: int) -> int:
+        low, high = int(self._x.min()) - int(self._y[-1]), int(self._x.max()) - int(self._y[0])
+        while low < high:
+            middle = (low + high) // 2
+            levels = self._y.searchsorted(self._x - middle)
+            at_most = self._stops - self._keys.searchsorted(self._firsts + levels)
+            low, high = (low, middle) if self._weights @ at_most > place else (middle + 1, high)
+        return low
+
+
+def _stratified_differences(pool: Pool) -> _Candidates:
+    x, y, unit, finite = _two_samples(pool)
+    return _Candidates(_WeightedDifferences(x, y, pool.layout), unit, finite)
+
+
+def _van_elteren_null(pool: Pool) -> Reduction:
+    """Without ties, as for pairs."""
+    layout, weights = pool.layout, _weights(pool.layout)
+    assert layout.strata is not None
+    picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
+    ranks = np.empty(layout.size, dtype=np.int64)
+    ranks[grouped(layout.strata)] = ragged_ranges(0 * sizes, sizes)[1]
+    null = reduce_scores(2 * weights[layout.strata] * ranks, layout)
+    return replace(null, offset=null.offset - int(weights @ (picks * (picks - 1))))
+
+
 def _estimator(name: str, median: Median) -> Estimator:
     return Estimator(name, median.estimate, median.interval)
 
@@ -187,3 +239,8 @@ def _estimator(name: str, median: Median) -> Estimator:
 DIFFERENCES = _estimator("Hodges-Lehmann shift", Median(_differences, _mann_whitney_null))
 WALSH_AVERAGES = _estimator("Hodges-Lehmann shift", Median(_walsh_averages, _signed_rank_null))
 PAIR_DIFFERENCES = _estimator("median difference", Median(_pair_differences, _sign_null))
+
+
+STRATIFIED_DIFFERENCES = _estimator(
+    "stratified Hodges-Lehmann shift", Median(_stratified_differences, _van_elteren_null)
+)

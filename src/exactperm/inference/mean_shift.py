@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -23,7 +24,7 @@ from exactperm.engines.linear.question import reduce_scores
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import Probability
 from exactperm.execution.runner import Runner
-from exactperm.inference.estimator import Estimator, Interval
+from exactperm.inference.estimator import Estimator, Interval, Misses
 from exactperm.samples.fixed_point import to_float
 from exactperm.statistics.differences import differences
 from exactperm.statistics.pool import Pool
@@ -41,8 +42,9 @@ class _Data:
     layout: Layout
 
     @classmethod
-    def of(cls, pool: Pool) -> "_Data":
-        if pool.layout.strata is not None:
+    def of(cls, pool: Pool, is_paired: bool) -> "_Data":
+        pool = pool.as_observed
+        if is_paired:
             gaps = differences(pool)
             return cls(gaps.values, None, gaps.unit, pool.layout)
         x, y = np.split(pool.fixed.values, pool.layout.sizes[:1])
@@ -50,6 +52,13 @@ class _Data:
 
     @property
     def shift(self) -> Fraction:
+        """That at which the total of x is its null mean. Strata count by m n / (m + n)."""
+        if self.y is not None and self.layout.strata is not None:
+            sizes = self.layout.table.sum(axis=1).astype(object)
+            picks, totals = self.layout.table[:, 0].astype(object), np.zeros_like(sizes)
+            np.add.at(totals, self.layout.strata, np.concatenate([self.x, self.y]).astype(object))
+            lead = int(self.x.sum()) - sum(map(Fraction, picks * totals, sizes))
+            return Fraction(lead / sum(map(Fraction, picks * (sizes - picks), sizes)))
         means = [Fraction(int(part.sum()), len(part)) for part in self._samples]
         return means[0] - sum(means[1:])
 
@@ -62,7 +71,7 @@ class _Data:
 
     def lower_end(self, miss: Fraction, request: Request, runner: Runner) -> tuple[Fraction, bool]:
         """The interval's lower end in units, and whether it is exact."""
-        if self.layout.has_fewer_than(_LISTED):
+        if self.layout.has_fewer_than(_LISTED) and (self.y is None or self.layout.strata is None):
             return self._crossing(math.floor(miss * self.layout.total) - 1), True
         other = np.zeros(1, dtype=np.int64) if self.y is None else self.y
         least, most = int(self.x.min()) - int(other.max()), int(self.x.max()) - int(other.min())
@@ -103,22 +112,27 @@ class _Data:
         return Fraction(int(np.partition(means, place)[place]), common)
 
 
-def estimate(pool: Pool) -> float:
-    data = _Data.of(pool)
+def estimate(is_paired: bool, pool: Pool) -> float:
+    data = _Data.of(pool, is_paired)
     return to_float(data.shift * data.unit)
 
 
-def interval(pool: Pool, miss: Fraction, request: Request, runner: Runner) -> Interval:
-    data, level = _Data.of(pool), 1 - 2 * miss
+def interval(
+    is_paired: bool, pool: Pool, misses: Misses, request: Request, runner: Runner
+) -> Interval:
+    data, ends, all_exact = _Data.of(pool, is_paired), [], True
+    attained = list(misses)
     if pool.layout.has_fewer_than(2**128):
-        rejected = math.floor(miss * pool.layout.total)
-        if not rejected:
-            return Interval(-math.inf, math.inf, 1.0)
-        level = 1 - Fraction(2 * rejected, pool.layout.total)
-    low, low_is_exact = data.lower_end(miss, request, runner)
-    high, high_is_exact = data.negated().lower_end(miss, request, runner)
-    ends = to_float(low * data.unit), to_float(-high * data.unit)
-    return Interval(*ends, float(level), "exact" if low_is_exact and high_is_exact else "bounded")
+        total = pool.layout.total
+        attained = [Fraction(math.floor(miss * total), total) for miss in misses]
+    for sign, miss, share in zip((1, -1), misses, attained, strict=True):
+        if not share:
+            ends.append(-sign * math.inf)
+            continue
+        end, is_exact = (data if sign > 0 else data.negated()).lower_end(miss, request, runner)
+        ends.append(to_float(sign * end * data.unit))
+        all_exact &= is_exact
+    return Interval(ends[0], ends[1], float(1 - sum(attained)), "exact" if all_exact else "bounded")
 
 
 def _subset_sums(values: Wholes, most: int, factor: int) -> list[Wholes]:
@@ -203,5 +217,10 @@ def _least_fraction(low: Fraction, high: Fraction) -> Fraction:
     return whole + 1 / _least_fraction(1 / (high - whole), 1 / (low - whole))
 
 
-DIFFERENCE_IN_MEANS = Estimator("difference in means", estimate, interval, quick_size=1000)
-MEAN_DIFFERENCE = Estimator("mean difference", estimate, interval, quick_size=1000)
+def _estimator(name: str, is_paired: bool) -> Estimator:
+    return Estimator(name, partial(estimate, is_paired), partial(interval, is_paired), 1000)
+
+
+DIFFERENCE_IN_MEANS = _estimator("difference in means", is_paired=False)
+WEIGHTED_DIFFERENCE = _estimator("stratified difference in means", is_paired=False)
+MEAN_DIFFERENCE = _estimator("mean difference", is_paired=True)

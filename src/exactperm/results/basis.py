@@ -10,6 +10,7 @@ from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution, lasting
 from exactperm.inference.design import Design
 from exactperm.inference.estimator import Estimator, Interval
+from exactperm.inference.options import Alternative
 from exactperm.lazy import cached_property
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
@@ -49,20 +50,26 @@ class Basis:
     def estimand(self) -> str | None:
         return self.estimator.name if self.estimator else None
 
-    def interval(self, level: float, seconds: float = _SECONDS_PER_QUESTION) -> Interval:
+    def interval(
+        self,
+        level: float,
+        alternative: Alternative = "two-sided",
+        seconds: float = _SECONDS_PER_QUESTION,
+    ) -> Interval:
         """Exact for as long as it takes if the test was, else within `seconds` a question."""
         assert self.estimator
         insists = self.request.method in ("exact", "enumerate") and seconds > _QUICK_SECONDS
         request = Request("exact" if insists else "auto", self.request.rtol, seconds=seconds)
-        miss = (1 - Fraction(str(level))) / 2
+        miss, none = 1 - Fraction(str(level)), Fraction(0)
+        misses = {"less": (none, miss), "greater": (miss, none)}.get(alternative, (miss / 2,) * 2)
         with bar_shown(self.execution):
-            return self.estimator.interval(self.pool, miss, request, Runner(self.execution))
+            return self.estimator.interval(self.pool, misses, request, Runner(self.execution))
 
     def quick_interval(self, level: float) -> Interval | None:
         """The interval, if there is one and a report need not wait for it."""
         if self.estimator is None or self.pool.layout.size > self.estimator.quick_size:
             return None
         try:
-            return self.interval(level, _QUICK_SECONDS)
+            return self.interval(level, seconds=_QUICK_SECONDS)
         except TooLargeError:
             return None

@@ -6,6 +6,8 @@ from typing import Any
 from exactperm.engines.probability import Probability
 from exactperm.inference.design import Design, Trial
 
+_OF_A_TRIAL = ("notes", "strata", "zeros", "mu", "missing", "categories")
+
 
 @dataclass(frozen=True, repr=False)
 class PValues:
@@ -22,8 +24,9 @@ class Description:
     """`words` say what "less" and "greater" mean; an omnibus test has none.
 
     `labels` name the samples or treatments, and `notes` are sentences on what was done to the data.
-    Both may hold users' text. `law` names the large-sample law, `estimand` the effect size, and
-    `draws` is the number of sampled arrangements.
+    Both may hold users' text. `law` names the large-sample law, `estimand` what is estimated, and
+    `draws` is the number of sampled arrangements. `margin` marks a test of equivalence. The rest is
+    as in `Trial`.
     """
 
     name: str
@@ -39,10 +42,14 @@ class Description:
     draws: int | None = None
     notes: tuple[str, ...] = ()
     chances: PValues | None = None
+    mu: float = 0.0
+    margin: tuple[float, float] | None = None
+    missing: tuple[int, ...] | None = None
+    categories: tuple[Any, ...] | None = None
 
     @classmethod
     def of(cls, trial: Trial, **found: Any) -> "Description":
         entry = trial.options.entry
         named = entry.name, entry.title, type(trial.design), trial.labels, entry.words
-        found = {"notes": trial.notes, "strata": trial.strata, "zeros": trial.zeros} | found
+        found = {name: getattr(trial, name) for name in _OF_A_TRIAL} | found
         return cls(*named, entry.flipped, **found)

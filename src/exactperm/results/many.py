@@ -11,6 +11,7 @@ from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee, weakest
 from exactperm.errors import suggestion
 from exactperm.inference.estimator import Interval
+from exactperm.inference.options import Alternative
 from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
 from exactperm.results.plain_data import LARGEST_IN_JSON, plain
@@ -65,15 +66,19 @@ class ManyResult(Result):
         """Each column's shift, for the tests that have one; else `None`."""
         return None if self._description.estimand is None else self._data.estimates()
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, alternative: Alternative = "two-sided"
+    ) -> Interval:
         """Each column's own interval, as arrays. They are not widened for the number of tests."""
-        if stored := self._stored_interval(confidence_level):
+        if stored := self._stored_interval(confidence_level, alternative):
             return stored
         ends, guarantees = np.full((3, len(self._totals)), math.nan), set()
         for column in range(len(self._totals)):
             basis = self._data.basis(column)
             if basis and (basis.estimator or self._description.estimand is None):
-                found = Result.confidence_interval(replace(self, _basis=basis), confidence_level)
+                found = Result.confidence_interval(
+                    replace(self, _basis=basis), confidence_level, alternative=alternative
+                )
                 ends[:, column] = found.low, found.high, found.level
                 guarantees.add(found.guarantee)
         return Interval(ends[0], ends[1], ends[2], weakest(guarantees))

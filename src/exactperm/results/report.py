@@ -1,5 +1,6 @@
 """A result as a report that fits one screen."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
@@ -9,8 +10,10 @@ from exactperm.io.writing.formats import render
 from exactperm.io.writing.numbers import percent, plain
 from exactperm.io.writing.views import Report, View
 from exactperm.results.description import PValues
+from exactperm.results.summary import in_words
 from exactperm.results.wording import outcome, phrases, pvalues
 from exactperm.results.wording.outcome import Confidence
+from exactperm.results.wording.remarks import remarks
 from exactperm.results.wording.sentence import of_one
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 
 Lines: TypeAlias = Iterator[tuple[str, str]]
 
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_GROUPS = 20, 10
 
 
 def text(result: "Result") -> str:
@@ -57,7 +60,10 @@ def report_of(
         lines += _answer(result, about.chances)
         lines += _comparisons(result, about.chances)
         lines += _effect(result, confidence or outcome.confidence_of(result))
-    return Report(about.title, lines, about.notes)
+        if (effect := result.effect_size) and not math.isnan(effect.value):
+            lines.append(("Effect size", f"{plain(effect.value, 3)} ({effect.name})"))
+        lines += _groups(result)
+    return Report(about.title, lines, (*about.notes, *remarks(result)))
 
 
 def _is_many(result: "Result") -> "TypeGuard[ManyResult]":
@@ -69,21 +75,27 @@ def _question(result: "Result") -> Lines:
     about = result._description
     yield about.design.heading, phrases.samples(about, result.sizes)
     direction = f" ({result.alternative})" if about.words else ""
+    direction = " (equivalence)" if about.margin else direction
     yield "Alternative", phrases.claim(about, result.alternative) + direction
-    remarks = phrases.rules(about, result.ties)
+    details = phrases.rules(about, result.ties)
     if about.words and about.flipped:
-        remarks.append(f"a small value means {about.words[1]}")
-    yield "Statistic", plain(result.statistic) + (f" ({'; '.join(remarks)})" if remarks else "")
+        details.append(f"a small value means {about.words[1]}")
+    yield (
+        "Statistic",
+        phrases.statistic(result.statistic) + (f" ({'; '.join(details)})" if details else ""),
+    )
 
 
 def _answer(result: "Result", known: PValues) -> Lines:
     figure, fraction = outcome.pvalue(result, known), outcome.fraction(result)
-    remarks: list[str] = [result.guarantee]
+    details: list[str] = [result.guarantee]
     if fraction:
-        remarks[0] += f": {fraction}"
+        details[0] += f": {fraction}"
     if result._description.words and result.alternative == "two-sided":
-        remarks.append(phrases.TWO_SIDED_RULES[result.two_sided])
-    yield "p-value", f"{figure} ({'; '.join(remarks)})"
+        details.append(phrases.TWO_SIDED_RULES[result.two_sided])
+    if result._description.margin:
+        details.append(phrases.EQUIVALENCE_RULE)
+    yield "p-value", f"{figure} ({'; '.join(details)})"
     if backing := outcome.guarantee(result, known):
         yield "", backing
 
@@ -94,7 +106,7 @@ def _comparisons(result: "Result", known: PValues) -> Lines:
         less, greater = (_tail(result, chance) for chance in (known.less, known.greater))
         yield "One-sided", f"{less} for less: {phrases.claim(about, 'less', brief=True)}"
         yield "", f"{greater} for greater: {phrases.claim(about, 'greater', brief=True)}"
-    if known.log_asymptotic is not None:
+    if known.log_asymptotic is not None and math.isfinite(result.statistic):
         yield (
             "Approximation",
             f"{pvalues.stated(outcome.approximate_pvalue(result, known))} ({_law(result)})",
@@ -119,11 +131,19 @@ def _effect(result: "Result", confidence: Confidence | None) -> Lines:
     about = result._description
     if about.estimand is None or result.estimate is None:
         return
-    yield "Estimate", f"{plain(result.estimate)} ({phrases.estimand(about)})"
+    yield "Estimate", f"{phrases.estimate(result.estimate)} ({phrases.estimand(about)})"
     if confidence is None:
         return
     label = f"{percent(confidence.level)} interval"
     if interval := confidence.interval:
-        yield label, f"{phrases.span(interval)} (two-sided; {phrases.attained(interval, about)})"
+        kind = f"{phrases.sidedness(confidence.alternative)}; {phrases.attained(interval, about)}"
+        yield label, f"{phrases.span(interval)} ({kind})"
     else:
         yield label, "takes longer: ask with confidence_interval() or --confidence-level"
+
+
+def _groups(result: "Result") -> Lines:
+    texts = [in_words(row) for row in result.summary or ()]
+    if len(texts) > _MOST_GROUPS:
+        texts[_MOST_GROUPS - 1 :] = [f"and {len(texts) - _MOST_GROUPS + 1:,} more groups"]
+    return (("" if at else "Summary", text) for at, text in enumerate(texts))

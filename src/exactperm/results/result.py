@@ -1,16 +1,20 @@
 """The outcome of a test."""
 
 import copy
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import Guarantee
+from exactperm.errors import check_choice, collected_warnings
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.estimator import Interval
 from exactperm.inference.options import Alternative, TwoSided
+from exactperm.io.writing.numbers import listed
 from exactperm.lazy import cached_property
 from exactperm.results.basis import Basis
 from exactperm.results.description import Description
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
 
     from exactperm.io.writing.figure import Picture
     from exactperm.results.distribution import Distribution
+    from exactperm.results.summary import Summary
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -114,28 +119,60 @@ class Result(Storable):
 
     @cached_property
     def estimate(self) -> float | None:
-        """The shift of x against y, for the tests that have one; else `None`."""
-        basis = self._basis
+        """The shift, the ratio of scales or the odds ratio, for the tests that have one."""
+        basis = self._basis if self._description.estimand else None
         return basis.estimator.estimate(basis.pool) if basis and basis.estimator else None
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The two-sided interval for `estimate`, with `.low`, `.high` and the attained `.level`.
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, alternative: Alternative = "two-sided"
+    ) -> Interval:
+        """The interval for `estimate`, with `.low`, `.high`, the attained `.level`, `.guarantee`.
 
-        An end is infinite where the samples are too small to reach the level.
+        Parameters
+        ----------
+        confidence_level
+            The least level wanted. An end is open where the samples are too small to reach it.
+        alternative
+            "less" gives only an upper limit, and "greater" only a lower one. The test's own
+            alternative is not used.
         """
         if not (isinstance(confidence_level, Real | Decimal) and 0 < confidence_level < 1):
             raise ValueError(
                 f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
             )
-        if stored := self._stored_interval(confidence_level):
+        check_choice("alternative", alternative, get_args(Alternative))
+        if stored := self._stored_interval(confidence_level, alternative):
             return stored
         basis = self._needed_basis("interval")
         if basis.estimator is None:
-            raise ValueError(
-                "This test estimates no shift. Intervals are given for numbers without strata, "
-                "by the statistics 'wilcoxon' and 'mean', and by 'sign' for pairs."
+            able = listed(list(map(repr, basis.design.estimators)))
+            remedy = f" Intervals are given for numbers, by {able}." if able else ""
+            raise ValueError(f"This test estimates no shift or ratio on these data.{remedy}")
+        return basis.interval(confidence_level, alternative)
+
+    @cached_property
+    def effect_size(self) -> EffectSize | None:
+        """A measure of the effect that has no unit, with `.name` and `.value`."""
+        if stored := self._document and self._document.get("effect_size"):
+            return EffectSize(
+                stored["name"], math.nan if stored["value"] is None else stored["value"]
             )
-        return basis.interval(confidence_level)
+        if (basis := self._basis) is None:
+            return None
+        with collected_warnings():  # The test itself gave those that concern it.
+            return basis.design.effect_size(basis.entry, basis.pool.as_observed)
+
+    @cached_property
+    def summary(self) -> "Summary | None":
+        """A row for each group: size, missing, median, quartiles and mean. It prints as a table."""
+        from exactperm.results import summary
+
+        if stored := self._document and self._document.get("summary"):
+            return summary.from_records(stored)
+        if self._basis is None:
+            return None
+        with collected_warnings():
+            return summary.summary_of(self._basis.pool.as_observed, self._description)
 
     @cached_property
     def distribution(self) -> "Distribution":
@@ -160,7 +197,10 @@ class Result(Storable):
         """The result in plain JSON types. NaN, infinities and a total past 1e308 become `None`."""
         if self._document is not None:
             return copy.deepcopy(self._document)
-        about, layout = self._description, self._layout
+        from exactperm.results.summary import as_records
+        from exactperm.results.wording.remarks import remarks
+
+        about, layout, effect = self._description, self._layout, self.effect_size
         members = {name: plain(getattr(self, name)) for name in _PLAIN_MEMBERS}
         return {
             "format_version": FORMAT_VERSION,
@@ -174,7 +214,20 @@ class Result(Storable):
             "strata": about.strata,
             "draws": about.draws,
             "notes": list(about.notes),
+            "remarks": remarks(self),
+            "mu": plain(about.mu),
+            "margin": plain(about.margin),
+            "estimand": about.estimand,
+            "effect_size": effect and {"name": effect.name, "value": plain(effect.value)},
+            "summary": as_records(self.summary) if self.summary else None,
         }
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of one row: the p-values, the effect and each group's summary."""
+        from exactperm.io.writing.formats import to_frame
+        from exactperm.results.records import table
+
+        return to_frame(table(self.to_dict()))
 
     def __repr__(self) -> str:
         from exactperm.results import report
@@ -191,10 +244,13 @@ class Result(Storable):
 
         return of_result(self)
 
-    def _stored_interval(self, level: float) -> Interval | None:
+    def _stored_interval(self, level: float, alternative: Alternative) -> Interval | None:
         """That of the command line's JSON, if this result is from one that has it at this level."""
         stored = self._document and self._document.get("confidence_interval")
-        if not stored or stored["confidence_level"] != float(level):
+        if not stored or (stored["confidence_level"], stored.get("alternative", "two-sided")) != (
+            float(level),
+            alternative,
+        ):
             return None
         interval: Interval = stored_format("from_json").interval_from(stored)
         return interval

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Ints, fitted
-from exactperm.samples.decimals import is_infinite
+from exactperm.samples.decimals import is_infinite, warn_of_inexact_decimals
 from exactperm.samples.fixed_point import Fixed
+from exactperm.samples.ranking import Ranking, rank, rank_within
 from exactperm.statistics.pool import Pool
 
 
@@ -46,3 +47,14 @@ def signs_of(pool: Pool) -> Ints:
             "Leave that pair out, or give it equal finite values if it is a tie."
         )
     return signs
+
+
+def rank_sizes(pool: Pool, signs: Ints) -> Ranking:
+    """The ranking of the differences' absolute values."""
+    if pool.signed:
+        return rank(np.abs(pool.values[: len(signs)]))
+    warn_of_inexact_decimals(pool.values)
+    gaps, endless = finite_differences(pool)
+    ranking = rank_within(np.abs(gaps.values), gaps.errors)
+    levels = np.where(endless, len(ranking.counts), ranking.levels)
+    return rank(np.where(signs == 0, -1, levels))

@@ -1,6 +1,6 @@
 """The checked data of one test, with the views of them that statistics need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from exactperm.arrays import Array, Bools
@@ -21,7 +21,8 @@ class Pool:
     `values` is float64, int64 or an object array of Fractions and infinities, whichever holds
     them without loss. `ties` is the rule in force, and `events` is false where a time is censored.
     For pairs, `signed` says that the second group is the negated first, and `zeros` is their rule.
-    `ordinal` says that the values are only the codes of ordered categories.
+    `ordinal` says that the values are only the codes of ordered categories. Where a shift has
+    been taken from the first group, `unshifted` holds the values as they were.
 
     For a contingency table, `values` are its counts (strata × rows × columns), `layout` has a group
     for each row, and `scores` are those of the rows and of the columns, if it has any.
@@ -35,6 +36,14 @@ class Pool:
     signed: bool = False
     ordinal: bool = False
     scores: tuple[Array, Array] | None = None
+    unshifted: Array | None = None
+
+    @cached_property
+    def as_observed(self) -> "Pool":
+        """The data on their own scale, from which estimates and summaries are made."""
+        if self.unshifted is None:
+            return self
+        return replace(self, values=self.unshifted, unshifted=None)
 
     @cached_property
     def ranking(self) -> Ranking:

@@ -33,8 +33,10 @@ from exactperm.engines.probability import Probability
 from exactperm.errors import collected_warnings
 from exactperm.execution.settings import Execution, lasting
 from exactperm.inference.design import Design
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.estimator import Interval
 from exactperm.inference.options import Options
+from exactperm.inference.summaries import GroupSummary
 from exactperm.multitest.family import Family
 from exactperm.multitest.matrix import Matrix
 from exactperm.results.basis import Basis
@@ -45,6 +47,7 @@ from exactperm.results.many import ManyResult
 from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.null.listed import Listed
 from exactperm.results.result import Result
+from exactperm.results.summary import Summary
 from exactperm.samples.fixed_point import Fixed
 from exactperm.samples.intake import Sample
 from exactperm.statistics.entry import Entry, Evaluated
@@ -103,7 +106,7 @@ _OF_A_RESULT = (
     "document"
 )
 RECORDS = {
-    "result": Record(Result, _OF_A_RESULT, cached="estimate distribution"),
+    "result": Record(Result, _OF_A_RESULT, cached="estimate distribution effect_size summary"),
     "many-results": Record(
         ManyResult,
         f"{_OF_A_RESULT} names adjust adjust_guarantee adjust_draws totals columns",
@@ -112,12 +115,12 @@ RECORDS = {
     "description": Record(
         Description,
         "name title design labels words flipped strata zeros law estimand draws notes "
-        "pvalues=chances",
+        "pvalues=chances mu margin missing categories",
     ),
     "pvalues": Record(PValues, "pvalue less greater log_asymptotic"),
     "probability": Record(Probability, "value low high guarantee counted"),
     "basis": Record(Basis, "design statistic=entry pool request execution"),
-    "pool": Record(Pool, "values layout ties events zeros signed ordinal"),
+    "pool": Record(Pool, "values layout ties events zeros signed ordinal unshifted"),
     "layout": Record(Layout, "sizes strata"),
     "request": Record(Request, "method rtol n_resamples rng distance", unstored="seconds"),
     "options": Record(
@@ -133,6 +136,9 @@ RECORDS = {
     "recovered-data": Record(RecoveredData, "statistic=entry pool scores"),
     "fixed-point": Record(Fixed, "values unit origin errors"),
     "interval": Record(Interval, "low high level guarantee"),
+    "effect-size": Record(EffectSize, "name value"),
+    "summary": Record(Summary, "rows"),
+    "group-summary": Record(GroupSummary, "group size missing median q1 q3 mean events zeros"),
     "critical-value": Record(CriticalValue, "value level gamma guarantee"),
     "critical-row": Record(CriticalRow, "m n alpha lower upper"),
     "critical-table": Record(CriticalTable, "statistic rule rows title"),
@@ -177,6 +183,9 @@ def _encoded(value: Any, foreign: list[Any]) -> Any:
                 state[key] = _encoded(part, foreign)
         if state["kind"] == "many-results" and state["columns"] is None:
             state["total"] = value.total
+        if state["kind"] == "result" and state["basis"] is None:
+            for key in ("effect_size", "summary"):
+                state[key] = _encoded(getattr(value, key), foreign)
         return state
     if str(getattr(value, "__module__", "")).partition(".")[0] == "exactperm":
         raise TypeError(f"{value!r:.80} is private, and has no row in the stored format's RECORDS.")

@@ -14,11 +14,13 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
 from exactperm.inference.design import Design, Trial
+from exactperm.inference.effect_sizes import EffectSize, kendalls_w
 from exactperm.inference.options import Alternative, NanPolicy, TwoSided
 from exactperm.io.writing.numbers import counted, listed
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample, as_sample
+from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool, Ties
 
 
@@ -100,6 +102,10 @@ class Blocks(Design):
     heading, omnibus_claim = "Treatments", "the treatments differ"
 
     @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize:
+        return kendalls_w(pool)
+
+    @classmethod
     def data_in_words(cls, labels: Sequence[str], sizes: Sequence[int], strata: int | None) -> str:
         return f"{listed(labels)} in {counted(sizes[0], 'block')}"
 
@@ -111,7 +117,15 @@ class Blocks(Design):
         layout = Layout.of_blocks(pooled.sizes[0], len(samples))
         ordinal = samples[0].categories is not None
         pool = Pool(pooled.values, layout, self.options.tie_rule, ordinal=ordinal)
-        return Trial(self, pool, pooled.sizes, labels, pooled.notes)
+        return Trial(
+            self,
+            pool,
+            pooled.sizes,
+            labels,
+            pooled.notes,
+            missing=pooled.missing,
+            categories=samples[0].categories,
+        )
 
 
 _NO_BLOCKS = "table has no blocks; give one row for each."

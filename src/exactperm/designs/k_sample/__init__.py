@@ -11,11 +11,13 @@ from exactperm.designs.k_sample.statistics import ENTRIES
 from exactperm.designs.pooling import as_list, group_labels, named_columns
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
+from exactperm.inference.effect_sizes import EffectSize, epsilon_squared
 from exactperm.inference.options import Alternative, NanPolicy, TwoSided
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.intake import Sample, as_sample
-from exactperm.statistics.pool import Ties
+from exactperm.statistics.entry import Entry
+from exactperm.statistics.pool import Pool, Ties
 
 
 @documented
@@ -107,6 +109,10 @@ class KSample(IndependentSamples):
     name = "k_sample"
     entries = ENTRIES
     is_directed = False
+
+    @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize:
+        return epsilon_squared(pool)
 
     def labels(self, samples: Sequence[Sample]) -> tuple[str, ...]:
         return group_labels(samples, "sample")

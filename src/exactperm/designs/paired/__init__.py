@@ -12,20 +12,24 @@ from exactperm.designs.catalogue import configured
 from exactperm.designs.docstrings import documented
 from exactperm.designs.paired.statistics import ENTRIES
 from exactperm.designs.pooling import pool_samples
+from exactperm.designs.shifting import shifted
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Method
 from exactperm.errors import check_choice, warn
 from exactperm.execution.settings import Execution
 from exactperm.inference.design import Design, Trial
+from exactperm.inference.effect_sizes import EffectSize, rank_biserial
 from exactperm.inference.hodges_lehmann import PAIR_DIFFERENCES, WALSH_AVERAGES
 from exactperm.inference.mean_shift import MEAN_DIFFERENCE
 from exactperm.inference.options import Adjust, Alternative, NanPolicy, TwoSided
+from exactperm.inference.summaries import GroupSummary, of_pairs
 from exactperm.io.writing.numbers import counted, listed
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.decimals import as_fractions, round_to
 from exactperm.samples.intake import Sample, as_sample, is_table
 from exactperm.statistics.differences import plain_differences
+from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool, Ties, Zeros
 
 
@@ -36,6 +40,7 @@ def paired(
     statistic: str | Callable[..., Any] = "wilcoxon",
     *,
     zeros: Zeros = "drop",
+    mu: Any = 0,
     alternative: Alternative = "two-sided",
     two_sided: TwoSided = "doubled",
     ties: Ties | None = None,
@@ -64,6 +69,9 @@ def paired(
         mean difference), or a function `f(x, y)`, which is `f(x)` without y.
     zeros
         Whether "wilcoxon" drops zero differences before ranking, or after it ("pratt").
+    mu
+        The centre of the differences under the null hypothesis. It is taken from x in exact
+        decimals; estimates and summaries stay on the scale of the data.
     digits
         Round the differences to this many decimal places; for a function, round x and y.
     {options}
@@ -97,7 +105,7 @@ def paired(
     if isinstance(y, str) or callable(y):
         raise TypeError("y must be a sample; for x alone, write paired(x, statistic=...).")
     if isinstance(y, Real):
-        raise TypeError(f"y must be a sample; to test against {y}, subtract that from x.")
+        raise TypeError(f"y must be a sample; to test against {y}, pass mu={y}.")
     test, given = configured(Paired, locals()), {"x": x} if y is None else {"x": x, "y": y}
     _warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
     if is_table(x) or is_table(y) or adjust is not None or axis not in (0, -1):
@@ -120,10 +128,19 @@ class Paired(Design):
     heading = "Data"
 
     zeros: Zeros = "drop"
+    mu: Any = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("zeros", self.zeros, get_args(Zeros))
+
+    @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize:
+        return rank_biserial(pool)
+
+    @classmethod
+    def summary(cls, pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
+        return of_pairs(pool, labels)
 
     @classmethod
     def reported_sizes(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
@@ -149,7 +166,7 @@ class Paired(Design):
             samples, replace(options, digits=None) if rounds_differences else options, "pair"
         )
         if pooled is None:
-            return Trial(self, None, (len(x),), labels)
+            return shifted(Trial(self, None, (len(x),), labels), self.mu)
         layout = Layout.of_blocks(pooled.sizes[0], 2)
         ordinal = x.categories is not None
         pool = Pool(pooled.values, layout, options.tie_rule, zeros=self.zeros, ordinal=ordinal)
@@ -158,7 +175,17 @@ class Paired(Design):
         elif rounds_differences and options.digits is not None:
             pool = _signed(pool, round_to(plain_differences(pool), int(options.digits)))
         zeros = self.zeros if options.entry.name == "wilcoxon" else None
-        return Trial(self, pool, pooled.sizes[:1], labels, pooled.notes, zeros=zeros)
+        trial = Trial(
+            self,
+            pool,
+            pooled.sizes[:1],
+            labels,
+            pooled.notes,
+            zeros=zeros,
+            missing=pooled.missing,
+            categories=x.categories,
+        )
+        return shifted(trial, self.mu)
 
 
 def _warn_if_misaligned(first: Any, second: Any) -> None:

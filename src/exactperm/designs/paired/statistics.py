@@ -9,8 +9,8 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.samples.decimals import warn_of_inexact_decimals
 from exactperm.samples.fixed_point import Fixed
-from exactperm.samples.ranking import Ranking, rank, rank_within, warn_of_noise
-from exactperm.statistics.differences import differences, finite_differences, signs_of
+from exactperm.samples.ranking import warn_of_noise
+from exactperm.statistics.differences import differences, rank_sizes, signs_of
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.linear import evaluate_sum
 from exactperm.statistics.pool import Pool
@@ -23,17 +23,6 @@ def _checked_signs(pool: Pool) -> Ints:
     return signs_of(pool)
 
 
-def _rank_sizes(pool: Pool, signs: Ints) -> Ranking:
-    """The ranking of the differences' absolute values."""
-    if pool.signed:
-        return rank(np.abs(pool.values[: len(signs)]))
-    warn_of_inexact_decimals(pool.values)
-    gaps, endless = finite_differences(pool)
-    ranking = rank_within(np.abs(gaps.values), gaps.errors)
-    levels = np.where(endless, len(ranking.counts), ranking.levels)
-    return rank(np.where(signs == 0, -1, levels))
-
-
 def _positive_total(scores: Wholes, signs: Ints, unit: Fraction) -> Evaluated:
     """The sum of the scores of the positive differences; a zero has no sign to change."""
     scores, positive = scores[signs != 0], signs[signs != 0] > 0
@@ -43,7 +32,7 @@ def _positive_total(scores: Wholes, signs: Ints, unit: Fraction) -> Evaluated:
 
 def _signed_rank(pool: Pool) -> Evaluated:
     signs = _checked_signs(pool)
-    ranking = _rank_sizes(pool, signs)
+    ranking = rank_sizes(pool, signs)
     doubled = ranking.doubled_midranks[ranking.levels]
     if pool.zeros == "drop":
         doubled -= 2 * np.count_nonzero(signs == 0)

@@ -7,11 +7,15 @@ from typing import Any, ClassVar
 from exactperm.designs.catalogue import configured
 from exactperm.designs.docstrings import documented
 from exactperm.designs.independent import IndependentSamples
+from exactperm.designs.shifting import shifted
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
+from exactperm.inference import scale_ratio
+from exactperm.inference.design import Trial
+from exactperm.inference.effect_sizes import EffectSize, superiority
 from exactperm.inference.estimator import Estimator
-from exactperm.inference.hodges_lehmann import DIFFERENCES
-from exactperm.inference.mean_shift import DIFFERENCE_IN_MEANS
+from exactperm.inference.hodges_lehmann import DIFFERENCES, STRATIFIED_DIFFERENCES
+from exactperm.inference.mean_shift import DIFFERENCE_IN_MEANS, WEIGHTED_DIFFERENCE
 from exactperm.inference.options import Adjust, Alternative, NanPolicy, TwoSided
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
@@ -29,6 +33,7 @@ def two_sample(
     *,
     events: tuple[Any, Any] | None = None,
     strata: tuple[Any, Any] | None = None,
+    mu: Any = 0,
     alternative: Alternative = "two-sided",
     two_sided: TwoSided = "doubled",
     ties: Ties | None = None,
@@ -64,6 +69,9 @@ def two_sample(
         For censored times, `(ex, ey)`: 1 for an event and 0 for a censored time.
     strata
         Labels `(sx, sy)`. Values trade places only within a stratum.
+    mu
+        The shift of x against y under the null hypothesis. It is taken from x in exact decimals;
+        estimates and summaries stay on the scale of the data.
     {options}
 
     {outcome}
@@ -110,12 +118,33 @@ def two_sample(
 class TwoSample(IndependentSamples):
     name = "two_sample"
     entries = (*linear.ENTRIES, *nonlinear.ENTRIES)
-    estimators: ClassVar = {"wilcoxon": DIFFERENCES, "mean": DIFFERENCE_IN_MEANS}
+    estimators: ClassVar = {
+        "wilcoxon": DIFFERENCES,
+        "van-elteren": STRATIFIED_DIFFERENCES,
+        "mean": DIFFERENCE_IN_MEANS,
+        **scale_ratio.ABOUT_ZERO,
+    }
     omnibus_alternatives = ("two-sided",)
+
+    mu: Any = 0
 
     @classmethod
     def estimator(cls, entry: Entry, pool: Pool) -> Estimator | None:
-        return super().estimator(entry, pool) if pool.layout.strata is None else None
+        found = super().estimator(entry, pool)
+        if found and entry.name in scale_ratio.ABOUT_ZERO:
+            return scale_ratio.estimator(entry.name, pool)
+        if not found or pool.layout.strata is None:
+            return found
+        if not pool.layout.table.all(axis=1).any():
+            return None
+        return WEIGHTED_DIFFERENCE if entry.name == "mean" else STRATIFIED_DIFFERENCES
+
+    @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize:
+        return superiority(pool)
+
+    def trial(self, samples: Sequence[Sample]) -> Trial:
+        return shifted(super().trial(samples), self.mu)
 
     def labels(self, samples: Sequence[Sample]) -> tuple[str, ...]:
         x, y = samples

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from exactperm.inference.estimator import Interval
+from exactperm.inference.options import Alternative
 from exactperm.io.writing.numbers import counted
 from exactperm.results.description import PValues
 from exactperm.results.wording import pvalues
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from exactperm.results.result import Result
 
 USUAL_LEVEL = 0.95
+# The interval that goes with two one-sided tests at 5%.
+_EQUIVALENCE_LEVEL = 0.9
 # A longer fraction tells a reader nothing, and would not fit the line.
 _LONGEST_FRACTION = 10**18
 
@@ -22,17 +25,23 @@ class Confidence:
 
     level: float
     interval: Interval | None
+    alternative: Alternative = "two-sided"
 
 
-def confidence_of(result: "Result", level: float | None = None) -> Confidence | None:
-    """The interval at `level`, or at the usual level if it is cheap. `None` without an estimate."""
-    if level is None and result._document:
-        level = (result._document.get("confidence_interval") or {}).get("confidence_level")
-    if level is not None:
-        return Confidence(level, result.confidence_interval(level))
+def confidence_of(
+    result: "Result", level: float | None = None, alternative: Alternative = "two-sided"
+) -> Confidence | None:
+    """The interval that is asked for, else the usual one if it is cheap; `None` without one."""
+    if level is None and (stored := (result._document or {}).get("confidence_interval")):
+        level, alternative = stored["confidence_level"], stored.get("alternative", "two-sided")
+    usual = _EQUIVALENCE_LEVEL if result._description.margin else USUAL_LEVEL
+    if level is not None or alternative != "two-sided":
+        level = level or usual
+        interval = result.confidence_interval(level, alternative=alternative)
+        return Confidence(level, interval, alternative)
     if result._basis is None or result._description.estimand is None:
         return None
-    return Confidence(USUAL_LEVEL, result._basis.quick_interval(USUAL_LEVEL))
+    return Confidence(usual, result._basis.quick_interval(usual))
 
 
 def pvalue(result: "Result", known: PValues) -> str:

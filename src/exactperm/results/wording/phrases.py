@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from exactperm.inference.estimator import Interval
 from exactperm.inference.options import Alternative
@@ -15,6 +16,7 @@ TIE_RULES = {
     "risk-set": "a shared risk set for ties",
 }
 ZERO_RULES = {"drop": "zero differences dropped", "pratt": "zero differences ranked as by Pratt"}
+EQUIVALENCE_RULE = "the larger of two one-sided p-values"
 TWO_SIDED_RULES = {
     "doubled": "twice the smaller tail",
     "distance": "by distance from the null mean",
@@ -33,7 +35,18 @@ def claim(about: Description, alternative: Alternative, brief: bool = False) -> 
     if own := about.design.claim_in_words(about.name, alternative):
         return own
     less, greater = about.words
-    either = "less or more spread out" if about.words == SPREAD else f"{less} or {greater}"
+    if about.margin and not brief:
+        low, high = map(plain, about.margin)
+        return f"the shift of {' minus '.join(about.labels)} lies between {low} and {high}"
+    if about.margin:
+        side = "below" if alternative == "less" else "above"
+        return f"the shift is {side} {plain(about.margin[alternative == 'less'])}"
+    if about.mu:
+        moved = f"{about.labels[0]} {'minus' if about.mu > 0 else 'plus'} {plain(abs(about.mu))}"
+        about = replace(about, labels=(moved, *about.labels[1:]))
+    if about.words == SPREAD and alternative == "two-sided":
+        return f"{' and '.join(about.labels)} differ in spread"
+    either = f"{less} or {greater}"
     word = {"less": less, "greater": greater, "two-sided": either}[alternative]
     if about.words == ASSOCIATION:
         subject = "they" if brief else " and ".join(about.labels)
@@ -64,11 +77,24 @@ def span(interval: Interval) -> str:
 def attained(interval: Interval, about: Description) -> str:
     if about.design.has_conservative_intervals:
         return f"exact, covers at least {percent(interval.level)}"
-    if interval.low == -math.inf and interval.high == math.inf:
+    least = 0 if (about.estimand or "").startswith("ratio") else -math.inf
+    if interval.low == least and interval.high == math.inf:
         return "too few distinct values for this level"
     level = percent(interval.level)
     if interval.guarantee == "exact":
         return f"attained level {level}"
     if interval.guarantee == "bounded":
         return f"attained level at least {level}"
-    return f"{interval.guarantee}, level about {level}"
+    return f"approximate, level about {level}"
+
+
+def statistic(value: float) -> str:
+    return plain(value) if math.isfinite(value) else "not finite"
+
+
+def sidedness(alternative: Alternative) -> str:
+    return "two-sided" if alternative == "two-sided" else "one-sided"
+
+
+def estimate(value: float) -> str:
+    return "undefined" if math.isnan(value) else plain(value)

@@ -1,9 +1,12 @@
 """A result as one sentence for a paper."""
 
+import math
 from typing import TYPE_CHECKING
 
 from exactperm.io.writing.numbers import listed, percent, plain
+from exactperm.results.summary import figure
 from exactperm.results.wording import outcome, phrases, pvalues
+from exactperm.results.wording.remarks import remarks
 
 if TYPE_CHECKING:
     from exactperm.results.result import Result
@@ -34,9 +37,12 @@ def of_one(result: "Result") -> str:
         return f"{test} gave no p-value, because a value is missing."
     p = pvalues.stated(outcome.pvalue(result, known))
     backing = "; ".join(filter(None, [sides(result), outcome.guarantee(result, known)]))
-    found = f"a statistic of {plain(result.statistic)} and {KINDS[result.guarantee]} {p}"
+    found = f"{KINDS[result.guarantee]} {p}"
+    if math.isfinite(result.statistic):
+        found = f"a statistic of {plain(result.statistic)} and {found}"
     found += f" ({backing})" if backing else ""
-    return f"{test}{with_rules(result)} gave {found}{_estimate(result)}."
+    text = f"{test}{with_rules(result)} gave {found}{_estimate(result)}{_effect(result)}."
+    return " ".join([text, *remarks(result)[:1]])
 
 
 def subject(result: "Result") -> str:
@@ -57,8 +63,11 @@ def sides(result: "Result") -> str | None:
     about = result._description
     if about.words is None:
         return None
+    if about.margin:
+        return f"{phrases.EQUIVALENCE_RULE}, to show that {phrases.claim(about, 'less')}"
     if result.alternative == "two-sided":
-        return f"two-sided, {phrases.TWO_SIDED_RULES[result.two_sided]}"
+        shift = f" against a shift of {plain(about.mu)}" if about.mu else ""
+        return f"two-sided{shift}, {phrases.TWO_SIDED_RULES[result.two_sided]}"
     return f"one-sided, for the alternative that {phrases.claim(about, result.alternative)}"
 
 
@@ -66,8 +75,21 @@ def _estimate(result: "Result") -> str:
     about, confidence = result._description, outcome.confidence_of(result)
     if about.estimand is None or result.estimate is None:
         return ""
-    text = f"; the {phrases.estimand(about)} was {plain(result.estimate)}"
+    text = f"; the {phrases.estimand(about)} was {phrases.estimate(result.estimate)}"
     if confidence and (interval := confidence.interval):
         named = f"{percent(confidence.level)} confidence interval"
         text += f" ({named} {phrases.span(interval)}, {phrases.attained(interval, about)})"
+    return text
+
+
+def _effect(result: "Result") -> str:
+    text, effect = "", result.effect_size
+    rows = [row for row in result.summary or () if row.median is not None or row.events is not None]
+    rows = rows[: len(result._description.labels)]
+    if len(rows) > 1:
+        text += f"; the medians were {listed([figure(row.median) for row in rows])}"
+    elif rows:
+        text += f"; the median was {figure(rows[0].median)}"
+    if effect and not math.isnan(effect.value):
+        text += f"; the effect size ({effect.name}) was {plain(effect.value, 3)}"
     return text

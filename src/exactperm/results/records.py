@@ -1,4 +1,4 @@
-"""A result's JSON document as flat records, one a test, for CSV."""
+"""A result's JSON document as flat records, one a test, for CSV and data frames."""
 
 from collections.abc import Mapping
 from itertools import repeat
@@ -13,6 +13,7 @@ _AFTER_BOUNDS = (
 )
 _WHAT_WAS_DONE = ("alternative", "two_sided", "ties", "zeros", "strata", "draws", "engine")
 _PARTS_OF_INTERVAL = ("low", "high", "level", "guarantee")
+_SUMMARY, _IF_KNOWN = ("missing", "median", "q1", "q3", "mean"), ("events", "zeros")
 _ADJUSTMENT = ("adjust", "adjust_guarantee", "adjust_draws")
 
 
@@ -26,10 +27,18 @@ def table(document: Mapping[str, Any]) -> Table:
     fields |= {name: document[name] for name in _BEFORE_BOUNDS}
     fields |= zip(("bounds_low", "bounds_high"), document["bounds"], strict=True)
     fields |= {name: document[name] for name in _AFTER_BOUNDS}
-    interval = document["confidence_interval"] or {}
+    interval = document.get("confidence_interval") or {}
     fields["confidence_level"] = interval.get("confidence_level")
     fields |= {f"interval_{part}": interval.get(part) for part in _PARTS_OF_INTERVAL}
     fields |= {name: document[name] for name in _WHAT_WAS_DONE + (_ADJUSTMENT if names else ())}
+    fields["mu"] = document.get("mu")
+    if margin := document.get("margin"):
+        fields |= zip(("margin_low", "margin_high"), margin, strict=True)
+    effect = document.get("effect_size") or {}
+    fields |= {"effect_size": effect.get("value"), "effect_size_name": effect.get("name")}
+    for at, row in enumerate(document.get("summary") or (), start=1):
+        fields |= {f"{name}_{at}": row[name] for name in _SUMMARY}
+        fields |= {f"{name}_{at}": row[name] for name in _IF_KNOWN if row[name] is not None}
     tests = len(names) if names else 1
     cells = (
         value if isinstance(value, list) else repeat(value, tests) for value in fields.values()

@@ -1,0 +1,81 @@
+"""Effect sizes on ranks, which do not depend on the unit of the data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.samples.ranking import rank
+from exactperm.statistics.differences import rank_sizes, signs_of
+from exactperm.statistics.pool import Pool
+from exactperm.storable import Storable
+
+
+@dataclass(frozen=True)
+class EffectSize(Storable):
+    """`value` is NaN where the data leave it undefined, as when all the values are equal."""
+
+    name: str
+    value: float
+
+
+def superiority(pool: Pool) -> EffectSize:
+    """Over the pairs of one x and one y. Strata are weighted as by van Elteren (1960)."""
+    table = pool.layout.table
+    pairs = float((table.prod(axis=1) / (table.sum(axis=1) + 1)).sum())
+    lead = float(_balances(pool)[: pool.layout.sizes[0]].sum())
+    name = "P(X > Y) + ½P(X = Y)"
+    if pool.events is not None and not pool.events.all():
+        name += ", with pairs of unknown order as ties"
+    return EffectSize(name + _within(pool), 0.5 + lead / (2 * pairs) if pairs else math.nan)
+
+
+def rank_biserial(pool: Pool) -> EffectSize:
+    """(W₊ − W₋) / (W₊ + W₋) over the nonzero differences (Kerby 2014)."""
+    signs = signs_of(pool)
+    weights = np.abs(signs).astype(np.float64)
+    if not pool.ordinal:  # Differences of categories have a sign, but no size.
+        ranking = rank_sizes(pool, signs)
+        weights *= ranking.doubled_midranks[ranking.levels] - 2 * np.count_nonzero(signs == 0)
+    value = float((weights * signs).sum() / weights.sum()) if signs.any() else math.nan
+    return EffectSize("rank-biserial correlation", value)
+
+
+def epsilon_squared(pool: Pool) -> EffectSize:
+    """The share of the ranks' variance that lies between groups: Kruskal-Wallis's H / (N − 1)."""
+    return EffectSize("epsilon squared" + _within(pool), _between_groups(pool))
+
+
+def kendalls_w(pool: Pool) -> EffectSize:
+    """Friedman's statistic over its greatest value, with the correction for ties."""
+    return EffectSize("Kendall's W", _between_groups(pool))
+
+
+def _within(pool: Pool) -> str:
+    return "" if pool.layout.strata is None else ", within strata"
+
+
+def _between_groups(pool: Pool) -> float:
+    scores, layout = _balances(pool), pool.layout
+    between = float((np.bincount(layout.groups, scores) ** 2 / layout.sizes).sum())
+    return min(between / float((scores**2).sum()), 1.0) if scores.any() else math.nan
+
+
+def _balances(pool: Pool) -> Floats:
+    """How many in each value's stratum are surely lower, less how many are surely higher.
+
+    Without censoring that is twice the centred mid-rank. It is divided by the stratum's size + 1.
+    """
+    strata, sizes = pool.layout.strata, pool.layout.table.sum(axis=1)
+    if strata is None:
+        strata, ranking = np.zeros(pool.layout.size, dtype=np.int64), pool.ranking
+    else:
+        ranking = rank(strata * len(pool.ranking.counts) + pool.ranking.levels)
+    is_event = np.ones(len(strata), dtype=bool) if pool.events is None else pool.events
+    events = np.bincount(ranking.levels[is_event], minlength=len(ranking.counts))
+    by_stratum = np.bincount(strata[is_event], minlength=len(sizes))
+    ended = events.cumsum()[ranking.levels] - (by_stratum.cumsum() - by_stratum)[strata]
+    at_risk = sizes.cumsum()[strata] - (ranking.counts.cumsum() - ranking.counts)[ranking.levels]
+    balances: Floats = (ended - at_risk * is_event) / (sizes[strata] + 1)
+    return balances

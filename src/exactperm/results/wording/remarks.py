@@ -1,0 +1,114 @@
+"""What a reader must know of odd data, so as not to misquote the numbers."""
+
+from exactperm.statistics.entry import SPREAD
+from exactperm.errors import collected_warnings
+from exactperm.inference.effect_sizes import superiority
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactperm.io.writing.numbers import counted, plain
+from exactperm.statistics.differences import signs_of
+from exactperm.statistics.pool import Pool
+
+if TYPE_CHECKING:
+    from exactperm.results.result import Result
+
+_DROP_ZEROS = ("wilcoxon", "sign")
+
+
+def remarks(result: "Result") -> list[str]:
+    if result._document is not None:
+        return list(result._document.get("remarks", ()))
+    if result._basis is None:
+        return []
+    pool, is_paired = result._basis.pool, result._description.design.matched == "pair"
+    found = [*_on_zeros(result, pool)] if is_paired else [*_on_constant_data(result, pool)]
+    if math.isinf(result.statistic):
+        found.append(_on_infinity(result))
+    if result._basis.entry.censored and (negative := _count_negative(pool.as_observed)):
+        found.append(negative_times(negative))
+    found += _on_unequal_centres(result, pool)
+    return found or list(_on_few_arrangements(result))
+
+
+def negative_times(count: int) -> str:
+    return (
+        f"{counted(count, 'survival time')} {'is' if count == 1 else 'are'} negative, and ranked "
+        "lowest. Unless the times are on a log scale, check for a wrong date or a "
+        "missing-value code."
+    )
+
+
+def _count_negative(pool: Pool) -> int:
+    return int(np.count_nonzero(pool.values < 0))
+
+
+def _on_zeros(result: "Result", pool: Pool) -> Iterator[str]:
+    about, pairs = result._description, pool.layout.sizes[0]
+    zeros, value = int(np.count_nonzero(signs_of(pool) == 0)), plain(about.mu)
+    assert result._basis
+    if zeros == pairs:
+        yield f"Every difference is {value}, so there is nothing to test, and p is 1."
+    elif zeros and about.name in _DROP_ZEROS and not result._basis.entry.function:
+        how = "ranked and then left out" if about.zeros == "pratt" else "dropped"
+        verb, them = ("is", "it") if zeros == 1 else ("are", "them")
+        yield (
+            f"{zeros:,} of the {pairs:,} differences {verb} {value}. The test {how} {them}, "
+            f"and rests on the other {pairs - zeros:,}."
+        )
+        if about.estimand:
+            yield (
+                f"The estimate and its interval keep {them}, as they describe all the differences: "
+                f"so the interval can hold {value} although p is small."
+            )
+
+
+def _on_constant_data(result: "Result", pool: Pool) -> Iterator[str]:
+    if pool.events is not None and not pool.events.any():
+        yield "There are no events, so there is nothing to compare, and p is 1."
+    elif result.pvalue == 1 and pool.values.ndim == 1:
+        is_uncensored = pool.events is None or pool.events.all()
+        if is_uncensored and (pool.values == pool.values[0]).all():
+            yield "All the values tested are equal, so there is nothing to compare, and p is 1."
+
+
+def _on_unequal_centres(result: "Result", pool: Pool) -> Iterator[str]:
+    about = result._description
+    if about.words == SPREAD and about.estimand:
+        m, n = pool.layout.sizes
+        with collected_warnings():
+            lead = superiority(pool).value - 0.5
+        if abs(lead) > 2 * math.sqrt((m + n + 1) / (12 * m * n)):  # Two standard errors.
+            yield (
+                "The test and the ratio of scales assume a common centre, and these samples' "
+                "centres differ. The option mu aligns them."
+            )
+
+
+def _on_infinity(result: "Result") -> str:
+    causes = {
+        "brunner-munzel": "The samples do not overlap, so the standard error is 0 and the",
+        "welch": "Neither sample varies, so the standard error is 0 and the",
+    }
+    cause = causes.get(result._description.name, "The")
+    if result.guarantee == "asymptotic":
+        return f"{cause} statistic is not finite. The approximation fails here: use method 'auto'."
+    return (
+        f"{cause} statistic is not finite: quote the p-value without it. The p-value holds, "
+        "as it counts the arrangements that are as extreme."
+    )
+
+
+def _on_few_arrangements(result: "Result") -> Iterator[str]:
+    about, layout = result._description, result._layout
+    is_doubled = about.words and result.alternative == "two-sided" and result.two_sided == "doubled"
+    least = 2 if is_doubled else 1
+    if layout and layout.has_fewer_than(20 * least) and result.guarantee == "exact":
+        yield (
+            f"With only {counted(layout.total, 'arrangement')}, p cannot be below "
+            f"{plain(min(least / layout.total, 1), 3)}, however large the effect."
+        )
