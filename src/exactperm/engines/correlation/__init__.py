@@ -1,0 +1,1 @@
+"""Statistics of two paired variables, over all their pairings."""
