@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, agreement, timed_in_turns
-from exactperm.io.reading import Selection, Source, read_pairs, read_two_samples
+from exactperm.io.reading import DataFile, Selection, read_pairs, read_two_samples
 
 ROWS = 1_000_000
 TARGET = 1 / 3
@@ -50,7 +50,7 @@ def pairs(stem):
 
 
 def ours(path, read=read_two_samples):
-    return read(Source(path), Selection()).values
+    return read(DataFile(path), Selection()).values
 
 
 def columns(path, **options):

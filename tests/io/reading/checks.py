@@ -14,7 +14,7 @@ def report(samples):
 @contextmanager
 def refused(*fragments, error=ValueError):
     with pytest.raises(error) as caught:
-        yield
+        yield caught
     assert type(caught.value) is error
     for fragment in fragments:
         assert fragment in str(caught.value)

@@ -9,6 +9,7 @@ import struct
 import sys
 import zipfile
 from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -19,6 +20,7 @@ import xlwt
 
 from exactperm import limits
 from exactperm.errors import TooLargeError
+from exactperm.io.reading import binary_sheets, read_k_samples
 from tests.io.reading.checks import lists, refused, report
 
 ROWS = [["Trial"], [], [None, "g", "t", "e"]] + [
@@ -317,3 +319,173 @@ def test_damaged_workbooks_give_samples_or_a_clear_error(read, write):
         except ValueError as error:
             assert type(error) in (ValueError, TooLargeError)
             assert str(error).endswith(".")
+
+
+# The three files are one workbook as LibreOffice 7.4 saves it, with a sheet for each case.
+WORKBOOKS = Path(__file__).with_name("workbooks")
+FOUR = [[4.1, 3.8, 4.6, 4.4], [5.2, 5.5, 4.5, 5.9]]
+
+
+@pytest.mark.filterwarnings("ignore:Read 2 hidden")
+@pytest.mark.parametrize("form", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize(
+    ("sheet", "values", "note"),
+    [
+        ("means", FOUR, "6 formulas in rows 6, 7 and 8"),
+        ("uneven", [FOUR[0], [*FOUR[1], 6.1]], "2 formulas"),
+        ("subtotals", [[1, 2], [3, 5]], "rows 4 and 7"),
+        ("derived", [[1, 2, 3, 4], [1, 3, 6, 10.7]], "No cells are missing"),
+        ("percent", [[0.12, 0.15], [0.3, 0.4]], "12% is 0.12"),
+        ("hidden", FOUR, "2 hidden or filtered rows like any other (3 and 4)"),
+        ("merged", [[1.5, 2], [3, 4]], "'10' and '5'"),
+        ("labels", [[1, 2, 5], [3, 4]], "No cells are missing"),
+        ("text", [[1.5, 4], [2, 3, 5]], "1 missing cell"),
+        ("bands", [[1, 3, 2, 4], [5, 7, 6, 8]], "Pooled"),
+        ("times", [[245, 238], [221, 90_000]], "in seconds"),
+    ],
+)
+def test_what_a_sheet_knows_beyond_its_values(read, form, sheet, values, note):
+    group = "dose" if sheet == "merged" else None
+    samples = read((WORKBOOKS / f"marks.{form}").read_bytes(), sheet=sheet, group=group)
+    assert lists(samples.values) == values
+    assert note in report(samples)
+
+
+def test_a_summary_formula_is_data_if_the_user_says_so(read):
+    data = (WORKBOOKS / "marks.xlsx").read_bytes()
+    assert list(map(len, read(data, sheet="means", skip_footer=0).values)) == [7, 7]
+    assert lists(read(data, sheet="means", skip_footer=3).values) == FOUR
+
+
+def test_percentages_in_text_state_their_unit(read):
+    assert "12% is 12" in report(read("a,b\n12%,30%\n"))
+
+
+def sheet_of(cells):
+    """Two columns of three values, and this row under them."""
+    data = xlsx([["x", "y"], [1, 2], [3, 4], [5, 9]])
+    row = f'<row r="5">{cells}</row></sheetData>'.encode()
+    return repacked(data, "xl/worksheets/sheet1.xml", lambda x: x.replace(b"</sheetData>", row))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        '<c r="A5"><f t="shared" ref="A5:B5" si="0">AVERAGE(A2:A4)</f><v>3</v></c>'
+        '<c r="B5"><f t="shared" si="0"/><v>5</v></c>',
+        '<c r="B5"><f>SUBTOTAL(109,Table1[y])</f><v>15</v></c>',
+        '<c r="A5"><f>ROUND(_xlfn.STDEV.S($A$2:$A$4),1)</f></c>',
+    ],
+)
+def test_summaries_as_excel_writes_them(read, cells):
+    assert lists(read(sheet_of(cells)).values) == [[1, 3, 5], [2, 4, 9]]
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda xml: re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x="),
+        lambda xml: re.sub(rb' r="\w+"', b"", xml),
+    ],
+)
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [
+        ('<c r="B5" t="e"><f>1/0</f><v>#DIV/0!</v></c>', "#DIV/0!"),
+        ('<c r="B5"><f t="array" ref="B5">A2*2</f><v/></c>', "never calculated"),
+    ],
+)
+def test_faults_however_the_xml_is_spelt(read, respell, cell, text):
+    data = repacked(sheet_of(f'<c r="A5"><v>7</v></c>{cell}'), "xl/worksheets/sheet1.xml", respell)
+    with refused("Row 5, column 'y'", text):
+        read(data)
+
+
+def test_shared_formulas_in_the_binary_formats():
+    """Offsets are as MS-XLS and MS-XLSB give them; no program at hand writes these."""
+    average = b"\x42\x01\x05\x00"
+    relative = struct.pack("<B4H", 0x2D, 2**16 - 3, 2**16 - 1, 0xC000, 0xC000) + average
+    assert binary_sheets._formula(relative, (4, 1), "H") == ([(1, 1, 3, 1)], True, False)
+
+    def record(kind, body):
+        kinds = [kind] if kind < 128 else [kind % 128 + 128, kind // 128]
+        return bytes([*kinds, len(body)]) + body
+
+    def formula(column, tokens):
+        return record(9, struct.pack("<IIdHI", column, 1, 3.0, 0, len(tokens)) + tokens + bytes(4))
+
+    pointer = struct.pack("<BI", 1, 4)
+    tokens = struct.pack("<B2I2H", 0x2D, 2**20 - 3, 2**20 - 1, 0xC000, 0xC000) + average
+    part = record(0, struct.pack("<I7xB5x", 4, 0x10)) + formula(0, pointer)
+    part += record(427, struct.pack("<5I", 4, 4, 0, 1, len(tokens)) + tokens) + formula(1, pointer)
+    styles = record(617, bytes(4)) + record(47, bytes(16)) + record(47, struct.pack("<2H12x", 0, 9))
+    marks = binary_sheets.xlsb_marks(part, styles)
+    assert marks.summaries == {(4, 0): 3, (4, 1): 3}
+    assert (marks.percent, marks.hidden) == ({(4, 0), (4, 1)}, [range(4, 5)])
+
+
+def stats_file(folder, form, columns, **options):
+    getattr(pyreadstat, f"write_{form}")(pd.DataFrame(columns), folder / "written", **options)
+    return (folder / "written").read_bytes()
+
+
+def test_spss_weight_by(read, tmp_path):
+    columns = {"g": ["a long label, of 3 slots"] * 2 + ["b"] * 2, "v": [1.0, 2, 1, 2]}
+    options = {"column_labels": ["The arm", "Score", None], "missing_ranges": {"v": [9]}}
+
+    def weighted(weights):
+        data = stats_file(tmp_path, "sav", columns | {"w": weights}, **options)
+        return data[:76] + struct.pack("<i", 5) + data[80:]
+
+    samples = read(weighted([3.0, 1, 0, 2]))
+    assert lists(samples.values) == [[1, 1, 1, 2], [2, 2]]
+    assert "the file is weighted" in report(samples)
+    with refused("'0.5' is not a count", "--no-weights"):
+        read(weighted([0.5, 1, 1, 1]))
+    plain = read(weighted([0.5, 1, 1, 1]), values=("v",), unweighted=True)
+    assert lists(plain.values) == [[1, 2], [1, 2]]
+
+
+def test_weight_in_a_portable_file(read, tmp_path):
+    data = stats_file(tmp_path, "por", {"G": [*"aabb"], "V": [1.0, 2, 1, 2], "W": [2.0, 1, 1, 1]})
+    stream = re.sub(rb"(43/5\w+/)", rb"\g<1>61/W", data.replace(b"\r\n", b""), count=1)
+    lines = (stream[at : at + 80].ljust(80, b"Z") for at in range(0, len(stream), 80))
+    assert lists(read(b"\r\n".join(lines) + b"\r\n").values) == [[1, 1, 2], [1, 2]]
+
+
+@pytest.mark.parametrize("form", ["sav", "dta"])
+def test_codes_stay_apart_and_give_the_order(read, tmp_path, form):
+    def labelled(*labels):
+        columns = {"g": [3, 3, 1, 1, 2, 2], "v": [5.0, 6, 1, 2, 3, 4]}
+        book = {"g": dict(enumerate(labels, 1))}
+        return stats_file(tmp_path, form, columns, variable_value_labels=book)
+
+    samples = read(labelled("Drug", "drug", "NA"), groups=("1", "3"))
+    assert (samples.labels, lists(samples.values)) == (("Drug (1)", "NA"), [[1, 2], [5, 6]])
+    assert read(labelled("lo", "mid", "hi"), read_k_samples, trend=True).labels == (
+        "lo",
+        "mid",
+        "hi",
+    )
+    doses = read(labelled("10 mg", "20 mg", "5 mg"), read_k_samples, trend=True)
+    assert doses.labels == ("5 mg", "10 mg", "20 mg")
+
+
+@pytest.mark.parametrize("form", ["sav", "por", "dta", "xport"])
+@pytest.mark.parametrize("kind", [datetime.date, datetime.datetime])
+def test_dates_are_not_numbers(read, tmp_path, form, kind):
+    days = [kind(2024, 3, day) for day in (1, 2, 3, 4)]
+    data = stats_file(tmp_path, form, {"G": [*"aabb"], "D": days, "V": [1.0, 2, 3, 4]})
+    assert lists(read(data).values) == [[1, 2], [3, 4]]
+    with refused("'2024-03-01' is a date"):
+        read(data, values=("D",))
+
+
+def test_the_encoding_of_a_sas_transport_file(read, tmp_path):
+    data = stats_file(tmp_path, "xport", {"G": ["caf?", "caf?", "b"], "V": [1.0, 2, 3]})
+    data = data.replace(b"caf?", b"caf\xe9")
+    for name in ("latin-1", "latin1", "cp1252"):
+        assert read(data, encoding=name).labels == ("café", "b")
+    for name in (None, "nonsense"):
+        with refused("--encoding cp1252"):
+            read(data, encoding=name)

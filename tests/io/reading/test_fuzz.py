@@ -3,11 +3,19 @@
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from exactperm.errors import TooLargeError
-from exactperm.io.reading import read_blocks, read_k_samples, read_pairs, read_two_samples
+from exactperm.io.reading import (
+    read_blocks,
+    read_counts,
+    read_k_samples,
+    read_pairs,
+    read_two_columns,
+    read_two_samples,
+)
 from exactperm.io.reading.numbers import is_missing
 from tests.io.reading.test_text import SAME
 
@@ -16,15 +24,20 @@ SEEDS = [text if isinstance(text, bytes) else text.encode() for text in SAME.val
     b"id,g,v,e\n1,A,1.5,1\n1,B,2,0\n2,A,3,1\n2,B,4,1\n",
     b"id g v\n1 A 1\n1 B 2\n2 A 3\n2 B 4\n",
     b"v\n1\n2\n3\n",
+    b",y,n,Total\nA,1,2,3\nB,3,4,7\nTotal,4,6,10\n",
+    b'[{"g": "A", "v": 1}, {"g": "B", "v": 2.5}, {"g": "A", "v": null}]',
+    *(path.read_bytes() for path in sorted(Path(__file__).with_name("files").iterdir())),
 ]
 PIECES = [
     *(bytes([byte]) for byte in b',;\t "\n\r\0#.-+e019A\xff\x1b'),
     *"NA|Total|inf|1e999|1,234|sep=|−|²|٣|\u00a0|\ufeff|%|1e-400|\n\n|,,|# |(kg)".encode().split(
         b"|"
     ),
+    *(piece.encode() for piece in ("<", ">", "≤", "*", ":30", "Agree", " - ")),
     b"9" * 25,
     b"0.10000000000000001",
 ]
+OTHERS = [read_counts, read_two_columns]
 COLUMNS = ["x", "y", "g", "v", "e", "id", "1", "2", "3", "", "²"]
 
 
@@ -59,13 +72,18 @@ def any_options(rng):
         "event_value": "1",
         "strata": columns(1),
         "block": rng.choice(COLUMNS),
+        "weights": rng.choice(COLUMNS),
+        "levels": ("1", "A", "B", "2"),
+        "transpose": True,
+        "trend": True,
+        "censored": True,
     }
     return {name: choices[name] for name in rng.sample(list(choices), rng.choice([0, 0, 1, 2, 3]))}
 
 
 def check(read, rng):
     data, options = mutated(rng), any_options(rng)
-    design = rng.choice([read_two_samples, read_pairs, read_k_samples, read_blocks])
+    design = rng.choice([read_two_samples, read_pairs, read_k_samples, read_blocks, *OTHERS])
     try:
         samples = read(data, design, **options)
     except ValueError as error:
@@ -77,6 +95,10 @@ def check(read, rng):
             options,
         )
         return False
+    if design is read_counts:
+        assert samples.counts.shape[-2:] == (len(samples.row_labels), len(samples.column_labels))
+        assert samples.counts.min() >= 0
+        return True
     assert len(samples.labels) == len(samples.values) > 0
     assert all(note.isprintable() for note in samples.notes)
     for values in samples.values:

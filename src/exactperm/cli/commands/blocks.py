@@ -14,7 +14,9 @@ class Command(TestCommand):
 
     design = "blocks"
 
-    statistic: Annotated[str, statistic_option("friedman, or page for a trend.")] = "friedman"
+    statistic: Annotated[
+        str, statistic_option("friedman, quade, cochran, mean, or page for a trend.")
+    ] = "friedman"
     block: Annotated[str | None, data_option("COL", "Long file: the block of each row.")] = None
 
     def selection(self) -> Selection:

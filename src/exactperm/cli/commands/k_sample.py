@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from exactperm.cli.options.reading import EventColumns
 from exactperm.cli.testing import TestCommand, statistic_option
 from exactperm.io.reading import DataFile, Samples, Selection, read_k_samples
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(TestCommand):
+class Command(EventColumns, TestCommand):
     """Compare several independent samples, or test for a trend across them."""
 
     design = "k_sample"
 
     statistic: Annotated[
-        str, statistic_option("Such as wilcoxon (Kruskal-Wallis), mean or jonckheere.")
+        str, statistic_option("Such as wilcoxon (Kruskal-Wallis), mean, logrank or jonckheere.")
     ] = "wilcoxon"
 
     def read(self, source: DataFile, selection: Selection) -> Samples:

@@ -11,6 +11,7 @@ from exactperm import limits
 from exactperm.arrays import Bools, Ints
 from exactperm.errors import TooLargeError
 from exactperm.io.reading import vocabulary
+from exactperm.io.reading.header import NO_HEADER
 from exactperm.io.reading.labels import (
     MISSING,
     Labels,
@@ -76,10 +77,12 @@ class _CountReader:
         wanted = replace(selection, columns=(), values=selection.columns + selection.values)
         self.roles = roles = named_roles(table, wanted, Study.K_SAMPLES)
         self.stratum = roles.strata[0] if roles.strata else None
-        free = (profile(table, c) for c in range(len(table.names)) if c not in roles.taken)
+        free = [profile(table, c) for c in range(len(table.names)) if c not in roles.taken]
         self.free = [
             p for p in free if p.content is not Content.NOTHING or self._is_counts(p.column)
         ]
+        if len(self.free) + len(roles.taken) < 2:  # Every case may be in one category.
+            self.free = [p for p in free if p.texts]
         self.variables = None if typed else self._variables()
         if self.variables is None and (selection.values or roles.weights is not None):
             raise ValueError("--value and --weights do not apply to a table of counts.")
@@ -121,12 +124,9 @@ class _CountReader:
             return named[0], named[1]
         if len(named) == 2:
             return named[0], named[1]
-        counts = [c for c in numbers if vocabulary.names_counts(table.names[c])]
         if roles.weights is None and not selection.unweighted and len(named + words + numbers) == 3:
-            is_evident = len(named + words) == 2 and self._are_combinations(named + words)
-            if len(counts) == 1 or (is_evident and not selection.values):
-                roles.weights = (counts or numbers)[0]
-                numbers.remove(roles.weights)
+            roles.weights = self._column_of_counts(named + words, numbers)
+            numbers = [column for column in numbers if column != roles.weights]
         if len(numbers) > 1 and roles.weights is None and not selection.values:
             if named or not self._are_codes(numbers):
                 return None
@@ -145,13 +145,27 @@ class _CountReader:
         first_column, second_column = others + named if selection.values else named + others
         return first_column, second_column
 
+    def _column_of_counts(self, labels: list[int], numbers: list[int]) -> int | None:
+        """Of three columns, the one that counts the combinations of the other two, if evident."""
+        names = self.table.names
+        if len(labels) == 2 and vocabulary.names_counts(names[numbers[0]]):
+            return numbers[0]
+        if len(labels) == 2:
+            return numbers[0] if self._are_combinations(labels) else None
+        counts = [c for c in numbers if vocabulary.names_counts(names[c])]
+        others = [c for c in labels + numbers if c not in counts]
+        # Beside Y, N is for no; and beside a count for each label, it is how many were tried.
+        repeat = all(len(set(texts := self.table.glance(c))) < len(texts) for c in others)
+        is_long = len(counts) == 1 and repeat and "y" not in map(folded, names)
+        return counts[0] if is_long and self._are_combinations(others) else None
+
     def _numbers_the_rows(self, found: Profile) -> bool:
         """As `id` does; but a nameless first column of words labels a table's rows."""
-        is_named = bool(found.name) and vocabulary.names_an_identifier(found.name)
-        if found.content is not Content.IDENTIFIERS or vocabulary.names_counts(found.name):
+        if found.content is not Content.IDENTIFIERS:
             return False
         if self._is_counts(found.column):
-            return len(self.table.rows) > 8 or is_named
+            return found is self.free[0]
+        is_named = bool(found.name) and vocabulary.names_an_identifier(found.name)
         return is_named or len(set(found.texts)) == len(found.texts) > 30
 
     def _are_codes(self, columns: Sequence[int]) -> bool:
@@ -228,6 +242,8 @@ class _CountReader:
         counts = read_counts_in(table, cells, remedy).T
         if (strata.codes == MISSING).any() or (counts == MISSING).any():
             self._fill_or_refuse_gaps(counts, names, strata, columns)
+        if len(columns) == 2 and _is_size(heads[1]) and folded(heads[0]) != "y":
+            heads[1] = self._take_events_from_sizes(counts, heads)
         places = self._row_places(names, strata.codes, label)
         self.labels = [strata.names, list(dict.fromkeys(names)), heads]
         self.counts = _zeros([len(part) for part in self.labels], counts)
@@ -257,13 +273,16 @@ class _CountReader:
                 "A table of counts needs two rows and two columns of them. If the file has a row "
                 f"for each case, {_TWO_COLUMNS}; if its first row is counts, use --no-header."
             )
-        if table.source.header is None and not any(table.names):
-            first = table.grid.texts(table.cells(columns, table.rows[:1]).ravel())
-            corner = "x" if label is None else table.glance(label)[0]
-            steps = [[str(n + start) for n in range(len(first))] for start in (0, 1)]
-            if len(table.rows) > 2 and (not corner or (first in steps and label is not None)):
+        if table.source.header is None and not any(table.names) and label is not None:
+            first = table.grid.texts(table.cells(range(len(table.names)), table.rows[:1]).ravel())
+            heads = [first[column] for column in columns]
+            steps = [[str(n + start) for n in range(len(heads))] for start in (0, 1)]
+            if len(table.rows) > 2 and not first[label]:  # Under an empty corner are the labels.
+                notes = [note for note in table.notes if note != NO_HEADER]
+                self.table = table = replace(table, rows=table.rows[1:], names=first, notes=notes)
+            elif len(table.rows) > 2 and heads in steps:
                 raise ValueError(
-                    f"{table.row_name(table.rows[0]).capitalize()} ({quoted(first)}) could be a "
+                    f"{table.row_name(table.rows[0]).capitalize()} ({quoted(heads)}) could be a "
                     "header or counts. Use --header if it names the columns, or --no-header."
                 )
         if unused := [p.column for p in self.free if p.column not in (label, *columns)]:
@@ -312,6 +331,18 @@ class _CountReader:
             raise ValueError(
                 f"{table.place(table.rows[lacking][0], self.stratum)} has no label. Write one."
             )
+
+    def _take_events_from_sizes(self, counts: Ints, heads: list[str]) -> str:
+        """The table gives so many out of so many. Returns the name of the rest."""
+        counts[:, 1] -= counts[:, 0]
+        if (counts[:, 1] < 0).any():
+            row = self.table.row_name(self.table.rows[counts[:, 1].argmin()])
+            raise ValueError(
+                f"In {row}, {shown(heads[0])} is more than {shown(heads[1])}, whose name says that "
+                "it is the total. Correct it, or if that is a category, rename it."
+            )
+        self.table.notes.append(f"Read {shown(heads[0])} as so many out of {shown(heads[1])}.")
+        return f"not {heads[0]}"
 
     def _row_places(self, names: list[str], strata: Ints, label: int | None) -> list[int]:
         if label is None and self.stratum is not None:  # The rows go by their place in a stratum.
@@ -432,6 +463,10 @@ def _is_total(name: str) -> bool:
         "column",
         "n",
     }
+
+
+def _is_size(name: str) -> bool:
+    return _is_total(name) or folded(name) in ("n", "size", "trials", "out of", "at risk", "tested")
 
 
 def _zeros(shape: list[int], amounts: Ints) -> Ints:

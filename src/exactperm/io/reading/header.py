@@ -15,6 +15,7 @@ from exactperm.io.reading.spelling import Kind, counted, folded, is_spoilt, kind
 from exactperm.io.reading.table import Bands
 from exactperm.lazy import cached_property
 
+NO_HEADER = "The file has no header, so its first row is read as data."
 _HEAD_ROWS = 200
 _HEAD_COLUMNS = 2000
 _HEAD_CELLS = 50_000
@@ -54,7 +55,7 @@ def find_header(grid: CellGrid, rows: Ints, source: DataFile, selection: Selecti
     if titles:
         header.notes.append(f"Skipped {counted(titles, 'row')} above the table: {head.cite(0)}.")
     if at is None:
-        header.notes.append("The file has no header, so its first row is read as data.")
+        header.notes.append(NO_HEADER)
         return header
     header.names, header.start = head.names(at), at + 1
     if header.start < len(head.texts) and head.is_units(header.start):
@@ -285,6 +286,8 @@ class _Head:
     def _is_below_header(self, i: int) -> bool:
         if self.rows[i] > self.rows[i - 1] + 1:
             return False
+        if all(written(text) for c, text in enumerate(self.texts[i]) if text and c in self.numeric):
+            return True
         return self.is_units(i) or (self.recurs(i) and not any(map(_is_usual_name, self.texts[i])))
 
     def _has_row_names(self, i: int) -> bool:

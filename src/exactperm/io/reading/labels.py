@@ -108,10 +108,14 @@ def is_written_once(table: DataTable, column: int) -> bool:
     cells = table.cells([column])[0]
     blank = table.grid.blank(cells)
     count = len(cells) - int(blank.sum())
-    most = 2 if len(cells) == 3 else len(cells) // 2
-    if not table.is_laid_out or blank[0] or not 2 <= count <= most:
+    if not table.is_laid_out or blank[0] or not 2 <= count <= len(cells) // 2:
         return False
-    return bool(np.diff(distinct(table.grid, cells[~blank])[0]).all())
+    codes, firsts = distinct(table.grid, cells[~blank])
+    if not MISSING_LABELS.isdisjoint(all_folded(table.grid.texts(cells[~blank][firsts]))):
+        return False
+    # Labels may come round again, as groups do within sites, if each then heads several rows.
+    are_apart = (blank[1:] | blank[:-1]).all()
+    return len(firsts) == count or bool(are_apart and np.diff(codes).all())
 
 
 def find_label(

@@ -83,7 +83,8 @@ def read_two_columns(source: DataFile, selection: Selection) -> Samples:
 def _each_on_its_scale(
     table: DataTable, columns: list[int], rows: Ints, selection: Selection
 ) -> list[Measurements]:
-    """--levels is then for the columns that are not numbers."""
+    """--levels is then for the columns that are not numbers, and no time carries its own flag."""
+    selection = replace(selection, censored=False, may_censor=False)
     found = []
     for column in columns:
         has_numbers = (
@@ -120,6 +121,7 @@ class _WideFile:
         if self.cells.size > limits.OBSERVATIONS:
             limits.check_observations(int(np.count_nonzero(~table.grid.blank(self.cells))))
         self.keep = np.ones(self.cells.shape, bool)
+        self.missing = ~self.keep
 
     def read(self, one_scale: bool = True) -> Samples:
         table, roles, selection, keep = self.table, self.roles, self.selection, self.keep
@@ -138,6 +140,7 @@ class _WideFile:
         members = [np.flatnonzero(kept) for kept in keep]
         members = members if weights is None else repeated(members, weights)
         samples = self._samples()
+        lost = (self.missing if weights is None else self.missing * weights.clip(0)).sum(axis=1)
         orders = [part.categories for part in found for _ in part.values]
 
         def gathered(lines: Any) -> tuple[Array, ...]:
@@ -155,6 +158,7 @@ class _WideFile:
             events=None if events is None else gathered(events == 1),
             strata=None if strata is None else gathered(strata),
             categories=tuple(orders[places[0]] for places in samples.values()),
+            missing=tuple(int(lost[places].sum()) for places in samples.values()),
             incomplete=self.gaps.any,
         )
 
@@ -186,7 +190,7 @@ class _WideFile:
             padding = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
             missing &= ~padding
             self.gaps.record(missing, self.roles.values, self.table.rows)
-        self.incomplete = int(missing.any(axis=0).sum())
+        self.missing = missing
 
     def _leave_out(self, unknown: Bools, columns: list[int]) -> None:
         """Values whose flag, stratum or weight is missing. One column may serve every sample."""
@@ -194,6 +198,7 @@ class _WideFile:
         lines = np.atleast_2d(unknown.any(axis=0)) if len(columns) == 1 else unknown
         self.gaps.record(lines, columns, self.table.rows)
         self.keep &= ~unknown
+        self.missing |= unknown
 
     def _events(self) -> Ints | None:
         if not (columns := self.roles.events):
@@ -229,7 +234,8 @@ class _WideFile:
         for column, kept in zip(columns, keep, strict=True):
             if not kept.any() and not self.roles.pools:
                 raise ValueError(f"No values are left in {table.title(column)}. Check --columns.")
-        incomplete = self.incomplete if self.study.matching and len(columns) > 1 else 0
+        is_matched = self.study.matching and len(columns) > 1
+        incomplete = int(self.missing.any(axis=0).sum()) if is_matched else 0
         if self.study.matching:
             keep[:] = keep.all(axis=0)
             if not keep.any():
@@ -245,6 +251,7 @@ class _LongFile:
         self.table, self.roles, self.selection, self.study = table, roles, selection, study
         self.group, self.gaps = roles.group, MissingCells(table)
         self.names, codes = self._groups()
+        self.absent = np.zeros(len(self.names), np.int64)  # pairs or blocks with no row for a group
         self.gaps.record((codes == MISSING)[None], [self.group], table.rows)
         self.wanted = slice(None) if codes.min() >= 0 else codes >= 0
         self.rows, self.codes = table.rows[self.wanted], codes[self.wanted]
@@ -268,7 +275,7 @@ class _LongFile:
             labels = self._labels(roles.strata[0], "Strata")
             strata = labels.codes
             keep &= self._present(strata, roles.strata[0])
-        weights = None
+        weights, gone = None, ~keep
         if roles.weights is not None:
             weights = read_weights(table, roles.weights, self.rows)
             keep &= self._present(weights, roles.weights)
@@ -278,6 +285,8 @@ class _LongFile:
             self._check_matched_weights(members, weights)
             members = repeated(members, weights)
         orders = [part.categories for part in found for _ in part.values]
+        amounts = None if weights is None else weights[gone].clip(0)
+        lost = np.bincount(self.codes[gone], amounts, len(members)) + self.absent
         return Samples(
             labels=tuple(self.names),
             values=_split(values.T if many else values[0], members),
@@ -286,6 +295,7 @@ class _LongFile:
             strata=None if strata is None else _split(strata, members),
             names=tuple(map(table.label, roles.values)) if many else None,
             categories=tuple(orders if many else orders * len(members)),
+            missing=() if many else tuple(map(int, lost)),
             incomplete=self.gaps.any,
         )
 
@@ -298,10 +308,7 @@ class _LongFile:
                 values = read_numbers(table, table.observations(columns, self.rows))
                 point_out_codes(table, columns, values)
                 return [Measurements(values)]
-        # The tests share one column of flags, so a time cannot carry its own.
-        return _each_on_its_scale(
-            table, columns, self.rows, replace(selection, censored=False, may_censor=False)
-        )
+        return _each_on_its_scale(table, columns, self.rows, selection)
 
     def _check_matched_weights(self, members: list[Ints], weights: Ints) -> None:
         for others in members[1:] if self.roles.block is not None else ():
@@ -425,6 +432,7 @@ class _LongFile:
                 f"{table.row_name(self.rows[first])}. Keep one of them, or check "
                 f"{self.study.matching}."
             )
+        self.absent += len(blocks.examples) - np.bincount(self.codes[placed], minlength=count)
         order = order[keep[order]]
         complete = np.bincount(blocks.codes[order], minlength=len(blocks.examples)) == count
         if not complete.any():

@@ -40,6 +40,7 @@ _SIGNED = re.compile(r"(?P<before>[<>]=?|[≤≥])?(?P<numeral>.+?)(?P<after>[+*
 _UNDER_A_LIMIT = re.compile(r"< ?(?:l?lo[dq]|m?dl|ld|lq|rl)|b(?:dl|lq|ql|lod|loq)")
 _OVER_A_LIMIT = re.compile(r"> ?(?:u?loq|ul)|tntc")
 _DURATION = re.compile(r"([+-]?)(\d{1,9})((?::[0-5]\d){1,2})(?:[.,](\d{1,9}))?")
+_ISO_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")  # how ods gives one of a day or more
 _NOT_ANSWERS = vocabulary.UNITS | vocabulary.PERIODS | vocabulary.MONTHS
 _CODED = (
     re.compile(r"\(?(?P<code>[+-]?\d{1,3})(?: ?[-=:)]|\.)? ?(?P<words>[^\W\d_].*)"),
@@ -55,7 +56,7 @@ def written(text: str) -> Written | None:
         return Written(Notation.ANSWER, words=key)
     if _UNDER_A_LIMIT.fullmatch(key) or _OVER_A_LIMIT.fullmatch(key):
         return Written(Notation.BELOW if key[0] in "<b" else Notation.ABOVE)
-    if match := _DURATION.fullmatch(text):
+    if match := _DURATION.fullmatch(_ISO_DURATION.sub(r"\1:\2:\3", text)):
         sign, whole, sixtieths, fraction = match.groups("0")
         total = int(whole)
         for part in sixtieths.split(":")[1:]:

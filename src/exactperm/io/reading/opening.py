@@ -13,7 +13,7 @@ from exactperm.errors import TooLargeError, warn
 from exactperm.io.reading import content, frames, stats_files, vocabulary, workbooks
 from exactperm.io.reading.cells import CellGrid
 from exactperm.io.reading.footer import refuse_labelled_summaries
-from exactperm.io.reading.header import are_replicate_names, find_header
+from exactperm.io.reading.header import NO_HEADER, are_replicate_names, find_header
 from exactperm.io.reading.notations import is_measurement
 from exactperm.io.reading.request import DataFile, Selection, Study
 from exactperm.io.reading.spelling import Kind, counted, folded, kind, listed, shown
@@ -193,7 +193,7 @@ def _runs_across(table: DataTable, selection: Selection, study: Study | None) ->
     rest = [name for name in names[first + 1 :] if name]
     are_replicates = bool(rest) and are_replicate_names(rest) and not rest[0].isalpha()
     if not study.takes(len(lines)):
-        return count == 2 or ((are_replicates or not rest) and len(lines) > count)
+        return (are_replicates or not rest) and len(lines) > count
     if rest:
         is_said = set(vocabulary.words(f"{names[first]} {rest[0]}")) & _SAYS_SAMPLES
         return are_replicates and bool(is_said) and (len(lines) > count or study.most is None)
@@ -221,7 +221,7 @@ def _transposed(table: DataTable, header: Ints) -> DataTable:
     for column, name in enumerate(names):
         spans.setdefault(name, []).append(column)
     bands = Bands(spans, True) if 1 < len(spans) < len(names) and all(spans) else None
-    notes = [note for note in table.notes if "has no header" not in note]
+    notes = [note for note in table.notes if note != NO_HEADER]
     notes.append("Read the table across: each row is a sample or a variable.")
     return replace(
         table, rows=rows, names=names, across=lines, bands=bands, notes=notes, is_laid_out=False

@@ -65,13 +65,14 @@ def profile(table: DataTable, column: int, levels: Sequence[str] = ()) -> Profil
         labels = _all_labels(table, column)
         count = len(set(labels))
     texts = [book.get(text, text) for text in texts]
-    forms = [written(text) for text in texts if kind(text) is Kind.TEXT]
-    if count == 1 and forms and forms[0] and forms[0].notation in (Notation.BELOW, Notation.ABOVE):
+    phrases = [text for text in texts if kind(text) is Kind.TEXT]
+    forms = [written(text) for text in phrases]
+    limits = {(form.notation, form.numeral) if form else None for form in forms}
+    if len(limits) == 1 and forms[0] and forms[0].notation in (Notation.BELOW, Notation.ABOVE):
         return Profile(column, name, Content.NUMBERS, labels)  # a sample that is all beyond a limit
-    is_scale = 2 * sum(map(bool, forms)) > len(forms)
-    is_scale = (
-        is_scale or 2 * sum(vocabulary.answer_key(t) in answers for t in texts) > len(forms) > 0
-    )
+    keys = map(vocabulary.answer_key, phrases)
+    placed = sum(bool(form) or key in answers for form, key in zip(forms, keys, strict=True))
+    is_scale = 2 * placed >= len(forms) > 0
     if count < 2:
         return Profile(column, name, Content.NOTHING, labels, is_scale)
     repeats = count < len(labels) and not (name and vocabulary.names_an_identifier(name))

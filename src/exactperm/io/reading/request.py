@@ -123,6 +123,7 @@ class Samples:
     names: tuple[str, ...] | None = None
     # For values of which only the order is known: the categories of each sample, or of each name.
     categories: tuple[tuple[Any, ...] | None, ...] = ()
+    missing: tuple[int, ...] = ()  # for one test, how many values each sample lost as missing
     incomplete: bool = False  # whether anything was left out as missing
 
     def arguments(self) -> tuple[Any, ...]:

@@ -102,6 +102,9 @@ def _detected_delimiter(data: bytes, mark: str | None) -> str:
         is_even = len(late) == 1 and late != {0} and not _frees_numbers(lines, delimiter)
         if is_even and (delimiter != "," or all(map(_LOOSE_COMMA.search, lines[-3:]))):
             return delimiter
+    wholes = [line.strip() for line in lines[1:] if kind(line.strip()) is Kind.TEXT]
+    if wholes and all(map(is_measurement, wholes)) and len({len(_words(s)) for s in lines}) > 1:
+        return NONE  # a column of answers such as "4 - Agree"
     if _spaces_part(lines) and _frees_numbers(lines, SPACE):
         return SPACE
     if _frees_numbers(lines, NONE):

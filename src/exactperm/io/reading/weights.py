@@ -102,7 +102,7 @@ def _tabulates(table: DataTable, column: int, values: list[int], used: list[int]
         return len(set(zip(*map(table.grid.texts, table.cells(columns)), strict=True)))
 
     name, rows = table.names[column], len(table.rows)
-    if 4 * different(values[:1]) > 3 * rows:
+    if different(values[:1]) > (0.75 if vocabulary.names_counts(name) else 0.6) * rows:
         return False
     if vocabulary.names_counts(name) or folded(name) in vocabulary.DOUBTFUL_COUNTS:
         others = [c for c in range(len(table.names)) if c != column and table.names[c]]
