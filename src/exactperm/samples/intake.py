@@ -119,7 +119,7 @@ def frame_columns(data: Any) -> list[tuple[Any, Any]] | None:
         ]
     if hasattr(data, "iloc"):  # Narwhals refuses the repeated names that pandas allows.
         return list(data.items()) if data.ndim == 2 else None
-    if not hasattr(data, "schema"):
+    if not hasattr(type(data), "schema"):
         return None
     import narwhals
 

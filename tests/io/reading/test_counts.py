@@ -62,6 +62,7 @@ def test_every_way_of_writing_gives_the_same_table(counts, name):
     ("text", "table"),
     [
         ("12 5\n3 9\n", TABLE),
+        (',y,n\nA,"1,200",5\nB,3,9\n', [[1200, 5], [3, 9]]),
         ("yes,no\n12,5\n3,9\n", TABLE),
         ("Drug,12,5\nPlacebo,3,9\n", TABLE),
         ("12,5,17\n3,9,12\n15,14,29\n", TABLE),

@@ -214,6 +214,11 @@ def test_replicates_beside_row_labels_and_under_doses(read):
     assert (samples.labels, lists(samples.values)) == (("5", "10"), [[5, 7, 6, 8], [1.5, 3, 2, 4]])
 
 
+def test_groups_with_unequal_numbers_of_replicates(read):
+    samples = read("A,B,\nrep1,rep1,rep2\n1,2,3\n4,5,7\n", read_k_samples)
+    assert lists(samples.values) == [[1, 4], [2, 5, 3, 7]]
+
+
 def test_a_heading_over_different_samples_pools_nothing(read):
     text = "Drugs,,Controls,\naspirin,codeine,saline,none\n1,2,3,4\n5,6,7,9\n"
     assert len(read(text, read_k_samples).values) == 4
@@ -287,6 +292,7 @@ def test_nines_among_their_like_are_data(read, column):
         ("x;y\n< 0,5;0,7\n<0,5;1,5\n", [[0, 0], [1, 2]]),
         ("x,y\n<LOD,-1\nBDL,2\n3,NA\n", [[0, 0, 3], [1, 2]]),
         ("x,y\n<0.5,1\n<0.5,2\n", [[0, 0], [1, 2]]),
+        ("A,<1,2,3\nB,4,5,6\n", [[0, 1, 2], [3, 4, 5]]),
         ("x,y\n0,4\n5+,5+\n", [[0, 2], [1, 2]]),
     ],
 )

@@ -37,6 +37,7 @@ from exactperm.io.reading.table import DataTable
 from exactperm.io.reading.weights import mind_unused_counts, read_counts_in, read_weights
 
 _WITH_SHARE = re.compile(r"(\d[\d, ]*?) ?\(\s*[\d.,]+ ?%?\s*\)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+")
 _SCALES = frozenset(["score", "grade", "stage", "level", "age", "rating", "exposure"])
 _MOST_COLUMNS = 10_000
 _LARGEST_TOTAL = 10**18
@@ -226,6 +227,9 @@ class _CountReader:
         cells = table.observations(columns, table.rows)
         texts = table.grid.texts(cells.ravel())
         shares = {at: m[1] for at, text in enumerate(texts) if (m := _WITH_SHARE.fullmatch(text))}
+        is_grouped = any(_THOUSANDS.fullmatch(shares.get(at, t)) for at, t in enumerate(texts))
+        if is_grouped and table.source.mark is None and table.grid.delimiter != ";":
+            table = replace(table, source=replace(table.source, decimal="."))  # Counts are whole.
         if shares:
             grid = table.grid.rewritten([cells.flat[[at]] for at in shares], [*shares.values()])
             table = replace(table, grid=grid)

@@ -129,7 +129,11 @@ class _Head:
             if over and c in self.numeric and not names_the_rows:
                 spans.setdefault(over, []).append(c)
         below = [[lower[c] for c in span] for span in spans.values()]
-        if sum(len(span) > 1 for span in spans.values()) < 2 or upper[0].endswith(":"):
+        names = [name for row in below for name in row]
+        # One name may stand over a single column, if the names under them start afresh.
+        fewest = 1 if len(set(names)) < len(names) and not self.is_data(i + 1) else 2
+        is_spread = len(spans) > 1 and sum(len(span) > 1 for span in spans.values()) >= fewest
+        if not is_spread or upper[0].endswith(":"):
             return None
         # Under Control and Treated, so are c1, c2 and t1, t2.
         initialled = [
@@ -145,7 +149,6 @@ class _Head:
             return Header(i + 1, upper, bands=Bands(spans, True))
         if all(kind(name) is Kind.NUMBER for row in (spans, *below) for name in row):
             return None
-        names = [name for row in below for name in row]
         if not are_replicates and (len(set(names)) == len(names) or self.is_units(i + 1)):
             return None
         names = [name or above for name, above in zip(lower, upper, strict=True)]
@@ -321,7 +324,8 @@ class _Head:
                 text for c, text in enumerate(row) if c in self.numeric and kind(text) is Kind.TEXT
             ]
             later = {text for line in self.texts[top + 1 :] for text in line}
-            if odd and all(text in later and written(text) for text in odd):
+            is_evident = set(odd) <= later or self.count(top, Kind.NUMBER) > len(odd)
+            if odd and is_evident and all(map(written, odd)):
                 return None
             raise self._doubt(top)
         columns = [c for c in sorted(self.numeric) if c < len(row) and row[c]]
