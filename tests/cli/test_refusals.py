@@ -27,7 +27,11 @@ FORTY = ",".join(map(str, range(40)))
         ("two-sample coal.csv --ties risk-set", 2, "--ties risk-set does not apply"),
         ("two-sample coal.csv --adjust holm", 2, "--all-values"),
         ("two-sample coal.csv --confidence-level 95", 2, "0.95"),
-        ("two-sample coal.csv --statistic savage --confidence-level 0.9", 2, "wilcoxon, van-elteren"),
+        (
+            "two-sample coal.csv --statistic savage --confidence-level 0.9",
+            2,
+            "wilcoxon, van-elteren",
+        ),
         ("two-sample coal.csv --max-memory lots", 2, "512M"),
         ("two-sample coal.csv --workers 0", 2, "--workers"),
         ("two-sample coal.csv --skip-rows -1", 2, "--skip-rows"),

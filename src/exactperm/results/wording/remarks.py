@@ -1,17 +1,16 @@
 """What a reader must know of odd data, so as not to misquote the numbers."""
 
-from exactperm.statistics.entry import SPREAD
-from exactperm.errors import collected_warnings
-from exactperm.inference.effect_sizes import superiority
-
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from exactperm.errors import collected_warnings
+from exactperm.inference.effect_sizes import superiority
 from exactperm.io.writing.numbers import counted, plain
 from exactperm.statistics.differences import signs_of
+from exactperm.statistics.entry import SPREAD
 from exactperm.statistics.pool import Pool
 
 if TYPE_CHECKING:
