@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
-from exactperm.arrays import Array, Ints
+from exactperm.arrays import Array, Floats, Ints, Wholes
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
@@ -49,6 +49,18 @@ class Shortcut(Protocol):
         Raises `TooLargeError`, with the cost, where the request's allowance or the runner's memory
         does not reach.
         """
+
+
+@runtime_checkable
+class Listable(Protocol):
+    """A shortcut that can also write out the whole distribution."""
+
+    @property
+    def listing_seconds(self) -> float:
+        """About what that costs."""
+
+    def listed(self, seconds: float, runner: Runner) -> tuple[Floats, Wholes]:
+        """The reported values, ascending, and their counts; or `TooLargeError` after `seconds`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from exactperm.arrays import Floats
 from exactperm.io.writing import figure
 from exactperm.io.writing.figure import Bars, Curve, Observation, Picture
 from exactperm.results.histogram import bars_of, lattice_step
+from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.wording import outcome, phrases, pvalues
 from exactperm.statistics.entry import Evaluated
 
@@ -28,21 +29,27 @@ def of_distribution(subject: "Distribution") -> Picture:
 def of_result(subject: "Result") -> Picture:
     figure.require_matplotlib()
     laws, about = subject.distribution._null, subject._description
-    bars = bars_of(laws, subject.statistic)
+    value = subject.statistic
+    if drawn := laws.evaluated.drawn:
+        laws = NullEvaluator.of(drawn(), laws.request, laws.execution)
+        value = laws.evaluated.value
+    bars = bars_of(laws, value)
     title = [about.title, phrases.samples(about, subject.sizes)]
     curve = _curve(laws.evaluated, bars)
-    return Picture(
-        title, bars, curve, _observation(subject, _moments(laws.evaluated, bars)[0], bars)
-    )
+    opposite = laws.evaluated.opposite
+    if opposite is None:
+        opposite = 2 * _moments(laws.evaluated, bars)[0] - value
+    seen = _observation(subject, value, opposite, bars)
+    return Picture(title, bars, curve, seen, laws.evaluated.axis)
 
 
-def _observation(result: "Result", mean: float, bars: Bars) -> Observation:
-    about, value = result._description, result.statistic
+def _observation(result: "Result", value: float, opposite: float, bars: Bars) -> Observation:
+    about = result._description
     assert about.chances
     # A bar that rounding has put just inside its tail's edge belongs to the tail.
     slack = 1e-9 * float(np.ptp(bars.places))
-    if about.words and result.alternative == "two-sided" and result.two_sided == "distance":
-        low, high = sorted((value, 2 * mean - value))
+    if about.words and result.alternative == "two-sided" and result.two_sided != "doubled":
+        low, high = sorted((value, opposite))
         tails, name = [(-math.inf, low + slack), (high - slack, math.inf)], "both tails"
     else:
         is_doubled = about.words is not None and result.alternative == "two-sided"
@@ -82,7 +89,7 @@ def _curve(evaluated: Evaluated, bars: Bars) -> Curve | None:
         return Curve(places, density * _bar_width(bars), "normal curve")
     if approximation and (degrees := approximation.degrees):
         # Cucconi's statistic is half of one with this law, as its mean shows.
-        scale, places = max(round(2 * mean / degrees), 1) / 2, places[places > 0]
+        scale, places = 0.5 if degrees == 2 and mean < 1.5 else 1.0, places[places > 0]
         density = _chi_square(places / scale, degrees) / scale
         return Curve(places, density * _bar_width(bars), f"chi-square curve, {degrees} df")
     return None

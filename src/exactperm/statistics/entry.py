@@ -19,8 +19,8 @@ ASSOCIATION = ("negatively", "positively")
 class Evaluated:
     """A statistic on the observed data, ready for the engines.
 
-    `moments` are the exact permutation mean and variance, where formulas give them. `drawn` is a
-    statistic with the same p-value that makes a clearer picture, and `axis` its name there.
+    `moments` are the exact permutation mean and variance, where formulas give them. `drawn`
+    gives a statistic with the same p-value that makes a clearer picture; `axis` is its name there.
     `opposite` is where its other tail starts, if not as far from the mean as `value`.
     """
 
@@ -28,7 +28,7 @@ class Evaluated:
     problem: Problem
     approximation: Approximation | None = None
     moments: tuple[float, float] | None = None
-    drawn: "Evaluated | None" = None
+    drawn: "Callable[[], Evaluated] | None" = None
     axis: str = "statistic"
     opposite: float | None = None
 

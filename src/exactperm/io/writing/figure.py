@@ -62,6 +62,7 @@ class Picture:
     bars: Bars
     curve: Curve | None = None
     observation: Observation | None = None
+    axis: str = "statistic"
 
 
 def require_matplotlib() -> None:
@@ -86,7 +87,7 @@ def draw(picture: Picture, ax: "Axes | None") -> "Axes":
     # The legend gets a band of its own above the bars. A chi-square curve may have no top.
     top = float(bars.heights.max(initial=0)) or 1.0
     top = min(max(top, float(curve.heights.max())), 1.5 * top) if curve else top
-    ax.set(xlim=(low, high), ylim=(0, 1.3 * top), xlabel="statistic")
+    ax.set(xlim=(low, high), ylim=(0, 1.3 * top), xlabel=picture.axis)
     ax.set_ylabel("probability density" if bars.is_binned else "probability")
     ax.spines[["top", "right"]].set_visible(False)
     lines = (textwrap.shorten(visible(line), 80, placeholder=" …") for line in picture.title)

@@ -4,14 +4,19 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from exactperm import limits
+from exactperm.arrays import run_starts
 from exactperm.engines import planner
 from exactperm.engines.linear import support
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.methods import seed_for_auto
 from exactperm.engines.planner import Offer, Request
+from exactperm.engines.problem import Listable
 from exactperm.engines.resampling import listing
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.sweep import Sweep
@@ -152,12 +157,22 @@ class NullEvaluator:
         except TooLargeError as error:
             return str(error)
 
+    def _list(self, shortcut: Listable, runner: Runner) -> Listed:
+        patience = math.inf if self.request.method == "exact" else _LISTING_SECONDS
+        support, counts = shortcut.listed(patience, runner)
+        # Values may differ by less than floats can show.
+        firsts = run_starts(support[1:] > support[:-1])
+        total = self.evaluated.problem.layout.total
+        return Listed(support[firsts], np.add.reduceat(counts, firsts), total)
+
     def _offers(self) -> list[Offer[Listed]]:
         if callable(self.source):
             return []
         problem = self.evaluated.problem
         if isinstance(total := problem.shortcut, LinearStatistic):
             return [_reporting(offer, total) for offer in support.offers(total.reduction.sum)]
+        if isinstance(total, Listable):
+            return [Offer("listing", "exact", total.listing_seconds, 0, partial(self._list, total))]
         sweep = Sweep(Exchanges(problem.layout), problem.measure)
         seconds = planner.seconds_from_log(problem.layout.log_total, sweep.price + _SORT_SECONDS)
         exact = replace(self.request, method="exact")
