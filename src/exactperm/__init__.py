@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from exactperm.designs.arrangements import arrangements
     from exactperm.designs.blocks import blocks
     from exactperm.designs.compare import compare
+    from exactperm.designs.correlation import correlation
     from exactperm.designs.equivalence import equivalence
     from exactperm.designs.k_sample import k_sample
     from exactperm.designs.null_distribution import critical_values, null_distribution
@@ -29,6 +30,7 @@ __all__ = [
     "arrangements",
     "blocks",
     "compare",
+    "correlation",
     "critical_values",
     "equivalence",
     "k_sample",

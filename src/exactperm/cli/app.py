@@ -16,6 +16,7 @@ COMMANDS = (
     "paired",
     "k-sample",
     "blocks",
+    "correlation",
     "distribution",
     "table",
     "arrangements",

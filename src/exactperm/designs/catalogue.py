@@ -20,6 +20,7 @@ DESIGNS = {
     "paired": "Paired",
     "k_sample": "KSample",
     "blocks": "Blocks",
+    "correlation": "Correlation",
 }
 
 AnyDesign = TypeVar("AnyDesign", bound=Design)

@@ -9,6 +9,7 @@ import numpy as np
 
 from exactperm import limits
 from exactperm.arrays import Array, Bools, Ints
+from exactperm.errors import warn
 from exactperm.inference.options import Options
 from exactperm.samples.decimals import round_to, warn_of_inexact_decimals
 from exactperm.samples.intake import Sample, as_labels, as_sample, frame_columns, is_missing, joined
@@ -203,3 +204,15 @@ def group_labels(samples: Sequence[Sample], noun: str) -> tuple[str, ...]:
     if "" in labels or len(set(labels)) < len(labels):
         return tuple(f"{noun} {at + 1}" for at in range(len(samples)))
     return labels
+
+
+def warn_if_misaligned(first: Any, second: Any) -> None:
+    """pandas would match two indexes by label, so its users may expect that here."""
+    if not (hasattr(first, "is_unique") and hasattr(second, "is_unique")):
+        return
+    is_comparable = len(first) == len(second) and first.is_unique and second.is_unique
+    if is_comparable and not first.equals(second) and first.isin(second).all():
+        warn(
+            "x and y have the same index in different orders, and were paired by position. "
+            "To pair them by index, pass y.loc[x.index]."
+        )

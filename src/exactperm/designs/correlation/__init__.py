@@ -8,8 +8,7 @@ from exactperm.arrays import Array
 from exactperm.designs.catalogue import configured
 from exactperm.designs.correlation.statistics import ENTRIES, variables
 from exactperm.designs.docstrings import documented
-from exactperm.designs.paired import _warn_if_misaligned
-from exactperm.designs.pooling import pool_samples
+from exactperm.designs.pooling import pool_samples, warn_if_misaligned
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Method
 from exactperm.engines.problem import Problem
@@ -113,7 +112,7 @@ def correlation(
     (8, 120)
     """
     test = configured(Correlation, locals())
-    _warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
+    warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
     return conclude(test.trial([as_sample(x, "x"), as_sample(y, "y")]))
 
 

@@ -11,11 +11,11 @@ from exactperm.arrays import Array
 from exactperm.designs.catalogue import configured
 from exactperm.designs.docstrings import documented
 from exactperm.designs.paired.statistics import ENTRIES
-from exactperm.designs.pooling import pool_samples
+from exactperm.designs.pooling import pool_samples, warn_if_misaligned
 from exactperm.designs.shifting import shifted
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Method
-from exactperm.errors import check_choice, warn
+from exactperm.errors import check_choice
 from exactperm.execution.settings import Execution
 from exactperm.inference.design import Design, Trial
 from exactperm.inference.effect_sizes import EffectSize, rank_biserial
@@ -107,7 +107,7 @@ def paired(
     if isinstance(y, Real):
         raise TypeError(f"y must be a sample; to test against {y}, pass mu={y}.")
     test, given = configured(Paired, locals()), {"x": x} if y is None else {"x": x, "y": y}
-    _warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
+    warn_if_misaligned(getattr(x, "index", None), getattr(y, "index", None))
     if is_table(x) or is_table(y) or adjust is not None or axis not in (0, -1):
         from exactperm.multitest import run_many
 
@@ -186,18 +186,6 @@ class Paired(Design):
             categories=x.categories,
         )
         return shifted(trial, self.mu)
-
-
-def _warn_if_misaligned(first: Any, second: Any) -> None:
-    """pandas would match two indexes by label, so its users may expect that here."""
-    if not (hasattr(first, "is_unique") and hasattr(second, "is_unique")):
-        return
-    is_comparable = len(first) == len(second) and first.is_unique and second.is_unique
-    if is_comparable and not first.equals(second) and first.isin(second).all():
-        warn(
-            "x and y have the same index in different orders, and were paired by position. "
-            "To pair them by index, pass y.loc[x.index]."
-        )
 
 
 def _signed(pool: Pool, differences: Array) -> Pool:
