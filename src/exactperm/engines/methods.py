@@ -9,7 +9,7 @@ from exactperm.engines.probability import ALWAYS, NEVER, Tail, Tails
 from exactperm.engines.problem import Problem
 from exactperm.errors import TooLargeError, warn
 from exactperm.execution.runner import Runner
-from exactperm.limits import EXACT_SECONDS_PER_CORE
+from exactperm.limits import AUTO_SECONDS, EXACT_SECONDS_PER_CORE
 
 # So that "auto" gives the same answer to the same call, also when it has to sample.
 AUTO_SEED = 20050501
@@ -26,13 +26,24 @@ _WAYS_OUT = {
 }
 
 
-def solve(problem: Problem, request: Request, runner: Runner, at: float | None = None) -> Tails:
-    """The tails at the observed value, or at the reported value `at`."""
+def solve(
+    problem: Problem,
+    request: Request,
+    runner: Runner,
+    at: float | None = None,
+    is_omnibus: bool = False,
+) -> Tails:
+    """The tails at the observed value, or at the reported value `at`.
+
+    Of a statistic that `is_omnibus`, only the upper tail is worth sampling closely.
+    """
     if at is None and problem.layout.has_fewer_than(2):
         everything = Tail(ALWAYS, NEVER)
         return Tails("constant", everything, everything, everything)
     if request.method == "monte-carlo":
         return _sample(problem, request, runner)
+    if request.method == "adaptive":
+        return _adapt(problem, request, runner, is_omnibus)
     try:
         tails = _without_sampling(problem, request, runner, at)
     except TooLargeError as error:
@@ -44,8 +55,10 @@ def solve(problem: Problem, request: Request, runner: Runner, at: float | None =
         chance = tails.lower.inclusive
         if at is not None or chance.high - chance.low <= max(_VAGUE, request.rtol):
             return tails
+        if _may_adapt(problem, request, runner):
+            return _adapt(problem, request, runner, is_omnibus)
         return _sample_if_brief(problem, request, runner) or tails
-    return _last_resort(problem, request, runner)
+    return _last_resort(problem, request, runner, is_omnibus)
 
 
 def seed_for_auto(request: Request) -> object:
@@ -72,15 +85,34 @@ def _without_sampling(
     return planner.run_cheapest([offer], request, runner)
 
 
-def _last_resort(problem: Problem, request: Request, runner: Runner) -> Tails:
-    """A sample, unless that is so slow that a better answer comes sooner."""
+def _may_adapt(problem: Problem, request: Request, runner: Runner) -> bool:
+    """Whether "auto" samples adaptively. Plain draws that would cover the layout are exact."""
+    is_plain = runner.plain_sampling or request.n_resamples != Request().n_resamples
+    return not is_plain and not problem.layout.has_fewer_than(request.n_resamples + 2)
+
+
+def _adapt(problem: Problem, request: Request, runner: Runner, is_omnibus: bool) -> Tails:
+    from exactperm.engines.resampling import adaptive
+
+    if request.method == "auto":
+        request = replace(request, rng=seed_for_auto(request))
+    return adaptive.solve(problem, request, runner, is_omnibus)
+
+
+def _last_resort(problem: Problem, request: Request, runner: Runner, is_omnibus: bool) -> Tails:
+    """A sample, unless draws are so slow that a better answer is worth the wait."""
     offer, reason = _sampling_offer(problem, request), ""
+    adapts = _may_adapt(problem, request, runner)
     if offer.seconds > 2 * request.seconds:
-        patient = replace(request, seconds=min(offer.seconds, EXACT_SECONDS_PER_CORE) / 2)
+        seconds = min(offer.seconds, EXACT_SECONDS_PER_CORE) / 2
+        if adapts and not isinstance(problem.shortcut, LinearStatistic):
+            seconds = min(seconds, 2 * AUTO_SECONDS)
         try:
-            return _without_sampling(problem, patient, runner, None)
+            return _without_sampling(problem, replace(request, seconds=seconds), runner, None)
         except TooLargeError as error:
             reason = f"{error} "
+    if adapts:
+        return _adapt(problem, request, runner, is_omnibus)
     _check_sample(offer, request, runner, reason)
     if offer.seconds > _ANNOUNCED_SECONDS:
         warn(f"{reason}{_cost_of_sample(offer, request, runner)}", at_once=True)

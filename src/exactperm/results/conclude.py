@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from exactperm.engines.methods import solve
@@ -13,6 +14,7 @@ from exactperm.engines.probability import (
     exp_fraction,
     log_fraction,
 )
+from exactperm.engines.resampling.width import wanted_width
 from exactperm.errors import warn
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
@@ -28,6 +30,7 @@ from exactperm.statistics.pool import Pool
 
 # A count is given while it is short enough to print.
 _MOST_COUNTED = 2**128
+_ONLY_A_BOUND = 0.99
 
 
 def conclude(trial: Trial, runner: Runner | None = None) -> Result:
@@ -39,7 +42,7 @@ def conclude(trial: Trial, runner: Runner | None = None) -> Result:
         evaluated = options.entry.evaluate(pool)
         basis = Basis.of(trial.design, pool, evaluated)
         result = _wrap(trial, basis, _tails(evaluated, pool, options, runner))
-    if options.method == "auto":
+    if options.method in ("auto", "adaptive"):
         _warn_if_weak(result, options)
     return result
 
@@ -52,15 +55,16 @@ def _tails(evaluated: Evaluated, pool: Pool, options: Options, runner: Runner | 
                 "large-sample law for these data; use method='auto' or 'monte-carlo'."
             )
         return _large_sample(evaluated.approximation)
+    answer = partial(solve, evaluated.problem, options.request, is_omnibus=not options.entry.words)
     if runner:
-        return solve(evaluated.problem, options.request, runner)
+        return answer(runner)
 
     def identity() -> tuple[Any, ...]:
         data = pool.values, pool.layout.sizes, pool.layout.strata, pool.events, pool.zeros
         return *options.identity(), *data, evaluated.problem.measure.identity()
 
     with Runner(options.execution, identity) as runner:
-        return solve(evaluated.problem, options.request, runner)
+        return answer(runner)
 
 
 def _large_sample(approximation: Approximation) -> Tails:
@@ -140,14 +144,28 @@ def _what_was_done(trial: Trial) -> dict[str, Any]:
     }
 
 
+def _warn_of_sample(chance: Probability, draws: int, options: Options) -> None:
+    wanted = wanted_width(chance.value, options.rtol)
+    width = f"99% interval has a relative width of {chance.width:.2g}"
+    if chance.width > _ONLY_A_BOUND:
+        width += ", so take its upper end as a bound on the p-value"
+    if options.method == "adaptive":
+        if chance.width > wanted:
+            warn(f"The sampler could not reach a width of {wanted:g} here: the {width}.")
+        return
+    remedy = (
+        "sample until it is narrower" if chance.width > wanted else "sample without this warning"
+    )
+    warn(
+        f"An exact answer is beyond a few seconds' work, so {draws:,} arrangements were sampled; "
+        f"the {width}. Use method='exact' to insist on one, or method='adaptive' to {remedy}."
+    )
+
+
 def _warn_if_weak(result: Result, options: Options) -> None:
     chances = result._description.chances
-    if result.guarantee == "sampled":
-        warn(
-            f"An exact answer is beyond a few seconds' work, so {result._description.draws:,} "
-            "arrangements were sampled. Use method='exact' to insist on one, or "
-            "method='monte-carlo' to sample without this warning."
-        )
+    if chances and result.guarantee == "sampled":
+        _warn_of_sample(chances.pvalue, result._description.draws or 0, options)
     elif chances and result.guarantee == "bounded" and chances.pvalue.width > options.rtol:
         warn(
             f"The proven bounds have a relative width of {chances.pvalue.width:.2g}; "

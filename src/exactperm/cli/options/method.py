@@ -42,13 +42,20 @@ class TestOptions(BaseCommand):
     ] = None
     method: Annotated[
         Method | None,
-        test_option("METHOD", "auto, exact, enumerate, monte-carlo or asymptotic.", "auto"),
+        test_option(
+            "METHOD", "auto, exact, enumerate, adaptive, monte-carlo or asymptotic.", "auto"
+        ),
     ] = None
     rtol: Annotated[
-        float | None, test_option("WIDTH", "The relative width of a bounded answer.", "0.001")
+        float | None,
+        test_option(
+            "WIDTH",
+            "The relative width of a bounded answer; below 0.001, of a sampled one too.",
+            "0.001",
+        ),
     ] = None
     n_resamples: Annotated[
-        int | None, test_option("N", "Arrangements to draw when sampling.", "99999")
+        int | None, test_option("N", "Arrangements to draw in a plain sample.", "99999")
     ] = None
     rng: Annotated[
         int | None, test_option("SEED", "The seed for sampling.", False, "--rng", "--seed")

@@ -16,11 +16,19 @@ from exactperm.arrays import Ints
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import COUNTABLE, Probability, Tail, Tails
-from exactperm.engines.problem import Problem
+from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.resampling import enumeration
 from exactperm.engines.resampling.arrangements import Arrangements
-from exactperm.engines.resampling.counting import Counts, Tally, centre_of, mirror, outside, sides
-from exactperm.engines.resampling.sweep import Mark, Sweep, mark_at, observed_value
+from exactperm.engines.resampling.counting import (
+    Centre,
+    Counts,
+    Tally,
+    centre_of,
+    mirror,
+    outside,
+    sides,
+)
+from exactperm.engines.resampling.sweep import Band, Mark, Sweep, mark_at, observed_value
 from exactperm.execution.runner import Runner
 
 ENGINE = "sampling"
@@ -53,6 +61,8 @@ class RandomArrangements(Arrangements):
     @property
     def seconds(self) -> float:
         layout = self.layout
+        if layout.is_pairing:
+            return 200e-9 + 3e-9 * layout.size
         # Observations are assigned slowly until a draw's path has parted from all the others'.
         shared = min(1.0, math.log(_MOST_TICKETS) / max(layout.log_total, 1.0))
         each = (2e-9 + 8e-9 * shared) * (len(layout.sizes) - 1) + 2e-9 * (layout.strata is not None)
@@ -63,13 +73,17 @@ class RandomArrangements(Arrangements):
 
     def batches(self, start: int, stop: int) -> Iterator[Ints]:
         from exactperm.kernels.sampling import deal, relabel, shuffled_tickets
+        from exactperm.kernels.shuffle import shuffle
 
         layout = self.layout
         tickets = layout.total if layout.has_fewer_than(_MOST_TICKETS) else _MOST_TICKETS
         for first in range(start, stop, self.rows):
             drawn = shuffled_tickets(self.seed, tickets, first, min(first + self.rows, stop))
             orders = np.empty((len(drawn), layout.size), dtype=np.int64)
-            deal(self.links, self.seed, tickets, drawn, orders)
+            if layout.is_pairing:
+                shuffle(self.seed, drawn, orders)
+            else:
+                deal(self.links, self.seed, tickets, drawn, orders)
             if layout.strata is not None:
                 relabel(self.places, orders)
             yield orders
@@ -103,44 +117,59 @@ def offer(problem: Problem, request: Request, at: float | None = None) -> Offer[
         observed = observed_value(problem)
         marks: list[Mark] = [mark_at(problem, at)]
         if distance:
-            centre = centre_of(sweep, observed, runner)
-            margin = _CENTRE_ERRORS * centre.standard_error
-            means = [centre.mean, centre.mean - margin, centre.mean + margin][: 3 if margin else 1]
-            marks += [mirror(observed, replace(centre, mean=mean), measure) for mean in means]
+            marks += mirror_images(observed, centre_of(sweep, observed, runner), measure)
         counts = runner.add_up(Tally(sample, measure, tuple(marks)))
         own = marks[0].count(measure(np.arange(layout.size)[None]))
-        lower, upper = (
-            _tail(side, own_side, sample)
-            for side, own_side in zip(sides(counts[:2], sample.size), sides(own, 1), strict=True)
-        )
-        distant = _distant(counts, sample) if distance else None
-        return Tails(ENGINE, lower, upper, distant, sample.draws)
+        total = layout.total if layout.has_fewer_than(COUNTABLE) else None
+        return tails_of(counts, own, sample.draws, total)
 
     return Offer(ENGINE, "sampled", passes * priced.seconds, priced.memory, run)
 
 
-def estimate(count: int, own: int, sample: RandomArrangements, risk: float = _RISK) -> Probability:
-    """From `count` of the sample's arrangements, of which `own` (0 or 1) is the observed one.
+def mirror_images(observed: Any, centre: Centre, measure: Measure) -> list[Band]:
+    """The observed value's image; for an estimated centre, also the least and greatest likely."""
+    margin = _CENTRE_ERRORS * centre.standard_error
+    means = [centre.mean, centre.mean - margin, centre.mean + margin][: 3 if margin else 1]
+    return [mirror(observed, replace(centre, mean=mean), measure) for mean in means]
 
-    The bounds come from Clopper and Pearson's interval for the share of all the other arrangements.
+
+def tails_of(counts: Sequence[int], own: Sequence[int], draws: int, total: int | None) -> Tails:
+    """From a `Tally` of the draws and the observed arrangement, whose `own` counts are also given.
+
+    Marks after the first are `mirror_images`. `total` is as for `estimate`.
+    """
+    lower, upper = (
+        _tail(side, own_side, draws, total)
+        for side, own_side in zip(sides(counts[:2], draws + 1), sides(own, 1), strict=True)
+    )
+    distant = _distant(counts, draws, total) if len(counts) > 2 else None
+    return Tails(ENGINE, lower, upper, distant, draws)
+
+
+def estimate(
+    count: int, own: int, draws: int, total: int | None, risk: float = _RISK
+) -> Probability:
+    """From `count` of the draws and the observed arrangement, which is `own` (0 or 1) of them.
+
+    The bounds are Clopper and Pearson's. With a `total`, the draws were of all the other
+    arrangements, and the observed one is put back.
     """
     from scipy.special import betaincinv
 
-    hits, misses = count - own, sample.draws - count + own
+    hits, misses = count - own, draws - count + own
     low = Fraction(betaincinv(hits, misses + 1, risk / 2) if hits else 0)
     high = Fraction(betaincinv(hits + 1, misses, 1 - risk / 2) if misses else 1)
-    if sample.layout.has_fewer_than(COUNTABLE):
-        total = sample.layout.total
+    if total:
         low, high = ((own + (total - 1) * end) / total for end in (low, high))
-    value = Fraction(count, sample.size)
+    value = Fraction(count, draws + 1)
     return Probability.between(min(low, value), value, max(high, value), "sampled")
 
 
-def _tail(counts: Counts, own: Counts, sample: RandomArrangements, risk: float = _RISK) -> Tail:
-    return Tail(*(estimate(*pair, sample, risk) for pair in zip(counts, own, strict=True)))
+def _tail(counts: Counts, own: Counts, draws: int, total: int | None, risk: float = _RISK) -> Tail:
+    return Tail(*(estimate(a, b, draws, total, risk) for a, b in zip(counts, own, strict=True)))
 
 
-def _distant(counts: Sequence[int], sample: RandomArrangements) -> Tail:
+def _distant(counts: Sequence[int], draws: int, total: int | None) -> Tail:
     """From the counts at the observed value, at its mirror image, and at the image's limits."""
     seen, *images = (counts[at : at + 2] for at in range(0, len(counts), 2))
     risk = _RISK
@@ -148,11 +177,15 @@ def _distant(counts: Sequence[int], sample: RandomArrangements) -> Tail:
         risk -= _CENTRE_RISK
         if sum(images[1]) <= sum(seen) <= sum(images[2]):
             images.append(seen)  # The centre may be the observed value itself.
-    tails = [_tail(outside(seen, im, sample.size), Counts(1, 0), sample, risk) for im in images]
-    return Tail(_hull([tail.inclusive for tail in tails]), _hull([tail.strict for tail in tails]))
+    beyond = (outside(seen, image, draws + 1) for image in images)
+    return hull([_tail(found, Counts(1, 0), draws, total, risk) for found in beyond])
 
 
-def _hull(estimates: Sequence[Probability]) -> Probability:
+def hull(tails: Sequence[Tail]) -> Tail:
     """The first estimate, with bounds that hold those of all."""
-    low, high = min(p.low for p in estimates), max(p.high for p in estimates)
-    return Probability.between(low, estimates[0].value, high, "sampled")
+
+    def widened(estimates: list[Probability]) -> Probability:
+        low, high = min(p.low for p in estimates), max(p.high for p in estimates)
+        return Probability.between(low, estimates[0].value, high, "sampled")
+
+    return Tail(widened([t.inclusive for t in tails]), widened([t.strict for t in tails]))

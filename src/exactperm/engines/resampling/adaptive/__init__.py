@@ -1,0 +1,230 @@
+"""Sampling until the interval is narrow: plain draws for common tails, splitting for rare ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from exactperm import limits
+from exactperm.engines import planner
+from exactperm.engines.planner import Offer, Request
+from exactperm.engines.probability import (
+    NEVER,
+    Probability,
+    Tail,
+    Tails,
+    exp_fraction,
+    log_fraction,
+)
+from exactperm.engines.problem import Problem
+from exactperm.engines.resampling import enumeration, forms, monte_carlo
+from exactperm.engines.resampling.adaptive import splitting
+from exactperm.engines.resampling.adaptive.goal import Budget, Goal
+from exactperm.engines.resampling.adaptive.levels import Plan, pilot
+from exactperm.engines.resampling.adaptive.plain import PlainSample
+from exactperm.engines.resampling.adaptive.walker import Walker
+from exactperm.engines.resampling.counting import centre_of
+from exactperm.engines.resampling.sweep import Band, Sweep
+from exactperm.engines.resampling.width import wanted_width
+from exactperm.errors import TooLargeError, warn
+from exactperm.execution.runner import Runner
+
+# The work is threaded, so "auto" may count on two cores.
+_CORES = 2
+_LEAST_DRAWS, _SURVEY_DRAWS, _USUAL_DRAWS = 999, 9_999, 99_999
+# Plain draws that take no longer than this are made without asking what splitting would cost.
+_BRIEF_SECONDS = 0.05
+_COMMON = 0.1
+_ANNOUNCED_SECONDS = 120
+_WORKING_BYTES = 2**26
+# Walks are of no use on more observations than this, and setting them up takes memory.
+_MOST_OBSERVATIONS, _BYTES_EACH = 2_000_000, 500
+_LEAST_BYTES = 2**23
+# A second tail this much smaller than the first, as a log, needs only a bound.
+_NEGLIGIBLE = math.log(1e-3)
+_SURVEY, _PLAIN, _PILOT, _REPEATS = range(4)
+
+
+def solve(problem: Problem, request: Request, runner: Runner, is_omnibus: bool = False) -> Tails:
+    """Estimates of the tails, of which the smaller is to have the width that `Goal` states.
+
+    An omnibus statistic has only an upper tail, and its lower one is not pursued.
+    """
+    layout, insists = problem.layout, request.method == "adaptive"
+    seconds = limits.EXACT_SECONDS_PER_CORE if insists else _CORES * request.seconds
+    if layout.has_fewer_than(_USUAL_DRAWS + 2):
+        whole = enumeration.offer(problem, request)
+        _announce(whole.seconds, runner)
+        return whole.take(runner)
+    is_table = isinstance(forms.form_of(problem.measure), forms.CellForm)
+    is_huge = layout.size > min(_MOST_OBSERVATIONS, runner.max_memory // _BYTES_EACH)
+    if (is_huge and not is_table) or runner.max_memory < _LEAST_BYTES:
+        price = monte_carlo.offer(problem, replace(request, n_resamples=_LEAST_DRAWS)).seconds
+        draws = min(max(int(_LEAST_DRAWS * seconds / price), _LEAST_DRAWS), _USUAL_DRAWS)
+        offer = monte_carlo.offer(problem, replace(request, n_resamples=draws))
+        _announce(offer.seconds, runner)
+        return offer.take(runner)
+    from exactperm.engines.resampling.adaptive.choice import walker_for
+
+    seed = monte_carlo.draw(layout, request, runner).seed
+    sampler = _Sampler(walker_for(problem), request, runner, Budget(seconds, insists), seed)
+    return sampler.tails(is_omnibus)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampler:
+    walker: Walker
+    request: Request
+    runner: Runner
+    budget: Budget
+    seed: int
+
+    def tails(self, is_omnibus: bool) -> Tails:
+        price = self.walker.draw_seconds
+        draws = min(max(int(_BRIEF_SECONDS / 10 / price), _LEAST_DRAWS), _SURVEY_DRAWS)
+        _announce(2 * draws * price, self.runner)
+        below, reached = self._counts([self._own], draws, (_SURVEY,))
+        sign = 1.0 if is_omnibus or draws - below <= reached else -1.0
+        hits = draws - below if sign > 0 else reached
+        # Two tails that are added share the work, and the second needs some of the width.
+        goal = Goal(self.request.rtol, 0.9 if self.request.distance else 1.0)
+        chance = Fraction(hits + 1, draws + 1)
+        if hits > 3 and (chance > _COMMON or _draws_for(chance, goal) * price <= _BRIEF_SECONDS):
+            return self._plain(sign, chance, goal, self._images(chance))
+        first = replace(self.budget, seconds=self.budget.seconds / (1 + self.request.distance))
+        self.budget.spend(first.seconds)
+        plan = self._pilot(sign, [self._own], -math.inf, first)
+        chance = chance if hits > 20 else min(exp_fraction(plan.depth), chance)
+        images = self._images(chance)
+        is_beyond = all(self._is_opposite(image, sign) for image in images)
+        if not is_beyond or self._is_plain_better(plan, chance, goal, first):
+            self.budget.spend(-first.seconds)
+            return self._plain(sign, chance, goal, images, plan.is_whole)
+        (near,), visited = self._split(plan, [self._own], goal, first)
+        self.budget.spend(-first.seconds)
+        near, distant = self._holding_the_observed(near), None
+        if images:
+            far, more = self._far_tail(-sign, images, near.inclusive)
+            distant = Tail(near.inclusive + far.inclusive, near.strict + far.strict)
+            visited += more
+        lower, upper = (near.opposite(), near) if sign > 0 else (near, near.opposite())
+        return Tails(splitting.ENGINE, lower, upper, distant, visited)
+
+    @property
+    def _own(self) -> Band:
+        return Band.around(self.walker.observed, self.walker.problem.measure.tolerance)
+
+    def _is_opposite(self, image: Band, sign: float) -> bool:
+        return image.high < self._own.low if sign > 0 else image.low > self._own.high
+
+    def _images(self, chance: Fraction) -> list[Band]:
+        """The observed value's mirror images, if the tail of |T − E T| is wanted.
+
+        A mean from B draws leaves a normal tail at z uncertain by about 13 z / √B.
+        """
+        if not self.request.distance:
+            return []
+        problem, observed = self.walker.problem, self.walker.observed
+        sample = monte_carlo.RandomArrangements(problem.layout, _LEAST_DRAWS, self.seed)
+        z_squared = max(-2 * log_fraction(chance), 1)
+        wanted = z_squared * (30 / wanted_width(2 * chance, self.request.rtol)) ** 2
+        price = Sweep(sample, problem.measure).price
+        draws = max(int(min(wanted, min(self.budget.seconds / 2, 3600) / price)), _LEAST_DRAWS)
+        draws = problem.layout.total - 1 if problem.layout.has_fewer_than(draws + 2) else draws
+        sweep = Sweep(replace(sample, draws=draws), problem.measure)
+        centre = centre_of(sweep, observed, self.runner)
+        if problem.measure.centre is None:
+            self.budget.spend(sweep.seconds)
+        if problem.layout.has_fewer_than(draws + 2):
+            centre = replace(centre, standard_error=Fraction(0))
+        return monte_carlo.mirror_images(observed, centre, problem.measure)
+
+    def _counts(self, bands: Sequence[Band], draws: int, key: tuple[int, ...]) -> list[int]:
+        job = PlainSample(self.walker, tuple(bands), draws, (self.seed, *key))
+        self.budget.spend(job.seconds)
+        return self.runner.add_up(job)
+
+    def _plain(
+        self, sign: float, guess: Fraction, goal: Goal, images: list[Band], is_hopeful: bool = True
+    ) -> Tails:
+        """Rounds of fresh draws, the first as large as `guess` calls for."""
+        bands, price = [self._own, *images], self.walker.draw_seconds
+        observed = self.walker.measured(self.walker.observed_state)
+        counts = own = [count for band in bands for count in band.count(observed)]
+        more = max(1.1 * _draws_for(guess, goal), min(_BRIEF_SECONDS / price, _USUAL_DRAWS))
+        self._check_cost(more * price)
+        patience = max(10 * more * price * is_hopeful, _CORES * limits.AUTO_SECONDS)
+        most, done = min(self.budget.seconds, patience) / price, 0
+        while True:
+            draws = max(int(min(more, most - done)), _LEAST_DRAWS)
+            found = self._counts(bands, draws, (_PLAIN, done))
+            counts, done = [a + b for a, b in zip(counts, found, strict=True)], done + draws
+            tails = monte_carlo.tails_of(counts, own[:2], done, None)
+            shortfall = goal.shortfall((tails.upper if sign > 0 else tails.lower).inclusive)
+            if shortfall <= 1 or most - done < done / 20:
+                return tails
+            more = done * min(1.1 * shortfall - 1, 10)
+
+    def _is_plain_better(self, plan: Plan, chance: Fraction, goal: Goal, budget: Budget) -> bool:
+        price = self.walker.draw_seconds
+        if not plan.is_whole:  # Which of the two gives the lower upper bound?
+            draws = min(budget.seconds, _CORES * limits.AUTO_SECONDS) / price
+            return chance * Fraction(max(draws, _LEAST_DRAWS)) > 5
+        effort, count = splitting.first_round(plan, goal)
+        return _draws_for(chance, goal) * price <= 1.5 * count * plan.seconds(effort)
+
+    def _pilot(self, sign: float, bands: Sequence[Band], floor: float, budget: Budget) -> Plan:
+        edge = min(splitting.edge_of(self.walker, sign, band) for band in bands)
+        room = min(_WORKING_BYTES, self.runner.max_memory // 2)
+        rng = np.random.default_rng([self.seed, _PILOT, sign > 0])
+        return pilot(self.walker, sign, edge, floor, budget, room, rng)
+
+    def _split(
+        self, plan: Plan, bands: Sequence[Band], goal: Goal, budget: Budget
+    ) -> tuple[list[Tail], int]:
+        effort, count = splitting.first_round(plan, goal)
+        self._check_cost(count * plan.seconds(effort))
+        key = self.seed, _REPEATS, int(plan.sign > 0)
+        return splitting.estimate(plan, bands, goal, budget, key, self.runner)
+
+    def _far_tail(self, sign: float, images: list[Band], near: Probability) -> tuple[Tail, int]:
+        edge = min(splitting.edge_of(self.walker, sign, image) for image in images)
+        if edge > self.walker.ceiling(sign):
+            return Tail(NEVER, NEVER), 0
+        plan = self._pilot(sign, images, log_fraction(near.value) + _NEGLIGIBLE, self.budget)
+        tails, visited = self._split(plan, images, Goal(self.request.rtol, 1, near), self.budget)
+        return monte_carlo.hull(tails), visited
+
+    def _holding_the_observed(self, tail: Tail) -> Tail:
+        """A tail that no repeat reached is given as its upper bound, and none is under 1/total."""
+        chance, layout = tail.inclusive, self.walker.problem.layout
+        least = Fraction(1, layout.total) if layout.log_total < 10_000 else Fraction(0)
+        low, high = max(chance.low, least), max(chance.high, least)
+        inclusive = Probability.between(low, chance.value or high, high, "sampled")
+        return Tail(inclusive, tail.strict if chance.value else replace(inclusive, low=Fraction(0)))
+
+    def _check_cost(self, seconds: float) -> None:
+        if self.budget.insists:
+            _announce(seconds, self.runner)
+
+
+def _draws_for(chance: Fraction, goal: Goal) -> float:
+    """The plain draws that meet the goal, where a tail has this chance."""
+    odds = float(min((1 - chance) / chance, Fraction(10**100)))
+    return odds * (2 * 2.6 / goal.log_ratio(chance)) ** 2
+
+
+def _announce(seconds: float, runner: Runner) -> None:
+    """Nobody expects a sample to take so long, so they are told before it starts."""
+    if seconds <= _ANNOUNCED_SECONDS:
+        return
+    cost = planner.cost_in_words(Offer("", "sampled", seconds, 0, lambda _: None), runner)
+    words = (
+        f"Sampling to the width wanted takes {cost}. For a fixed amount of work, use "
+        "method='monte-carlo' with n_resamples."
+    )
+    if seconds > limits.EXACT_SECONDS_PER_CORE:
+        raise TooLargeError(words)
+    warn(words, at_once=True)

@@ -1,0 +1,319 @@
+"""Walks by the exchange of two observations: for any measure, and compiled for the known forms."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactperm import sorting
+from exactperm.arrays import Array, Floats, Ints
+from exactperm.engines.resampling.adaptive.walker import Proposal, Walk, Walker, seed_of
+from exactperm.engines.resampling.sweep import Band
+from exactperm.execution.backends import leave_if_abandoned
+from exactperm.kernels import walks
+from exactperm.lazy import cached_property
+from exactperm.samples.fixed_point import to_float
+
+# Where fewer of the steps than this change the height, the exchanges that did are proposed again.
+_FROZEN = 0.15
+_MOST_PAIRS = 4096
+_MOST_STRIDE = 2048
+_BEST_ACCEPTANCE = 0.4
+_PYTHON_STEP_SECONDS = 30e-6
+_PROBES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class ExchangeWalker(Walker):
+    """A state is an arrangement, as a `Measure` takes it."""
+
+    @property
+    def observed_state(self) -> Ints:
+        return np.arange(self.problem.layout.size)[None]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        orders = np.empty((count, self.problem.layout.size), dtype=np.int64)
+        walks.draw(*self._strata[:3], seed_of(rng), orders)
+        return orders
+
+    def measured(self, states: Array) -> Array:
+        return self.problem.measure(states)
+
+    def visited(self, walk: Walk, picks: Ints) -> Ints:
+        return self._replayed(walk, picks, False)
+
+    def retuned(self, walk: Walk) -> Proposal:
+        trace, (chains, steps) = walk.trace, walk.trace.shape
+        changed = (trace[:, 1:] > trace[:, :-1] + self.slack) | (
+            trace[:, 1:] < trace[:, :-1] - self.slack
+        )
+        if changed.mean() >= _FROZEN and not len(walk.proposal.pairs):
+            return Proposal()
+        self._replayed(walk, np.arange(1, chains + 1) * steps - 1, True)
+        found = np.sort(walk.log[:, 1:][changed], axis=1)
+        keys = np.unique(found.view(np.int64))
+        if not len(keys):
+            return walk.proposal
+        keys = np.ascontiguousarray(keys[:: -(-len(keys) // _MOST_PAIRS)])
+        return Proposal(1, keys.view(np.int32).reshape(-1, 2))
+
+    def step_bytes(self, proposal: Proposal) -> int:
+        return 24 + 8 * int(proposal.stride)
+
+    def _replayed(self, walk: Walk, picks: Ints, renames: bool) -> Ints:
+        chains, steps = np.divmod(picks, walk.trace.shape[1])
+        picked = np.empty((len(picks), walk.states.shape[1]), dtype=np.int64)
+        stops = (steps + 1) * int(walk.proposal.stride)
+        walks.replay(walk.states, walk.log, chains, stops, renames, picked)
+        return picked
+
+    def _proposed(self, chains: int, steps: int, proposal: Proposal, seed: int) -> Array:
+        moves = np.empty((chains, steps * int(proposal.stride), 2), dtype=np.int32)
+        walks.propose(self._strata[0], self._strata[3], proposal.pairs, seed, moves.reshape(-1, 2))
+        return moves
+
+    @property
+    def _shuffle_seconds(self) -> float:
+        return 20e-9 + 0.5e-9 * self.problem.layout.size + 2e-9 * len(self._strata[3])
+
+    @cached_property
+    def _strata(self) -> tuple[Ints, Ints, Ints, Array]:
+        """The places, ends, kept and movers that the kernels `draw` and `propose` take.
+
+        Each stratum's largest group comes last. Every exchange has a place outside that group.
+        """
+        layout = self.problem.layout
+        strata = np.zeros(layout.size, dtype=np.int64) if layout.strata is None else layout.strata
+        _, cells, sizes = np.unique(
+            strata * len(layout.sizes) + layout.groups, return_inverse=True, return_counts=True
+        )
+        places = np.lexsort((cells, sizes[cells], strata))
+        cells, strata = cells[places], strata[places]
+        totals = np.bincount(strata)
+        ends = totals.cumsum()
+        slots = np.arange(layout.size)
+        firsts = np.maximum.accumulate(np.where(np.diff(cells, prepend=-1) != 0, slots, 0))
+        own = sizes[cells]
+        rows = places, (ends - totals)[strata], totals[strata] - own, firsts, own
+        movers = np.column_stack(rows).astype(np.int32)[firsts + own < ends[strata]]
+        return places, ends, own[ends - 1], movers
+
+    @cached_property
+    def probes(self) -> tuple[Ints, list[Any]]:
+        """The observed arrangement and a few fixed others, and the measure on them."""
+        others = self.draw(_PROBES, np.random.default_rng(0))
+        orders = np.vstack([self.observed_state, others])
+        return orders, self.measured(orders).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureWalker(ExchangeWalker):
+    """Calls the measure on all the chains at each step, which is `stride` exchanges."""
+
+    @cached_property
+    def slack(self) -> float:
+        own = abs(self.height_of(self.observed))
+        tolerance = to_float(Fraction(self.problem.measure.tolerance) / self._scale[1])
+        return 2 * tolerance + (1e-14 * own if own < math.inf else 0) + sys.float_info.min
+
+    @property
+    def state_bytes(self) -> int:
+        return 12 * 8 * self.problem.layout.size
+
+    @property
+    def draw_seconds(self) -> float:
+        return self._shuffle_seconds + self.problem.measure.seconds
+
+    @property
+    def restart_seconds(self) -> float:
+        return 4e-9 * self.problem.layout.size
+
+    @property
+    def first_proposal(self) -> Proposal:
+        return Proposal(self._most_stride)
+
+    def step_seconds(self, proposal: Proposal, chains: int) -> float:
+        own = 15e-9 * proposal.stride + _PYTHON_STEP_SECONDS / chains
+        return own + self.problem.measure.seconds
+
+    def heights(self, states: Array) -> Floats:
+        values, (origin, unit) = self.measured(states), self._scale
+        if values.dtype == object:
+            return np.array([self.height_of(value) for value in values.tolist()])
+        if values.dtype.kind == "f" or abs(origin) >= 2**62 or origin.denominator > 1:
+            return np.asarray((values - float(origin)) / float(unit))
+        # In halves, since the difference of two int64 may wrap.
+        high, low = divmod(int(origin), 2**32)
+        gaps = ((values >> 32) - high) * 2.0**32 + ((values & (2**32 - 1)) - low)
+        return np.asarray(gaps / float(unit))
+
+    def height_of(self, value: Fraction | float) -> float:
+        origin, unit = self._scale
+        return (
+            float(value) if abs(value) == math.inf else to_float((Fraction(value) - origin) / unit)
+        )
+
+    def walk(
+        self,
+        states: Array,
+        starts: Floats,
+        sign: float,
+        level: float,
+        steps: int,
+        proposal: Proposal,
+        rng: np.random.Generator,
+    ) -> Walk:
+        moves, stride = self._proposed(len(states), steps, proposal, seed_of(rng)), proposal.stride
+        orders, where = states.copy(), np.empty_like(states)
+        np.put_along_axis(where, orders, np.arange(orders.shape[1]), axis=1)
+        trace, forward = np.empty((len(states), steps)), np.empty(0, dtype=bool)
+        for step in range(steps):
+            leave_if_abandoned()
+            first, stop = step * int(stride), (step + 1) * int(stride)
+            walks.exchange(orders, where, moves, first, stop, forward)
+            tried = sign * self.heights(orders)
+            refused = tried < level
+            walks.exchange(orders, where, moves, first, stop, refused)
+            trace[:, step] = starts = np.where(refused, starts, tried)
+        return Walk(states, trace, proposal, moves)
+
+    def retuned(self, walk: Walk) -> Proposal:
+        stride = int(walk.proposal.stride)
+        accepted = float((walk.log[:, ::stride, 0] != walk.log[:, ::stride, 1]).mean())
+        growth = min(max((accepted / _BEST_ACCEPTANCE) ** 2, 0.25), 2) if accepted < 1 else 0.5
+        wanted = min(max(round(stride * growth), 1), self._most_stride)
+        if stride > 1 or (wanted > 1 and not len(walk.proposal.pairs)):
+            return Proposal(wanted)
+        return super().retuned(walk)
+
+    @property
+    def _most_stride(self) -> int:
+        """So many exchanges all but forget the state, or cost more than the measure does."""
+        worthwhile = int(self.problem.measure.seconds / 10e-9)
+        return max(1, min(len(self._strata[3]) // 2, worthwhile, _MOST_STRIDE))
+
+    @cached_property
+    def _scale(self) -> tuple[Fraction, Fraction]:
+        """Exact numbers are taken from the observed one, and scaled, to fit floats."""
+        finite = [value for value in self.probes[1] if abs(value) != math.inf]
+        if not finite or isinstance(self.observed, float):
+            return Fraction(0), Fraction(1)
+        spread = Fraction(max(finite) - min(finite))
+        return Fraction(finite[0]), spread if spread and not 1e-30 < spread < 1e30 else Fraction(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A `walk_*` kernel's name and own arguments, its prices, and the statistic's range."""
+
+    name: str
+    arguments: tuple[Any, ...]
+    step_seconds: float
+    restart_seconds: float
+    extremes: tuple[float, float] = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class FormWalker(ExchangeWalker):
+    """Heights come from a kernel that updates a form, and are affine in the measure."""
+
+    kernel: Kernel
+
+    @cached_property
+    def slack(self) -> float:
+        return self._rounding + 2 * to_float(self._slope * Fraction(self.problem.measure.tolerance))
+
+    @property
+    def state_bytes(self) -> int:
+        return 3 * 8 * self.problem.layout.size
+
+    @property
+    def draw_seconds(self) -> float:
+        return self._shuffle_seconds + self.kernel.restart_seconds
+
+    @property
+    def restart_seconds(self) -> float:
+        return 30e-9 + 0.3e-9 * self.problem.layout.size + self.kernel.restart_seconds
+
+    def step_seconds(self, proposal: Proposal, chains: int) -> float:
+        # A large state is beyond the nearest caches.
+        return self.kernel.step_seconds + min(self.problem.layout.size * 2e-13, 100e-9)
+
+    def ceiling(self, sign: float) -> float:
+        return sign * self.kernel.extremes[sign > 0]
+
+    def heights(self, states: Array) -> Floats:
+        starts, none = np.full(len(states), math.nan), np.empty((len(states), 0, 2), dtype=np.int32)
+        self._run(states, none, 1.0, 0.0, starts, np.empty((len(states), 0)))
+        return starts
+
+    def height_of(self, value: Fraction | float) -> float:
+        if abs(value) == math.inf:
+            return float(value)
+        rise = to_float(self._slope * (Fraction(value) - Fraction(self.observed)))
+        return float(self._probe_heights[0]) + rise
+
+    def walk(
+        self,
+        states: Array,
+        starts: Floats,
+        sign: float,
+        level: float,
+        steps: int,
+        proposal: Proposal,
+        rng: np.random.Generator,
+    ) -> Walk:
+        moves = self._proposed(len(states), steps, proposal, seed_of(rng))
+        trace = np.empty((len(states), steps))
+        self._run(states, moves, sign, level, starts.copy(), trace)
+        return Walk(states, trace, proposal, moves)
+
+    def tally(self, states: Array, bands: Sequence[Band]) -> Ints:
+        heights, counts = self.heights(states), []
+        for band in bands:
+            low, high = self.window(band)
+            near = states[(heights >= low) & (heights <= high)]
+            unsure = band.count(self.measured(near)) if len(near) else (0, 0)
+            counts.append(np.add(unsure, np.count_nonzero(heights < low)))
+        return np.array(counts)
+
+    def is_faithful(self) -> bool:
+        """Whether, on the probes, heights are affine in the measure and blur no two values."""
+        values, heights = self.probes[1], self._probe_heights
+        if not np.isfinite(heights).all() or math.inf in map(abs, values) or self._slope <= 0:
+            return False
+        if np.abs(heights - [self.height_of(value) for value in values]).max() > self.slack / 4:
+            return False
+        order = sorting.ascending(heights)
+        blurred = np.flatnonzero(np.diff(heights[order]) <= self._rounding).tolist()
+        tolerance = 2 * self.problem.measure.tolerance
+        return all(
+            abs(values[order[at + 1]] - values[order[at]]) <= tolerance
+            or heights[order[at + 1]] - heights[order[at]] <= 1e-4 * self._rounding
+            for at in blurred
+        )
+
+    def _run(self, *arguments: Any) -> None:
+        run: Callable[..., None] = getattr(walks, self.kernel.name)
+        run(*arguments, *self.kernel.arguments)
+
+    @cached_property
+    def _probe_heights(self) -> Floats:
+        return self.heights(self.probes[0])
+
+    @cached_property
+    def _rounding(self) -> float:
+        """Far more than sums of N terms, and the updates of one walk, can be off."""
+        size = max(self.problem.layout.size, 100)
+        return 1e-11 * size * float(np.abs(self._probe_heights).max())
+
+    @cached_property
+    def _slope(self) -> Fraction:
+        values, heights = self.probes[1], self._probe_heights
+        low, high = int(heights.argmin()), int(heights.argmax())
+        run = Fraction(values[high]) - Fraction(values[low])
+        return Fraction(float(heights[high] - heights[low])) / run if run else Fraction(0)

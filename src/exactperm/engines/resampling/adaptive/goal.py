@@ -1,0 +1,42 @@
+"""When to stop sampling: the width that is wanted, and the work that may be spent."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from exactperm.engines.probability import NEVER, Probability
+from exactperm.engines.resampling.width import wanted_width
+
+
+@dataclass(frozen=True)
+class Goal:
+    """For one tail, which may yet be doubled, or added to the tail `beside` it."""
+
+    rtol: float
+    share: float = 1.0
+    beside: Probability = NEVER
+
+    def log_ratio(self, high: Fraction) -> float:
+        """The most that log(high / low) may be; infinite if the tail is too small to matter."""
+        width = Fraction(self.share * wanted_width(2 * (high + self.beside.high), self.rtol))
+        used = self.beside.high - self.beside.low
+        room = width * high + max(width * self.beside.high - used, used / 20)
+        return -math.log1p(-float(room / high)) if room < high * Fraction(99, 100) else math.inf
+
+    def shortfall(self, chance: Probability) -> float:
+        """About how many times the work done so far the goal takes. At most 1 once it is met."""
+        allowed = self.log_ratio(chance.high)
+        if allowed == math.inf:
+            return 0.0
+        return (math.log1p(-chance.width) / allowed) ** 2 if chance.width < 1 else math.inf
+
+
+@dataclass
+class Budget:
+    """Counted one-core seconds that are left. Work that `insists` is refused rather than cut."""
+
+    seconds: float
+    insists: bool
+
+    def spend(self, seconds: float) -> None:
+        self.seconds -= seconds

@@ -1,0 +1,205 @@
+"""Multilevel splitting: a small chance as a product of the shares that pass from level to level.
+
+At each level a few chains walk, every state that they visit is counted, and the next level's chains
+start from states that pass it (Au and Beck 2001; Dau and Chopin 2022). With the levels fixed
+beforehand the product is unbiased, however the chains mix. The interval comes from the spread of
+independent repeats. docs/algorithms/adaptive.md says what is proven and what is measured.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Floats
+from exactperm.engines.probability import Probability, Tail, exp_fraction
+from exactperm.engines.resampling.adaptive.goal import Budget, Goal
+from exactperm.engines.resampling.adaptive.levels import LEAST_REPEATS, Plan, evenly
+from exactperm.engines.resampling.adaptive.walker import Walk, Walker
+from exactperm.engines.resampling.counting import sides
+from exactperm.engines.resampling.sweep import Band
+from exactperm.execution.backends import leave_if_abandoned
+from exactperm.execution.runner import Runner
+
+ENGINE = "multilevel-splitting"
+_REPEATS = 40
+# Half of the 1% is kept back, for stopping when the interval looks narrow, and for skewness.
+_QUANTILE = 0.9975
+_USUAL_ERRORS = 3.0
+_MOST_VARIANCE = 0.25
+_LEAST_EFFORT = 8
+_UNIT_SECONDS = 0.5
+# With the weight on fewer repeats than this, their spread says too little about their mean.
+_LEAST_EFFECTIVE = 6
+_MOST_GROWTH = 6
+# Where more work does not narrow the interval as it should, it ends at this multiple of the plan.
+_MOST_OVERRUN, _PATIENT_SECONDS = 30, 30.0
+
+
+def edge_of(walker: Walker, sign: float, band: Band) -> float:
+    """A level that the whole of the tail from this band on has reached."""
+    return min(sign * end for end in walker.window(band))
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """A job whose units are independent repeats. Each gives the share that passed on from every
+    level but the last, and there the shares of each band's inclusive and strict tail.
+    """
+
+    kind = "SplittingRepeats"
+
+    plan: Plan
+    bands: tuple[Band, ...]
+    effort: float
+    size: int
+    key: tuple[int, ...]
+
+    @property
+    def seconds(self) -> float:
+        return self.size * self.plan.seconds(self.effort)
+
+    @property
+    def memory(self) -> int:
+        return self.plan.memory(self.effort)
+
+    def identity(self) -> tuple[Any, ...]:
+        bands = tuple(band.identity() for band in self.bands)
+        return self.plan.identity(), self.plan.shape(self.effort), bands, self.key
+
+    def __call__(self, start: int, stop: int) -> list[list[float]]:
+        return [self._repeat(np.random.default_rng([*self.key, n])) for n in range(start, stop)]
+
+    def _repeat(self, rng: np.random.Generator) -> list[float]:
+        walker, sign, stages = self.plan.walker, self.plan.sign, self.plan.stages
+        chains, steps = self.plan.shape(self.effort)
+        shares = [0.0] * (len(stages) - 1 + 2 * len(self.bands))
+        states = walker.draw(chains, rng)
+        starts = sign * walker.heights(states)
+        for at, stage in enumerate(stages):
+            leave_if_abandoned()
+            walk = walker.walk(states, starts, sign, stage.level, steps[at], stage.proposal, rng)
+            if at == len(stages) - 1:
+                shares[at:] = self._tails(walk, rng)
+                break
+            hits = np.flatnonzero(walk.trace >= stages[at + 1].level)
+            if not len(hits):
+                break
+            shares[at], picks = len(hits) / walk.trace.size, evenly(hits, chains, rng)
+            states, starts = walker.visited(walk, picks), walk.trace.ravel()[picks]
+        return shares
+
+    def _tails(self, walk: Walk, rng: np.random.Generator) -> list[float]:
+        """The measure itself decides on a random few of the states that are too near to call."""
+        walker, sign, shares = self.plan.walker, self.plan.sign, []
+        for band in self.bands:
+            low, high = sorted(sign * end for end in walker.window(band))
+            near = np.flatnonzero((walk.trace >= low) & (walk.trace <= high))
+            counts = np.full(2, float(np.count_nonzero(walk.trace > high)))
+            if len(near):
+                picks = evenly(near, min(len(near), len(walk.trace)), rng)
+                values = walker.measured(walker.visited(walk, picks))
+                found = sides(band.count(values), len(picks))[sign > 0]
+                counts += np.array(found) * len(near) / len(picks)
+            shares += (counts / walk.trace.size).tolist()
+        return shares
+
+
+def first_round(plan: Plan, goal: Goal) -> tuple[float, int]:
+    """The effort of each repeat, and their number, that should about meet the goal."""
+    half = goal.log_ratio(exp_fraction(plan.depth)) / 2 if plan.is_whole else math.inf
+    wanted = (half / _USUAL_ERRORS) ** 2
+    effort = max(plan.variance(1) / min(wanted * _REPEATS, _MOST_VARIANCE), _LEAST_EFFORT)
+    # Short units suit checkpoints and many workers.
+    brief = effort * _UNIT_SECONDS / plan.seconds(effort)
+    effort = min(effort, max(brief, plan.variance(1) / 0.02, 256))
+    return effort, max(math.ceil(plan.variance(effort) / wanted), LEAST_REPEATS)
+
+
+def estimate(
+    plan: Plan,
+    bands: Sequence[Band],
+    goal: Goal,
+    budget: Budget,
+    key: tuple[int, ...],
+    runner: Runner,
+) -> tuple[list[Tail], int]:
+    """The tail beyond each band, with the goal met for the first, and the arrangements visited."""
+    effort, count = first_round(plan, goal)
+    planned = count * plan.seconds(effort)
+    allowed = min(budget.seconds, max(_MOST_OVERRUN * planned, _PATIENT_SECONDS))
+    if not plan.is_whole:
+        allowed = min(allowed, _PATIENT_SECONDS + plan.seconds(1) * LEAST_REPEATS)
+    if planned > allowed:
+        count = max(int(count * allowed / planned), LEAST_REPEATS)
+        while effort > 1 and count * plan.seconds(effort) > allowed:
+            effort = max(0.9 * effort, 1)
+    shares: list[list[float]] = []
+    efforts: list[float] = []
+    visited = 0
+    while True:
+        job = Repeats(plan, tuple(bands), effort, count, (*key, len(efforts)))
+        shares += runner.gather(job)
+        chains, steps = plan.shape(effort)
+        efforts += [chains * int(steps.sum())] * count
+        visited += int(count * efforts[-1])
+        budget.spend(job.seconds)
+        allowed -= job.seconds
+        tails = _tails(np.array(shares), np.array(efforts), len(bands))
+        shortfall = goal.shortfall(tails[0].inclusive)
+        if shortfall <= 1 or not (plan.is_whole or tails[0].inclusive.value):
+            return tails, visited
+        more = min(1.15 * shortfall - 1, _MOST_GROWTH) * sum(efforts) / efforts[-1]
+        more = min(max(more, 8), allowed / plan.seconds(effort))
+        if more < 4:
+            return tails, visited
+        growth = max(1, min(more / _REPEATS, _UNIT_SECONDS / plan.seconds(effort)))
+        effort, count = effort * growth, int(more / growth)
+
+
+def _tails(shares: Floats, efforts: Floats, bands: int) -> list[Tail]:
+    """Where the repeats cannot vouch for a tail, the last level that they can bounds it above.
+
+    Markov's inequality then gives the lower bound. A tail that no repeat reached has the value 0.
+    """
+    with np.errstate(divide="ignore"):
+        logs = np.log(shares)
+    reached = np.column_stack([np.zeros(len(logs)), logs[:, : -2 * bands].cumsum(axis=1)])
+    levels = (_interval(column, efforts) for column in reached.T[:0:-1])
+    ceiling = next((chance.high for chance, is_sound in levels if is_sound), Fraction(1))
+    chances: list[Probability] = []
+    for column in logs[:, -2 * bands :].T:
+        chance, is_sound = _interval(reached[:, -1] + column, efforts)
+        if not is_sound:
+            high = chances[-1].high if len(chances) % 2 else max(ceiling, chance.high)
+            chance = Probability.between(
+                min(chance.value / 200, high), chance.value, high, "sampled"
+            )
+        chances.append(chance)
+    return [Tail(*chances[at : at + 2]) for at in range(0, len(chances), 2)]
+
+
+def _interval(logs: Floats, efforts: Floats) -> tuple[Probability, bool]:
+    """The mean of the e^logs, weighted by effort, and whether its interval can be trusted.
+
+    The interval is Student's on the log scale. The estimates lean to the right, so its upper end
+    has the further term that an Edgeworth expansion gives for a lognormal law (Hall 1992).
+    """
+    from scipy.special import stdtrit
+
+    if (top := float(logs.max())) == -math.inf:
+        return Probability.between(0, 0, 0, "sampled"), False
+    weights = efforts / efforts.sum()
+    parts = weights * np.exp(logs - top)
+    centre = top + math.log(parts.sum())
+    parts /= parts.sum()
+    repeats = 1 / float(weights @ weights)
+    variance = float(np.square(parts - weights).sum()) * repeats / (repeats - 1)
+    half = float(stdtrit(repeats - 1, _QUANTILE)) * math.sqrt(variance)
+    lean = half**2 / 2 * (1 + min(variance * repeats, 3))
+    low, value, high = map(exp_fraction, (centre - half, centre, min(centre + half + lean, 0)))
+    is_sound = float(parts @ parts) * _LEAST_EFFECTIVE <= 1
+    return Probability.between(low, value, high, "sampled"), is_sound
