@@ -1,5 +1,6 @@
 import pytest
 
+from exactperm.engines.linear.cache import NULLS
 from exactperm.engines.resampling import arrangements
 from exactperm.kernels import jit
 
@@ -15,3 +16,8 @@ def either_path(request, monkeypatch):
 def kernels_and_not_their_twins():
     """So that what a test runs does not depend on the tests before it. Twins have their own."""
     jit.Patience.loading = jit.Patience.compiling = 0.0
+
+
+@pytest.fixture(autouse=True)
+def no_nulls_from_other_tests():
+    NULLS.clear()

@@ -25,7 +25,7 @@ def ascending(values: Array) -> Ints:
         order = ascending((values >> spare if spare > 0 else values).astype(np.float64))
         return order[np.argsort(values[order], kind="stable")]
     if len(values) <= _AT_ONCE:
-        return np.argsort(values)
+        return values.argsort()
     sample = values[(scattered(_BUCKETS * _SAMPLES) * len(values)).astype(np.int64)]
     borders = np.sort(sample)[_SAMPLES::_SAMPLES]
     pieces = np.array_split(values, 1 + len(values) // _AT_ONCE)

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.lazy import cached_property
+
+_QUICKLY_COUNTED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,13 @@ class Layout:
     def size(self) -> int:
         return sum(self.sizes)
 
+    @property
+    def is_of_pairs(self) -> bool:
+        """Whether the i-th observations of two groups make stratum i."""
+        if self.strata is None or len(self.sizes) != 2 or self.sizes[0] != self.sizes[1]:
+            return False
+        return bool((self.strata.reshape(2, -1) == np.arange(self.sizes[0])).all())
+
     @cached_property
     def groups(self) -> Ints:
         """The group in which each observation was seen."""
@@ -54,6 +64,8 @@ class Layout:
     @cached_property
     def log_total(self) -> float:
         """The natural log of `total`, which is quick at any size."""
+        if self.strata is None:
+            return _log_multinomial(self.sizes)
         return sum(times * _log_multinomial(row) for row, times in self._distinct_rows())
 
     @cached_property
@@ -61,14 +73,16 @@ class Layout:
         """The number of arrangements. With a million observations this takes seconds."""
         if self.is_pairing:
             return math.factorial(len(self.sizes))
+        if self.strata is None:
+            return _multinomial(self.sizes)
         return math.prod(_multinomial(row) ** times for row, times in self._distinct_rows())
 
     def has_fewer_than(self, arrangements: int) -> bool:
+        if self.size <= _QUICKLY_COUNTED:
+            return self.total < arrangements
         return self.log_total < math.log(arrangements) + 1 and self.total < arrangements
 
     def _distinct_rows(self) -> list[tuple[Sequence[int], int]]:
-        if self.strata is None:
-            return [(self.sizes, 1)]
         table = self.table
         if (table == table[:1]).all():
             return [(row, len(table)) for row in table[:1].tolist()]
@@ -77,8 +91,8 @@ class Layout:
 
 
 def _log_multinomial(sizes: Sequence[int]) -> float:
-    return math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes)
+    return math.lgamma(sum(sizes) + 1) - sum([math.lgamma(size + 1) for size in sizes])
 
 
 def _multinomial(sizes: Sequence[int]) -> int:
-    return math.prod(math.comb(sum(sizes[i:]), size) for i, size in enumerate(sizes))
+    return math.prod(map(math.comb, accumulate(sizes), sizes))

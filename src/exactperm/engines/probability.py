@@ -32,14 +32,15 @@ def exp_fraction(log: float, power_of_two: int = 0) -> Fraction:
 
 def log_fraction(value: Fraction) -> float:
     """The natural logarithm, also of a value far below the smallest float or very near 1."""
-    if not value:
+    top, bottom = value.as_integer_ratio()
+    if not top:
         return -math.inf
-    rounded = float(value)
+    rounded = top / bottom
     if rounded > 0.5:
-        return math.log1p(float(value - 1))
+        return math.log1p((top - bottom) / bottom)
     if rounded > 1e-300:
         return math.log(rounded)
-    return math.log(value.numerator) - math.log(value.denominator)
+    return math.log(top) - math.log(bottom)
 
 
 def weakest(guarantees: Iterable[Guarantee]) -> Guarantee:
@@ -87,20 +88,22 @@ class Probability:
         return float(1 - self.low / self.high) if self.low != self.high else 0.0
 
     def complement(self) -> "Probability":
-        value = 1 - self.value
-        if self.low == self.high:
+        top, bottom = self.value.as_integer_ratio()
+        value = Fraction(bottom - top, bottom)
+        if self.low is self.high or self.low == self.high:
             return Probability(value, value, value, self.guarantee, self.counted)
         return Probability(value, 1 - self.high, 1 - self.low, self.guarantee)
 
     def __lt__(self, other: "Probability") -> bool:
-        return self.value < other.value
+        (a, b), (c, d) = self.value.as_integer_ratio(), other.value.as_integer_ratio()
+        return a * d < c * b
 
     def __add__(self, other: "Probability") -> "Probability":
         """The sum, held to at most 1, under the weaker guarantee."""
+        value = _clipped(self.value + other.value)
+        if self.guarantee == other.guarantee == "exact":
+            return Probability(value, value, value, "exact", self.counted and other.counted)
         guarantee = weakest((self.guarantee, other.guarantee))
-        value = min(self.value + other.value, _ONE)
-        if guarantee == "exact":
-            return Probability(value, value, value, guarantee, self.counted and other.counted)
         # An exact term may be a complement, whose rounding is up to five times its share.
         doubt = 5 * (rounding(self) + rounding(other))
         low, high = self.low + other.low - doubt, self.high + other.high + doubt
@@ -113,7 +116,9 @@ def rounding(chance: Probability) -> Fraction:
 
 
 def _clipped(value: Fraction | float) -> Fraction:
-    return min(max(Fraction(value), _ZERO), _ONE)
+    exact = value if type(value) is Fraction else Fraction(value)
+    top, bottom = exact.as_integer_ratio()
+    return _ZERO if top < 0 else _ONE if top > bottom else exact
 
 
 NEVER = Probability.of(0, 1)

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import NamedTuple, Protocol, TextIO, TypeAlias
 
@@ -21,13 +21,16 @@ _JOIN_SECONDS = 0.3
 _SHOWN: ContextVar["Bar | None"] = ContextVar("shown", default=None)
 
 
-@contextmanager
-def bar_shown(execution: Execution | None) -> Iterator[None]:
+def bar_shown(execution: Execution | None) -> AbstractContextManager[None]:
     """Keep a bar up if one is asked for and can be seen, unless one is up already."""
     is_wanted = isinstance(execution, Execution) and execution.progress is True
     if not is_wanted or current_bar() or not _is_watched(sys.stderr):
-        yield
-        return
+        return nullcontext()
+    return _new_bar()
+
+
+@contextmanager
+def _new_bar() -> Iterator[None]:
     bar, over = Bar(time.monotonic()), threading.Event()
     drawing = threading.Thread(target=_draw, args=(bar, sys.stderr, over), daemon=True)
     token = _SHOWN.set(bar)

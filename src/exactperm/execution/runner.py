@@ -83,6 +83,11 @@ class Runner:
         return self.execution.max_memory
 
     @property
+    def is_watched(self) -> bool:
+        """Whether a checkpoint, a cluster or a display of progress is to see the work."""
+        return bool(self._checkpoint or self.execution.progress or self.execution.client)
+
+    @property
     def threads(self) -> int:
         """The most threads that work on this machine at once."""
         cores = usable_cores()
@@ -186,7 +191,7 @@ class Runner:
         if job.seconds > self._patience * self.threads:
             raise LengthyError
         client, is_patient = self.execution.client, self._patience == math.inf
-        watched = self._checkpoint or self.execution.progress or client or not is_patient
+        watched = self.is_watched or not is_patient
         if not job.size or (job.seconds < BRIEF_SECONDS and not watched):
             self._check_memory(job)
             return job(0, job.size)

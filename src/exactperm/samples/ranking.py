@@ -9,6 +9,8 @@ from exactperm.errors import warn
 from exactperm.sorting import ascending
 
 NOISE = 1e-13
+# Floats that are so close have fewer floats than this between them.
+_NOISE_STEPS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Ranking:
     @property
     def doubled_midranks(self) -> Ints:
         """Twice each level's mid-rank, which is a whole number."""
+        if len(self.counts) == len(self.levels):
+            return np.arange(2, 2 * len(self.levels) + 1, 2, dtype=np.int64)
         doubled: Ints = 2 * self.counts.cumsum() - self.counts + 1
         return doubled
 
@@ -35,9 +39,13 @@ class Ranking:
 def rank(values: Array) -> Ranking:
     order = ascending(values)
     ordered = values[order]
+    steps = ordered[1:] != ordered[:-1]
     if values.dtype == np.float64:
-        warn_of_noise(ordered[:-1], ordered[1:])
-    return _from_steps(order, ordered[1:] != ordered[:-1])
+        bits = ordered.view(np.int64)
+        suspects = (abs(bits[1:] - bits[:-1]) < _NOISE_STEPS) & steps
+        if np.count_nonzero(suspects):
+            warn_of_noise(ordered[:-1][suspects], ordered[1:][suspects])
+    return _from_steps(order, steps)
 
 
 def rank_within(values: Wholes, errors: Wholes | None) -> Ranking:
@@ -50,6 +58,10 @@ def rank_within(values: Wholes, errors: Wholes | None) -> Ranking:
 
 
 def _from_steps(order: Ints, steps: Array) -> Ranking:
+    if np.count_nonzero(steps) == len(steps):
+        places = np.empty(len(order), dtype=np.int64)
+        places[order] = np.arange(len(order))
+        return Ranking(places, np.ones(len(order), dtype=np.int64))
     ordered_levels = np.zeros(len(order), dtype=np.int64)
     steps.cumsum(out=ordered_levels[1:])
     levels = np.empty_like(ordered_levels)

@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 from fractions import Fraction
 from functools import partial
 
+from exactperm.arrays import quotient
 from exactperm.engines.linear.statistic import LinearStatistic
-from exactperm.samples.fixed_point import to_float
 from exactperm.statistics.approximation import normal
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
@@ -14,11 +14,15 @@ from exactperm.statistics.scores import SCORES, Score
 
 
 def evaluate_sum(total: LinearStatistic) -> Evaluated:
-    deviation, variance = total.observed - total.mean, total.variance
-    # Standardised in fractions, since the scores' scale may be beyond floats.
-    z = math.sqrt(deviation * deviation / variance) if variance else 0.0
+    # Standardised in whole numbers, since the scores' scale may be beyond floats.
+    (mean, parts), (variance, under) = (
+        total.mean.as_integer_ratio(),
+        total.variance.as_integer_ratio(),
+    )
+    deviation, (unit, per) = total.observed * parts - mean, total.unit.as_integer_ratio()
+    z = math.sqrt(deviation**2 * under / (parts**2 * variance)) if variance else 0.0
     approximation = normal(z if deviation >= 0 else -z, 1 if variance else 0)
-    moments = total.reported(total.mean), to_float(variance * total.unit**2)
+    moments = total.reported(total.mean), quotient(variance * unit**2, under * per**2)
     return Evaluated(total.reported(total.observed), total.problem(), approximation, moments)
 
 

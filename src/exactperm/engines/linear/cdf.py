@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TypeAlias, cast
 
 from exactperm.engines import planner
+from exactperm.engines.linear import windows
 from exactperm.engines.linear.question import Question, Sum
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail
@@ -69,12 +70,13 @@ def lower_tail(
         engine, (strict, inclusive) = cumulative(null.mirrored, cuts, request, runner)
         return engine, Tail(inclusive, strict)
 
-    is_low = low + high <= 2 * null.mean
+    is_low = (low + high) * null.mean.denominator <= 2 * null.mean.numerator
     engine, tail = from_below() if is_low else from_above()
     strict = tail.strict
-    if not strict.counted and (
-        strict.value > _SAFE_TO_COMPLEMENT
-        or (strict.value > 0.5 and strict.complement().width > request.rtol)
+    if (
+        not strict.counted
+        and _exceeds(strict, 0.5)
+        and (_exceeds(strict, _SAFE_TO_COMPLEMENT) or strict.complement().width > request.rtol)
     ):
         is_low = not is_low
         engine, tail = from_below() if is_low else from_above()
@@ -88,7 +90,13 @@ def lower_tail(
 
 
 def _hides_its_complement(tail: Probability) -> bool:
-    return tail.guarantee == "exact" and not tail.counted and tail.value > _SAFE_TO_COMPLEMENT
+    return tail.guarantee == "exact" and not tail.counted and _exceeds(tail, _SAFE_TO_COMPLEMENT)
+
+
+def _exceeds(chance: Probability, level: float) -> bool:
+    """In whole numbers, which is several times as quick as a fraction against a float."""
+    (top, bottom), (over, under) = chance.value.as_integer_ratio(), level.as_integer_ratio()
+    return top * under > over * bottom
 
 
 def cumulative(
@@ -100,7 +108,9 @@ def cumulative(
     if inside:
         seconds = max(request.seconds, AUTO_SECONDS)
         question = Question(null, inside, request.rtol, runner.max_memory, seconds)
-        engine, answers = planner.run_best(offers(question, request), request, runner)
+        engine, answers = windows.look_up(question, request, runner) or planner.run_best(
+            offers(question, request), request, runner
+        )
         found = dict(zip(inside, answers, strict=True))
     return engine, [found.get(cut, NEVER if cut < null.least else ALWAYS) for cut in cuts]
 

@@ -4,16 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Ints, Wholes, fitted
 from exactperm.engines.layout import Layout
-from exactperm.engines.probability import COUNTABLE
+from exactperm.engines.linear.cache import NULLS
+from exactperm.engines.probability import COUNTABLE, Probability
 from exactperm.lazy import cached_property
 from exactperm.limits import AUTO_SECONDS
 from exactperm.sorting import distinct, grouped
+
+# Up to so many scores, a null is kept for later calls.
+_MOST_KEPT = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +151,11 @@ class Sum:
         )
 
     @property
+    def nbytes(self) -> int:
+        """At most, with its mirror image and all that either works out later, unless `wide`."""
+        return 48 * self.size
+
+    @cached_property
     def wide(self) -> bool:
         return any(stratum.values.dtype == object for stratum in self.strata)
 
@@ -184,7 +193,7 @@ class Sum:
         """Whether an exact answer must be a true count (`Probability.of`)."""
         return self.log_total < 38 and self.total < COUNTABLE
 
-    @property
+    @cached_property
     def symmetric(self) -> bool:
         return all(stratum.symmetric for stratum in self.strata)
 
@@ -215,6 +224,15 @@ class Question:
     seconds: float = AUTO_SECONDS
 
 
+class Table(Protocol):
+    """Gives P(T ≤ cut) for any ascending cuts from a question's first to its last."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def __call__(self, cuts: Sequence[int]) -> list[Probability]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Reduction:
     """The first group's score total is distributed as `offset + step * T`, with step > 0."""
@@ -222,6 +240,15 @@ class Reduction:
     sum: Sum
     offset: int
     step: int
+    is_kept: bool = False
+
+    @cached_property
+    def mean(self) -> Fraction:
+        return self.offset + self.step * self.sum.mean
+
+    @cached_property
+    def variance(self) -> Fraction:
+        return self.step**2 * self.sum.variance
 
     def window(self, low: int | Fraction, high: int | Fraction) -> tuple[int, int]:
         """The least and the greatest whole T whose totals lie from `low` to `high`."""
@@ -230,6 +257,28 @@ class Reduction:
 
 def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
     """Drop what cannot vary, pick the smaller side, start from 0 and divide by the gcd."""
+    if scores.dtype != np.int64 or len(scores) > _MOST_KEPT:
+        return _reduced(scores, layout)
+    picks = layout.sizes[0]
+    if layout.strata is None:
+        ordered = scores.copy()
+        ordered.sort()
+        key: tuple[object, ...] = (ordered.tobytes(), picks)
+    elif layout.is_of_pairs:
+        first, second = scores[:picks], scores[picks:]
+        lesser, greater = np.minimum(first, second), np.maximum(first, second)
+        key = (np.array([lesser, greater])[:, np.lexsort((lesser, greater))].tobytes(), None)
+    else:
+        return _reduced(scores, layout)
+
+    def make() -> tuple[Reduction, int]:
+        reduction = _reduced(scores, layout, is_kept=True)
+        return reduction, scores.nbytes + reduction.sum.nbytes * (4 if reduction.sum.wide else 1)
+
+    return NULLS.get(key, make)
+
+
+def _reduced(scores: Wholes, layout: Layout, is_kept: bool = False) -> Reduction:
     scores = fitted(scores)
     if layout.strata is None:
         offset, strata = _drawn(scores, layout.sizes[0])
@@ -240,7 +289,7 @@ def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
     )
     divided = [Stratum(stratum.values // step, stratum.counts, stratum.picks) for stratum in strata]
     pooled = PooledScores(scores, layout, step) if len(strata) > 1 else None
-    return Reduction(Sum.of(divided, pooled), offset, step)
+    return Reduction(Sum.of(divided, pooled), offset, step, is_kept)
 
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Stratum]]:

@@ -8,14 +8,15 @@ exceeds the total, so digits never carry, and adding an item is one shift and on
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.linear.question import Question, Stratum, Sum
+from exactperm.engines.linear.question import Question, Stratum, Sum, Table
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import COUNTABLE, Probability
 from exactperm.errors import TooLargeError
@@ -35,6 +36,13 @@ _COST_SAMPLES = 16
 
 
 def offer(question: Question) -> Offer[list[Probability]] | None:
+    if (table := table_offer(question)) is None:
+        return None
+    price = table.seconds, table.memory
+    return Offer("shift", "exact", *price, lambda runner: table.run(runner)(question.cuts))
+
+
+def table_offer(question: Question) -> Offer[Table] | None:
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     if null.wide or columns > 2**40 or (null.size > _MOST_ITEMS and not null.countable):
@@ -46,7 +54,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     # With so many draws only a far tail can be counted, and a far tail is quick.
     if null.log_total > _LOG_LARGEST and sum(seconds) > _SECONDS_PER_PIECE:
         return None
-    return Offer("shift", "exact", sum(seconds), memory, partial(_lower_tails, question, seconds))
+    return Offer("shift", "exact", sum(seconds), memory, partial(_counted, question, seconds))
 
 
 def _signs_first(null: Sum) -> list[Stratum]:
@@ -91,7 +99,32 @@ def _running(stratum: Stratum) -> Ints:
     return running
 
 
-def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> list[Probability]:
+@dataclass(frozen=True, eq=False)
+class _ScaledCounts:
+    """`row[e]` counts the draws with the sum `least + e`."""
+
+    row: Floats
+    least: int
+    total: int
+
+    @property
+    def nbytes(self) -> int:
+        return self.row.nbytes
+
+    def __call__(self, cuts: Sequence[int]) -> list[Probability]:
+        with np.errstate(over="ignore"):
+            tails = [float(self.row[: cut - self.least + 1].sum()) for cut in cuts]
+        if math.isinf(tails[-1]):
+            raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
+        ratios = map(float.as_integer_ratio, tails)
+        counts = [(top << _SCALE) // bottom for top, bottom in ratios]
+        # Then no cell that reached the answer was larger, so none was rounded.
+        if counts[-1] < COUNTABLE:
+            return [Probability.of(count, self.total) for count in counts]
+        return [Probability.exact(Fraction(count, self.total)) for count in counts]
+
+
+def _counted(question: Question, seconds: list[float], runner: Runner) -> Table:
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     row = np.array([2.0**-_SCALE])
@@ -102,13 +135,7 @@ def _lower_tails(question: Question, seconds: list[float], runner: Runner) -> li
             row = add(
                 row, stratum, min(columns, len(row) + stratum.most - stratum.least), cost, runner
             )
-        tails = [float(row[: cut - null.least + 1].sum()) for cut in question.cuts]
-    if math.isinf(tails[-1]):
-        raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
-    counts = [int(Fraction(tail) * 2**_SCALE) for tail in tails]
-    if counts[-1] < COUNTABLE:  # No cell that reached the answer was larger, so none was rounded.
-        return [Probability.of(count, null.total) for count in counts]
-    return [Probability.exact(Fraction(count, null.total)) for count in counts]
+    return _ScaledCounts(row, null.least, null.total)
 
 
 def _add_signs(

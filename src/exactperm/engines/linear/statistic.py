@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from exactperm import sorting
-from exactperm.arrays import Wholes, fitted
+from exactperm.arrays import Wholes, fitted, quotient
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear import cdf, uneven_errors
+from exactperm.engines.linear.cache import NULLS
 from exactperm.engines.linear.question import Reduction, reduce_scores
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import ALWAYS, Tail, Tails
@@ -15,7 +16,10 @@ from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.resampling.totals import ScoreTotal
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
-from exactperm.samples.fixed_point import Fixed, to_float
+from exactperm.samples.fixed_point import Fixed
+
+# Among so few totals the same one soon comes up again, so its tails are kept.
+_FEW_VALUES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ class LinearStatistic:
 
     @classmethod
     def of(cls, scores: Fixed, layout: Layout) -> "LinearStatistic":
-        origin = scores.origin * layout.sizes[0]
+        origin = scores.origin and scores.origin * layout.sizes[0]
         return cls(fitted(scores.values), scores.errors, layout, scores.unit, origin)
 
     @cached_property
@@ -42,17 +46,18 @@ class LinearStatistic:
 
     @cached_property
     def observed(self) -> int:
-        return int(self.scores[: self.layout.sizes[0]].sum())
+        first = self.scores[: self.layout.sizes[0]]
+        return int(sum(first.tolist()) if len(first) < 100 else first.sum())
 
-    @cached_property
+    @property
     def mean(self) -> Fraction:
         """The permutation mean of the total."""
-        return self.reduction.offset + self.reduction.step * self.reduction.sum.mean
+        return self.reduction.mean
 
-    @cached_property
+    @property
     def variance(self) -> Fraction:
         """The permutation variance of the total, to the precision of floats."""
-        return self.reduction.step**2 * self.reduction.sum.variance
+        return self.reduction.variance
 
     @cached_property
     def tolerance(self) -> int:
@@ -67,7 +72,9 @@ class LinearStatistic:
         return int(largest_first[: 2 * min(self.layout.sizes)].sum())
 
     def reported(self, total: int | Fraction) -> float:
-        return to_float(self.origin + self.unit * total)
+        (start, under), (unit, per) = self.origin.as_integer_ratio(), self.unit.as_integer_ratio()
+        count, parts = int(total.numerator), int(total.denominator)
+        return quotient(start * per * parts + unit * count * under, under * per * parts)
 
     def problem(self) -> Problem:
         measure: Measure = ScoreTotal(
@@ -78,6 +85,15 @@ class LinearStatistic:
         return Problem(self.layout, measure, self)
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
+        reduction, null = self.reduction, self.reduction.sum
+        recurs = reduction.is_kept and self.errors is None and null.most - null.least <= _FEW_VALUES
+        if at is not None or not recurs or runner.is_watched:
+            return self._tails(request, runner, at)
+        terms = request.method, request.rtol, request.distance, request.seconds
+        key = reduction, self.observed, terms, runner.execution.workers, runner.max_memory
+        return NULLS.get(key, lambda: (self._tails(request, runner, None), null.nbytes))
+
+    def _tails(self, request: Request, runner: Runner, at: float | None) -> Tails:
         point, slack = (self.observed, self.tolerance) if at is None else self._total_at(at)
         by_exchange = at is None and uneven_errors.matters(self.errors)
 

@@ -5,22 +5,24 @@ is enclosed between two trigonometric polynomials (Vaaler 1985), which gives pro
 """
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from exactperm.arrays import Floats, Ints
+from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.linear.fourier import costs
-from exactperm.engines.linear.fourier.aliasing import choose_period
+from exactperm.engines.linear.fourier.aliasing import Period, choose_period
 from exactperm.engines.linear.fourier.costs import Budget
 from exactperm.engines.linear.fourier.frequency_search import FrequencySearch
 from exactperm.engines.linear.fourier.mesh import Envelope, Mesh
 from exactperm.engines.linear.fourier.plan import Aim, Plan, Step, least_quote, plan_for
 from exactperm.engines.linear.fourier.saddlepoint import moved
-from exactperm.engines.linear.fourier.transform import ROUNDING, Tilted, rotations
-from exactperm.engines.linear.question import Question
+from exactperm.engines.linear.fourier.transform import RADIANS, ROUNDING, Tilted, rotations
+from exactperm.engines.linear.question import Question, Table
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.errors import TooLargeError
@@ -50,7 +52,9 @@ class _Estimate:
         if not 0 < self.value + self.error < math.inf:
             raise TooLargeError("The tilt is beyond the range of floats.")
         if may_be_exact and self.error <= EXACT_ERROR * (self.value - self.error):
-            return Probability.exact(self.scale * Fraction(self.value))
+            top, bottom = self.value.as_integer_ratio()
+            scale = self.scale
+            return Probability.exact(Fraction(scale.numerator * top, scale.denominator * bottom))
         value, error = Fraction(self.value), Fraction(self.error)
         return Probability.between(
             self.scale * (value - error), self.scale * value, self.scale * (value + error)
@@ -136,39 +140,87 @@ def _centred(plan: Plan) -> tuple[Tilted, float]:
     return tilted, deviation
 
 
+@dataclass(frozen=True, slots=True)
+class _Frame:
+    """What turns the sum of the waves at a cut, at or below the tilt's own, into an estimate."""
+
+    cut: int
+    rate: float
+    scale: Fraction
+    scale_error: float
+    period: Period
+    dismissed: float
+
+    def estimate(self, cut: int, value: float, smoothing: float, rounding: float) -> _Estimate:
+        # The step at an earlier cut is lower by this factor. The aliases are in units of `scale`.
+        fall = self.rate * (self.cut - cut)
+        factor = math.exp(-fall)
+        value = value * factor - self.period.known
+        rounding = rounding * factor + abs(value) * (self.scale_error + 4 * ROUNDING * (fall + 1))
+        left_out = self.dismissed * factor + self.period.error + 1e-300
+        return _Estimate(self.scale, value, max(smoothing, 0) * factor, left_out, rounding)
+
+
+@dataclass(frozen=True, eq=False)
+class _Waves:
+    """The transform at some frequencies, the step's coefficients there, and their error in all."""
+
+    angles: Array
+    values: Array
+    turns: Array
+    centre: Array
+    spread: Array
+    rounding: float
+
+    @classmethod
+    def of(cls, tilted: Tilted, mesh: Mesh, step: Step, frequencies: Ints) -> "_Waves":
+        angles = mesh.angles(frequencies)
+        values, errors, turns = tilted.transform(angles, mesh.floor)
+        centre, spread = step.coefficients(frequencies)
+        slips = (np.abs(centre) + np.abs(spread)) * (errors + 64 * ROUNDING * np.abs(values))
+        return cls(angles, values, turns, centre, spread, float(slips.sum()))
+
+    def sums(self, below: int) -> tuple[float, float, float]:
+        """So far below the tilt's cut: their part of the value, the smoothing bound, the error."""
+        turned = self.values * rotations(self.turns + self.angles * np.uint64(below))
+        return (self.centre * turned).real.sum(), (self.spread * turned).real.sum(), self.rounding
+
+
+def _series(
+    plan: Plan, tilted: Tilted, deviation: float, aim: Aim, budget: Budget
+) -> tuple[_Frame, Ints, Callable[[Ints], _Waves]]:
+    """The frame, the frequencies that matter, and the way to their waves."""
+    omitted = aim.omitted * aim.height(tilted.rate, deviation)
+    period = choose_period(plan.question, tilted, deviation, omitted)
+    step = aim.step(tilted.rate, deviation, 2**period.bits)
+    envelope = Envelope.of(plan.items, tilted.trials.weights, tilted.drifts, tilted.norms)
+    mesh = Mesh(envelope, step.period, step.highest, omitted / step.weight)
+    frequencies = _survivors(FrequencySearch(tilted, mesh, budget), budget)
+    dismissed = omitted if len(frequencies) <= step.highest else 0.0
+    # Vaaler's coefficients near the highest frequency are small differences.
+    dismissed += 0.0 if step.is_complete else 64 * ROUNDING * step.weight
+    frame = _Frame(tilted.cut, tilted.rate, tilted.scale, tilted.scale_error, period, dismissed)
+    return frame, frequencies, partial(_Waves.of, tilted, mesh, step)
+
+
 def _invert(
     plan: Plan, tilted: Tilted, deviation: float, aim: Aim, budget: Budget
 ) -> list[_Estimate]:
-    question, items = plan.question, plan.items
-    omitted = aim.omitted * aim.height(tilted.rate, deviation)
-    period = choose_period(question, tilted, deviation, omitted)
-    step = aim.step(tilted.rate, deviation, 2**period.bits)
-    envelope = Envelope.of(items, tilted.trials.weights, tilted.drifts, tilted.norms)
-    mesh = Mesh(envelope, step.period, step.highest, omitted / step.weight)
-    frequencies = _survivors(FrequencySearch(tilted, mesh, budget), budget)
+    frame, frequencies, waves_at = _series(plan, tilted, deviation, aim, budget)
+    cuts = plan.question.cuts
+
+    def add_up(piece: Ints) -> Floats:
+        waves = waves_at(piece)
+        return np.array([waves.sums(frame.cut - cut) for cut in cuts])
 
     each = tilted.prices.evaluating.sum() + costs.FREQUENCY
     length = min(max(int(_PIECE_SECONDS / each), 1 if len(tilted.strata) < 100 else 63), 2**14)
     pieces = [frequencies[start : start + length] for start in range(0, len(frequencies), length)]
-    parts = budget.runner.spread(
-        lambda piece: _add_up(tilted, mesh, step, piece, question.cuts),
-        pieces,
-        each * len(frequencies),
-    )
-    dismissed = omitted if len(frequencies) <= step.highest else 0.0
-    # Vaaler's coefficients near the highest frequency are small differences.
-    dismissed += 0.0 if step.is_complete else 64 * ROUNDING * step.weight
-    scale, estimates = tilted.scale, []
-    for place, cut in enumerate(question.cuts):
-        value, smoothing, rounding = (math.fsum(part[k, place] for part in parts) for k in range(3))
-        # The step at an earlier cut is lower by this factor. The aliases are in units of `scale`.
-        fall = tilted.rate * (tilted.cut - cut)
-        factor = math.exp(-fall)
-        value = value * factor - period.known
-        rounding = rounding * factor + abs(value) * (tilted.scale_error + 4 * ROUNDING * (fall + 1))
-        left_out = dismissed * factor + period.error + 1e-300
-        estimates.append(_Estimate(scale, value, max(smoothing, 0) * factor, left_out, rounding))
-    return estimates
+    parts = budget.runner.spread(add_up, pieces, each * len(frequencies))
+    return [
+        frame.estimate(cut, *(math.fsum(part[place, k] for part in parts) for k in range(3)))
+        for place, cut in enumerate(cuts)
+    ]
 
 
 def _survivors(search: FrequencySearch, budget: Budget) -> Ints:
@@ -184,21 +236,6 @@ def _survivors(search: FrequencySearch, budget: Budget) -> Ints:
     return np.concatenate(found)
 
 
-def _add_up(
-    tilted: Tilted, mesh: Mesh, step: Step, frequencies: Ints, cuts: tuple[int, ...]
-) -> Floats:
-    """For each cut: these frequencies' part of the value, of the smoothing bound, of the error."""
-    angles = mesh.angles(frequencies)
-    values, errors, turns = tilted.transform(angles, mesh.floor)
-    centre, spread = step.coefficients(frequencies)
-    sums = np.empty((3, len(cuts)))
-    sums[2] = ((np.abs(centre) + np.abs(spread)) * (errors + 64 * ROUNDING * np.abs(values))).sum()
-    for place, cut in enumerate(cuts):
-        turned = values * rotations(turns + angles * np.uint64(tilted.cut - cut))
-        sums[0, place], sums[1, place] = (centre * turned).real.sum(), (spread * turned).real.sum()
-    return sums
-
-
 _AIM = Aim(width=2 * EXACT_ERROR * (1 - 1e-3), omitted=EXACT_ERROR / 40)
 _FINEST_GRID = 2**32
 
@@ -208,6 +245,48 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     if question.sum.countable or _is_fixed_point(question):
         return None
     return priced(question, _AIM)
+
+
+@dataclass(frozen=True, eq=False)
+class _Spectrum:
+    """A complete series, whose terms at the tilt's own cut are `terms`."""
+
+    frame: _Frame
+    angles: Array
+    terms: Array
+    rounding: float
+
+    @property
+    def nbytes(self) -> int:
+        return self.angles.nbytes + self.terms.nbytes
+
+    def __call__(self, cuts: Sequence[int]) -> list[Probability]:
+        below = np.array([[self.frame.cut - cut] for cut in cuts], np.uint64)
+        turned = np.exp((self.angles * below).view(np.int64) * (1j * RADIANS))
+        values = (self.terms * turned).real.sum(axis=1).tolist()
+        return [
+            self.frame.estimate(cut, value, 0.0, self.rounding).probability(may_be_exact=True)
+            for cut, value in zip(cuts, values, strict=True)
+        ]
+
+
+def table_offer(window: Question) -> Offer[Table] | None:
+    """For whole scores, and cuts within a deviation of each other, not far above the mean."""
+    if least_quote(window.sum)[1] > window.max_memory or (plan := plan_for(window)).is_mirrored:
+        return None
+    # The tail at the lowest cut is thinner than the plan supposes.
+    aim = replace(_AIM, omitted=_AIM.omitted / 10)
+    seconds, memory = plan.quote(aim)
+
+    def run(runner: Runner) -> Table:
+        frame, frequencies, waves_at = _series(plan, *_centred(plan), aim, Budget(seconds, runner))
+        waves = waves_at(frequencies)
+        terms = waves.centre * waves.values * rotations(waves.turns)
+        # Each term is turned twice, which costs a rotation and a product, and the sum is longer.
+        rounding = waves.rounding + 24 * ROUNDING * float(np.abs(terms).sum())
+        return _Spectrum(frame, waves.angles, terms, rounding)
+
+    return Offer("fourier", "exact", seconds, memory, run)
 
 
 def _is_fixed_point(question: Question) -> bool:
