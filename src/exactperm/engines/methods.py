@@ -53,7 +53,9 @@ def solve(
             raise
     else:
         chance = tails.lower.inclusive
-        if at is not None or chance.high - chance.low <= max(_VAGUE, request.rtol):
+        if at is not None or chance.guarantee == "exact":
+            return tails
+        if chance.high - chance.low <= max(_VAGUE, request.rtol):
             return tails
         if _may_adapt(problem, request, runner):
             return _adapt(problem, request, runner, is_omnibus)

@@ -78,7 +78,8 @@ def _large_sample(approximation: Approximation) -> Tails:
 
 
 def _middle(tail: Tail) -> float:
-    return float((tail.inclusive.value + tail.strict.value) / 2)
+    (a, b), (c, d) = tail.inclusive.value.as_integer_ratio(), tail.strict.value.as_integer_ratio()
+    return (a * d + c * b) / (2 * b * d)
 
 
 def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
@@ -92,7 +93,7 @@ def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
     if approximation:
         log_asymptotic = log_from_tails(side, approximation.log_lower, approximation.log_upper)
     is_counted = chance.counted and layout.has_fewer_than(_MOST_COUNTED)
-    pvalue = as_float(chance.value)
+    pvalue, (top, bottom) = as_float(chance.value), chance.value.as_integer_ratio()
     description = Description.of(
         trial,
         law=approximation and approximation.law,
@@ -110,7 +111,7 @@ def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
         guarantee=chance.guarantee,
         bounds=float_bounds(chance),
         engine=tails.engine,
-        count=int(chance.value * layout.total) if is_counted else None,
+        count=layout.total * top // bottom if is_counted else None,
         z=approximation.z if approximation else None,
         pvalue_asymptotic=None if log_asymptotic is None else as_float(math.exp(log_asymptotic)),
         _description=description,
