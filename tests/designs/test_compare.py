@@ -76,6 +76,7 @@ def calls():
         (ab | {"strata": "site"}, ep.two_sample(B, A, strata=(sites, sites), **side)),
         (ab | {"event": "died"}, ep.two_sample(B, A, "logrank", events=(flags, flags), **side)),
         (ab | {"weights": "site"}, ep.two_sample(B + B[2:], A + A[2:], **side)),
+        (ab | {"pair": "who", "mu": 2.1}, ep.paired(B, A, mu=2.1, **side)),
         (ab | {"statistic": "jonckheere"}, ep.k_sample([B, A], "jonckheere", **side)),
         ({}, ep.k_sample([A, B, C])),
         ({"event": "died"}, ep.k_sample([A, B, C], "logrank", events=[flags] * 3)),
@@ -97,7 +98,7 @@ def test_the_command_gives_the_same(run):
     TABLES["csv"](TIDY)
     for keywords, expected in calls():
         flags = " ".join(
-            f"--{name} {given if isinstance(given, str) else ' '.join(given)}"
+            f"--{name} {' '.join(given) if isinstance(given, list) else given}"
             for name, given in keywords.items()
         )
         found = run(f"compare t --value score --group arm {flags} --format json").json
@@ -109,6 +110,7 @@ def test_the_command_gives_the_same(run):
     [
         ("--confidence-level 0.9", "for two groups"),
         ("--statistic welch", "compares two groups, but there are 3"),
+        ("--mu 1", "--mu"),
         ("--zeros pratt", "--zeros"),
         ("--pair who --block who", "not both"),
     ],
@@ -196,7 +198,9 @@ def test_a_missing_partner_follows_the_nan_policy():
         ValueError, match=r"Row 2, column 'who': 'r' has no row for 'b'.*nan_policy='omit'"
     ):
         ep.compare(PAIRS, "v", "t", pair="who")
-    assert ep.compare(PAIRS, "v", "t", pair="who", nan_policy="omit").pvalue == 0.5
+    omitted = ep.compare(PAIRS, "v", "t", pair="who", nan_policy="omit")
+    assert omitted.pvalue == 0.5
+    assert [row.missing for row in omitted.summary][:2] == [0, 1]
     assert math.isnan(ep.compare(PAIRS, "v", "t", pair="who", nan_policy="propagate").pvalue)
 
 

@@ -8,7 +8,9 @@ from contextlib import suppress
 
 from exactperm.io.writing.characters import spelling_errors, visible
 
-_OPTIONS = "method|alternative|ties|zeros|rule|statistic|adjust|rtol|digits|rng|workers|checkpoint"
+_OPTIONS = (
+    "mu|method|alternative|ties|zeros|rule|statistic|adjust|rtol|digits|rng|workers|checkpoint"
+)
 _LONG_OPTIONS = "two_sided|nan_policy|n_resamples|max_memory|confidence_level"
 _DESIGN = re.compile(r"(?:(?<= for )|(?<= belongs to ))(two|k)_sample\b")
 _SPELLING = re.compile(

@@ -3,7 +3,16 @@
 import os
 from itertools import takewhile
 
-_LISTS = ("--columns", "--groups", "--value", "--event", "--strata", "--missing", "--levels")
+_LISTS = (
+    "--columns",
+    "--groups",
+    "--value",
+    "--event",
+    "--strata",
+    "--missing",
+    "--levels",
+    "--margin",
+)
 _NUMBER_LISTS = ("--x", "--y", "--sizes", "--alphas")
 
 

@@ -1,6 +1,7 @@
 """What several test commands share: many columns, an interval for a shift, and typed numbers."""
 
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,7 @@ from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import DATA, FileForm, data_option
 from exactperm.cli.testing import TestCommand
 from exactperm.designs import catalogue
-from exactperm.inference.options import Adjust
+from exactperm.inference.options import Adjust, Alternative
 from exactperm.io.reading import Samples, Selection, parse_numbers
 from exactperm.io.writing.numbers import listed
 from exactperm.results.result import Result
@@ -47,9 +48,15 @@ class ManyCommand(TestCommand):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IntervalCommand(ManyCommand):
+class Intervals(TestCommand):
     confidence_level: Annotated[
-        float | None, test_option("LEVEL", "Of the interval for the shift.", "0.95, if quick")
+        float | None, test_option("LEVEL", "Of the interval.", "0.95, or for equivalence 0.9")
+    ] = None
+    interval: Annotated[
+        Alternative | None,
+        test_option(
+            "SIDE", "two-sided; less for an upper bound; greater for a lower.", "two-sided"
+        ),
     ] = None
 
     def check(self) -> None:
@@ -62,24 +69,43 @@ class IntervalCommand(ManyCommand):
         self.check_has_interval(*self.chosen())
 
     def check_has_interval(self, design: str, statistic: str) -> None:
-        if self.confidence_level is None:
+        """Before the work, so that none is lost."""
+        if self.confidence_level is None and self.interval is None:
             return
+        flag = "--interval" if self.confidence_level is None else "--confidence-level"
         able = list(catalogue.design_named(design).estimators)
         if not able:
-            raise ValueError("--confidence-level is for two groups: choose them with --groups.")
-        if self.selection().strata or catalogue.find(statistic, design).name not in able:
-            raise ValueError(
-                f"--confidence-level is for the statistics {listed(able)}, without strata."
-            )
+            raise ValueError(f"{flag} is for two groups: choose them with --groups.")
+        if catalogue.find(statistic, design).name not in able:
+            raise ValueError(f"{flag} is for the statistics {listed(able)}.")
 
     def confidence(self, result: Result) -> Confidence | None:
-        if self.confidence_level is None and self.selection().many:
+        if self.confidence_level is None and self.interval is None and self.selection().many:
             return None
-        return confidence_of(result, self.confidence_level)
+        return confidence_of(result, self.confidence_level, self.interval or "two-sided")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShiftCommand(IntervalCommand):
+class ShiftCommand(Intervals, ManyCommand):
+    mu: Annotated[
+        str | None, test_option("SHIFT", "The shift of the first sample under the null.", "0")
+    ] = None
+
+    def test_options(self) -> dict[str, Any]:
+        shift = {} if self.mu is None else {"mu": one_number(self.mu, "--mu")}
+        return super().test_options() | shift
+
+
+def one_number(text: str, flag: str) -> Decimal:
+    """With every digit that was typed."""
+    numbers = parse_numbers(text, flag).tolist()
+    if len(numbers) != 1 or numbers[0] is None or not Decimal(str(numbers[0])).is_finite():
+        raise ValueError(f"{flag} takes a number such as 0.5, with a decimal point; not {text!r}.")
+    return Decimal(str(numbers[0]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TypedSamples(TestCommand):
     x: Annotated[
         list[str] | None, data_option("1,2,3", "The first sample, instead of a file.", "--x")
     ] = None

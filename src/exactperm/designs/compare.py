@@ -62,6 +62,7 @@ def compare(
     statistic: Statistic | None = None,
     event_value: Any = None,
     zeros: Zeros = "drop",
+    mu: Any = 0,
     alternative: Alternative = "two-sided",
     two_sided: TwoSided = "doubled",
     ties: Ties | None = None,
@@ -129,6 +130,8 @@ def compare(
         The flag that marks an event, where that is not evident. Every other flag is censored.
     zeros
         For pairs: whether "wilcoxon" drops zero differences before ranking, or after it ("pratt").
+    mu
+        For two groups: the shift of the first against the second under the null hypothesis.
     nan_policy
         Whether a missing value, label or partner is an error, is left out, or makes the result NaN.
         A pair or a block is left out whole.
@@ -226,6 +229,7 @@ def compare(
         design,
         samples,
         statistic=statistic,
+        mu=None if isinstance(mu, int | float) and mu == 0 else mu,
         zeros=None if zeros == "drop" else zeros,
         alternative=alternative,
         two_sided=two_sided,
@@ -321,6 +325,8 @@ def described(result: Result, samples: Samples) -> Result:
     """The result, with the samples' labels and how they were read."""
     notes = (*samples.notes, *result._description.notes)
     about = replace(result._description, labels=samples.labels, notes=notes)
+    if samples.missing:
+        about = replace(about, missing=samples.missing)
     return replace(result, _description=about)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import EventColumns, data_option
-from exactperm.cli.shifts import IntervalCommand
+from exactperm.cli.shifts import ShiftCommand
 from exactperm.designs.compare import design_for, read_groups, run_design
 from exactperm.io.reading import DataFile, Samples, Selection
 from exactperm.results.result import Result
@@ -13,7 +13,7 @@ from exactperm.statistics.pool import Zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(EventColumns, IntervalCommand):
+class Command(EventColumns, ShiftCommand):
     """Compare the groups in a table, by the test that their number and matching call for."""
 
     statistic: Annotated[

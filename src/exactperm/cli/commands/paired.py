@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import data_option
-from exactperm.cli.shifts import ShiftCommand
+from exactperm.cli.shifts import ShiftCommand, TypedSamples
 from exactperm.cli.testing import statistic_option
 from exactperm.io.reading import DataFile, Samples, Selection, read_pairs
 from exactperm.results.result import Result
@@ -13,7 +13,7 @@ from exactperm.statistics.pool import Zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(ShiftCommand):
+class Command(TypedSamples, ShiftCommand):
     """Compare the members of pairs, or one sample with zero."""
 
     design = "paired"

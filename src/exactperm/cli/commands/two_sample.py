@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from exactperm.cli.options.reading import EventColumns
-from exactperm.cli.shifts import ShiftCommand
+from exactperm.cli.shifts import ShiftCommand, TypedSamples
 from exactperm.cli.testing import statistic_option
 from exactperm.io.reading import DataFile, Samples, Selection, read_two_samples
 from exactperm.results.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(EventColumns, ShiftCommand):
+class Command(EventColumns, TypedSamples, ShiftCommand):
     """Compare two independent samples, with strata or censoring if need be."""
 
     design = "two_sample"

@@ -137,14 +137,16 @@ class _WideFile:
         events = _with_censoring(table, self._events(), found[0].censored, self.cells)
         strata, weights = self._strata(), self._weights()
         self._complete()
-        members = [np.flatnonzero(kept) for kept in keep]
-        members = members if weights is None else repeated(members, weights)
+        members: list[Any] = [slice(None) if kept.all() else kept for kept in keep]
+        if weights is not None:
+            members = repeated([np.flatnonzero(kept) for kept in keep], weights)
         samples = self._samples()
-        lost = (self.missing if weights is None else self.missing * weights.clip(0)).sum(axis=1)
+        lost = np.array([np.count_nonzero(line) for line in self.missing])
+        lost = lost if weights is None else self.missing @ weights.clip(0)
         orders = [part.categories for part in found for _ in part.values]
 
         def gathered(lines: Any) -> tuple[Array, ...]:
-            parts = ([lines[at].take(members[at]) for at in places] for places in samples.values())
+            parts = ([lines[at][members[at]] for at in places] for places in samples.values())
             return tuple(np.concatenate(part) if part[1:] else part[0] for part in parts)
 
         values = gathered(lines)
