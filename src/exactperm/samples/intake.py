@@ -184,10 +184,12 @@ def _fits_floats(array: Array) -> bool:
 
 
 def _if_any(marks: Bools | None) -> Bools | None:
-    return marks if marks is not None and marks.any() else None
+    return marks if marks is not None and np.count_nonzero(marks) else None
 
 
 def _unpacked(data: Any, name: str) -> _Unpacked:
+    if type(data) is np.ndarray and data.ndim:
+        return data, None, None
     if type(data).__module__.startswith("pyarrow") and hasattr(data, "null_count"):
         return _from_arrow(data)
     if type(data) not in (np.ndarray, list) and len(getattr(data, "shape", ())) == 1:

@@ -1,9 +1,10 @@
-"""The bytes of a file or of standard input, and their text."""
+"""The bytes of a file or of standard input: their format, and their text."""
 
 import codecs
 import gzip
 import io
 import os
+import re
 import stat
 import sys
 import zlib
@@ -27,6 +28,17 @@ _BYTE_ORDER_MARKS = {
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_SIGNATURES = {
+    "workbook": re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
+    "parquet": re.compile(rb"PAR1"),
+    "sav": re.compile(rb"\$FL[23]"),
+    "por": re.compile(rb".{0,200}ASCII SPSS PORT FILE", re.DOTALL),
+    "sas7bdat": re.compile(rb"\x00{12}\xc2\xea\x81\x60"),
+    "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
+    # Before version 13, Stata began with its version, the byte order and a 1.
+    "dta": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
+}
+JSON = re.compile(rb'\s*(?:\{\s*"|\[\s*[\[{])')
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _BEST_GZIP_RATIO = 1032
 _USUAL_GZIP_RATIO = 100
@@ -51,6 +63,10 @@ def load(path: str) -> bytes:
     except OSError as error:
         raise ValueError(f"Cannot read {path!r}: {error.strerror or error}.") from None
     return _gunzipped(data) if data.startswith(b"\x1f\x8b") else data
+
+
+def binary_format(data: bytes) -> str | None:
+    return next((form for form, start in _SIGNATURES.items() if start.match(data)), None)
 
 
 def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:

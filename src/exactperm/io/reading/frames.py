@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import zip_longest
@@ -23,8 +22,6 @@ from exactperm.io.reading.unpacking import SHEET_CELLS, damaged, too_wide
 from exactperm.samples.decimals import WHOLE_FLOATS
 from exactperm.samples.intake import Sample, as_labels, as_sample, frame_columns, is_missing
 
-PARQUET = b"PAR1"
-JSON = re.compile(rb'\s*(?:\{\s*"|\[\s*[\[{])')
 _SMALL_TABLE = 100_000
 _RECORDS = 'It should hold a list of records, such as [{"group": "A", "value": 1.5}, ...].'
 
@@ -115,8 +112,8 @@ def parquet_table(data: bytes, source: DataFile, selection: Selection) -> DataTa
     return frame_table(columns, source, selection, first_row=1)
 
 
-def json_cells(text: bytes) -> tuple[CellGrid, list[str]]:
-    """A list of records, one record a line, or a list for each column; and the columns' names."""
+def json_table(text: bytes, source: DataFile, notes: list[str]) -> DataTable:
+    """A list of records, one record a line, or a list for each column."""
     options: dict[str, Any] = {"parse_float": _number, "parse_int": _number}
     try:
         try:
@@ -133,7 +130,8 @@ def json_cells(text: bytes) -> tuple[CellGrid, list[str]]:
     except RecursionError:
         raise ValueError(f"The JSON is nested too deeply. {_RECORDS}") from None
     names, rows = _json_rows(document)
-    return CellGrid.of_rows(rows), names
+    grid = CellGrid.of_rows(rows)
+    return DataTable(grid, np.arange(len(rows)), names, source, notes, is_laid_out=False)
 
 
 def _record(line: bytes, number: int, options: dict[str, Any]) -> Any:

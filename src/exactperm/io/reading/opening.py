@@ -10,7 +10,7 @@ import numpy as np
 from exactperm import limits
 from exactperm.arrays import Ints
 from exactperm.errors import TooLargeError, warn
-from exactperm.io.reading import content, frames, stats_files, vocabulary, workbooks
+from exactperm.io.reading import content, vocabulary
 from exactperm.io.reading.cells import CellGrid
 from exactperm.io.reading.footer import refuse_labelled_summaries
 from exactperm.io.reading.header import NO_HEADER, are_replicate_names, find_header
@@ -42,25 +42,31 @@ def open_table(data: Any, source: DataFile, selection: Selection, study: Study |
     The format is told from the content, since names mislead and standard input has none. Without
     a `study`, the table may be one of counts, whose totals the caller deals with.
     """
+    # Each format's reader is imported when it is needed, as a small CSV should not wait for them.
     if data is not None:
-        return frames.frame_table(data, source, selection)
+        from exactperm.io.reading.frames import frame_table
+
+        return frame_table(data, source, selection)
     data = content.load(source.path)
     notes: list[str] = []
-    if workbooks.is_workbook(data):
-        return _laid_out(workbooks.read_sheet(data, source, notes), source, selection, study, notes)
+    if (form := content.binary_format(data)) == "workbook":
+        from exactperm.io.reading.workbooks import read_sheet
+
+        return _laid_out(read_sheet(data, source, notes), source, selection, study, notes)
     if source.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this file is not one.")
-    if form := stats_files.format_of(data):
-        table = stats_files.read_variables(data, form, source)
-    elif data.startswith(frames.PARQUET):
-        table = frames.parquet_table(data, source, selection)
-    elif frames.JSON.match(text := content.as_utf8(data, source.encoding, notes)):
-        grid, names = frames.json_cells(text)
-        rows = np.arange(len(grid.widths))
-        table = DataTable(grid, rows, names, source, notes, is_laid_out=False)
+    if form is None:
+        data = content.as_utf8(data, source.encoding, notes)
+        if not content.JSON.match(data):
+            return _laid_out(read_text(data, source), source, selection, study, notes)
+    if form in (None, "parquet"):
+        from exactperm.io.reading.frames import json_table, parquet_table
+
+        table = parquet_table(data, source, selection) if form else json_table(data, source, notes)
     else:
-        del data
-        return _laid_out(read_text(text, source), source, selection, study, notes)
+        from exactperm.io.reading.stats_files import read_variables
+
+        table = read_variables(data, str(form), source)
     if source.transpose:
         raise ValueError("--transpose is for text files and workbooks.")
     return replace(table, rows=_without_ends(table.grid, table.rows, source, table.notes))

@@ -15,14 +15,6 @@ from exactperm.io.reading.spelling import folded
 from exactperm.io.reading.table import DataTable
 from exactperm.io.reading.unpacking import unpacked
 
-_SIGNATURES = {
-    "sav": re.compile(rb"\$FL[23]"),
-    "por": re.compile(rb".{0,200}ASCII SPSS PORT FILE", re.DOTALL),
-    "sas7bdat": re.compile(rb"\x00{12}\xc2\xea\x81\x60"),
-    "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
-    # Before version 13, Stata began with its version, the byte order and a 1.
-    "dta": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
-}
 _SPSS_START, _SAS_START = datetime.datetime(1582, 10, 14), datetime.datetime(1960, 1, 1)
 _SPSS_DATES = [(r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", _SPSS_START, 1.0)]
 _SAS_DATES = [
@@ -45,10 +37,6 @@ _DATES = {
 _STATA_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}
 # After the count of variables and the precision, in base 30, tag 6 gives the weight's name.
 _POR_WEIGHT = re.compile(rb"4[0-9A-T]+/(?:5[0-9A-T]+/)?6[1-8]/([A-Z@#$][\w.@#$]{0,7}?)7[0-9A-T]+/")
-
-
-def format_of(data: bytes) -> str | None:
-    return next((form for form, start in _SIGNATURES.items() if start.match(data)), None)
 
 
 def read_variables(data: bytes, form: str, source: DataFile) -> DataTable:

@@ -18,7 +18,7 @@ from exactperm.io.reading.sheet_marks import Area, SheetMarks
 from exactperm.io.reading.spelling import quoted, shown
 from exactperm.io.reading.unpacking import SHEET_CELLS, damaged, too_wide, unpacked
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _DAMAGE = (
     struct.error,
     zipfile.BadZipFile,
@@ -34,10 +34,6 @@ _DAMAGE = (
 _LARGE_PART = 2**24
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _FILLED = re.compile(rb'<c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>/]*><[vfi]')
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _COMPOUND))
 
 
 def read_sheet(data: bytes, source: DataFile, notes: list[str]) -> CellGrid:
