@@ -175,8 +175,9 @@ def test_no_value_is_lost(values):
 
 def test_a_frames_labels_are_taken_as_they_are():
     table = {"g": ["NA", "NA", "AA", "AA", "aa", "aa"], "v": range(6)}
-    with pytest.warns(UserWarning, match="kept apart.*groups="):
+    with pytest.warns(UserWarning, match="kept apart.*groups=") as caught:
         assert ep.compare(table, "v", "g").sizes == (2, 2, 2)
+    assert caught[0].filename == __file__
     flags = {"g": [True, True, False, False], "v": A}
     assert "False (n = 2) and True" in str(ep.compare(flags, "v", "g", groups=[False, True]))
 

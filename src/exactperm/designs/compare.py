@@ -3,8 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, Literal
@@ -35,7 +34,7 @@ _FLAG = re.compile(
     r"|(?:(?<=nan-policy)|(?<=statistic)) [a-z-]+"
     r"|(?:(?<=decimal)|(?<=delimiter)|(?<=encoding)) (?:point|comma|tab|cp1252)\b"
     rf"|(?<=Use --weights) (?:{_QUOTED}|[\w.]+)(?= if)"
-    rf"|(?<=Use --groups)(?: (?:{_QUOTED}|[\w.]+))+?(?= to pool))?(?P<colon>:)?"
+    rf"|(?<=se --groups)(?: (?:{_QUOTED}|[\w.]+))+?(?= to pool))?(?P<colon>:)?"
 )
 _SWITCHES = {
     "header": "header=True",
@@ -210,7 +209,8 @@ def compare(
         levels=_labels(levels, "levels"),
     )
     matched = "paired" if pair is not None else "blocks" if block is not None else None
-    with _in_keywords():
+
+    def read() -> Samples:
         source = DataFile(
             os.fsdecode(data) if is_file else "",
             decimal=decimal,
@@ -218,7 +218,9 @@ def compare(
             refuse_missing=nan_policy == "raise",
             **written,
         )
-        samples = read_groups(source, selection, statistic, matched, None if is_file else data)
+        return read_groups(source, selection, statistic, matched, None if is_file else data)
+
+    samples = _in_keywords(read)
     if nan_policy == "propagate" and samples.incomplete and samples.names is None:
         first = np.arange(len(samples.values[0])) == 0
         lacking: Any = replace(as_sample(samples.arguments()[0], "x"), missing=first)
@@ -243,7 +245,7 @@ def compare(
         adjust=adjust,
         execution=execution,
     )
-    return described(result, replace(samples, notes=tuple(map(_with_keywords, samples.notes))))
+    return described(result, samples)
 
 
 def design_for(
@@ -360,19 +362,19 @@ def _labels(given: Iterable[Any] | None, argument: str) -> tuple[str, ...]:
     return () if given is None else tuple(map(str, given))
 
 
-@contextmanager
-def _in_keywords() -> Iterator[None]:
-    """The reader's messages name flags; these errors and warnings will name keywords."""
+def _in_keywords(read: Callable[[], Samples]) -> Samples:
+    """The reader names flags; these errors, warnings and notes will name keywords."""
     warnings: list[str] = []
     token = COLLECTED.set(warnings)
     try:
-        yield
+        samples = read()
     except ValueError as error:
         raise type(error)(_with_keywords(str(error))) from None
     finally:
         COLLECTED.reset(token)
     for message in warnings:
         warn(_with_keywords(message))
+    return replace(samples, notes=tuple(map(_with_keywords, samples.notes)))
 
 
 def _with_keywords(message: str) -> str:

@@ -219,6 +219,13 @@ def test_groups_with_unequal_numbers_of_replicates(read):
     assert lists(samples.values) == [[1, 4], [2, 5, 3, 7]]
 
 
+def test_numbered_columns_are_pooled_only_on_request(read):
+    text = "Control_1,Control_2,Drug,Drug.1\n1.5,2,3,4\n2,3,5,7\n"
+    with pytest.warns(UserWarning, match="--groups Control Drug to pool"):
+        assert len(read(text, read_k_samples).values) == 4
+    assert lists(read(text, groups=("Control", "Drug")).values) == [[1.5, 2, 2, 3], [3, 5, 4, 7]]
+
+
 def test_a_heading_over_different_samples_pools_nothing(read):
     text = "Drugs,,Controls,\naspirin,codeine,saline,none\n1,2,3,4\n5,6,7,9\n"
     assert len(read(text, read_k_samples).values) == 4
@@ -293,10 +300,11 @@ def test_nines_among_their_like_are_data(read, column):
         ("x,y\n<LOD,-1\nBDL,2\n3,NA\n", [[0, 0, 3], [1, 2]]),
         ("x,y\n<0.5,1\n<0.5,2\n", [[0, 0], [1, 2]]),
         ("A,<1,2,3\nB,4,5,6\n", [[0, 1, 2], [3, 4, 5]]),
+        ("x,y\nSTRONGLY AGREE,neither agree nor disagree\nStrongly-disagree,NA\n", [[2, 0], [1]]),
         ("x,y\n0,4\n5+,5+\n", [[0, 2], [1, 2]]),
     ],
 )
-def test_values_beyond_a_limit_tie_outside_the_rest(read, text, places):
+def test_limits_and_answers_take_their_places(read, text, places):
     assert lists(read(text).values) == places
 
 
@@ -312,6 +320,7 @@ def test_limits_in_a_large_file(read):
         ("0.5 ≤0.5 1", ["either side of 0.5"]),
         ("300 >200 1", ["either side of 300"]),
         ("9 <5 >3", ["either side"]),
+        ("1 2 <1", ["cannot be compared with zero"]),
         ("1 2 ND", ["<LOD", "bias"]),
         ("4:05 4 3:10", ["Row 3", "no colon"]),
         ("1:05 1:02:03", ["hours and minutes"]),
@@ -337,7 +346,6 @@ def test_what_has_no_certain_place_is_refused_for_its_cause(read, cells, fragmen
         ("59:30|1:02:03|0:05.25", [3570, 3723, 5.25]),
         ("1 - Not at all|2|5 - Very", [1, 2, 5]),
         ("Agree (4)|(2) Disagree|5. Strongly agree|3 = Neither", [4, 2, 5, 3]),
-        ("STRONGLY AGREE|neither agree nor disagree|Strongly-disagree|NA", [2, 1, 0]),
     ],
 )
 def test_durations_and_answers(read, cells, values):

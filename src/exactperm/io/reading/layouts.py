@@ -130,6 +130,11 @@ class _WideFile:
             found = [read_measurements(table, columns, rows, selection)]
         else:
             found = _each_on_its_scale(table, columns, rows, selection)
+        if len(columns) == 1 and found[0].categories is not None:
+            raise ValueError(
+                f"The values of {table.title(columns[0])} are limits or answers, of which only the "
+                "order is known, so they cannot be compared with zero. Name two columns."
+            )
         lines = [line for part in found for line in part.values]
         if all(part.categories is None for part in found):
             check_unlabelled_summary(table, found[0].values if one_scale else np.array(lines))

@@ -13,7 +13,7 @@ from exactperm.io.reading.spelling import (
     quoted,
     shown,
 )
-from exactperm.io.reading.table import DataTable
+from exactperm.io.reading.table import Bands, DataTable
 from exactperm.io.reading.weights import counts_question, holds_counts, mind_unused_counts
 
 _MOST_TO_CHOOSE_FROM = 10_000
@@ -93,11 +93,14 @@ def two_variables(table: DataTable, selection: Selection) -> Roles:
 def _pools(table: DataTable, selection: Selection, study: Study) -> dict[str, list[int]] | None:
     """The columns of each sample, if the samples are names that stand over several."""
     wanted = selection.columns or selection.groups
-    if not table.bands or len(selection.named) > len(selection.columns) or selection.all_values:
+    if len(selection.named) > len(selection.columns) or selection.all_values:
+        return None
+    bands = table.bands or _numbered_alike(table, selection, study)
+    if not bands:
         return None
     pools = {
         name: kept
-        for name, columns in table.bands.columns.items()
+        for name, columns in bands.columns.items()
         if (kept := [c for c in columns if profile(table, c).content is not Content.IDENTIFIERS])
     }
     by_key = {folded(name): name for name in pools}
@@ -108,10 +111,10 @@ def _pools(table: DataTable, selection: Selection, study: Study) -> dict[str, li
     finding = f"The names {quoted(list(pools))} stand over several columns each"
     choice = f"among {table.titles([c for pool in pools.values() for c in pool])} with --columns"
     if study.matching:
-        if wanted or (not table.bands.are_replicates and study is Study.BLOCKS):
+        if wanted or (not bands.are_replicates and study is Study.BLOCKS):
             return None
         raise ValueError(f"{finding}, so a row is not one {study.unit}. Choose {choice}.")
-    if not wanted and not table.bands.are_replicates:
+    if not wanted and not bands.are_replicates:
         names = " ".join(map(option_text, list(pools)[:12]))
         raise ValueError(
             f"{finding}, which may not be replicates. Use --groups {names} to pool the columns "
@@ -124,6 +127,27 @@ def _pools(table: DataTable, selection: Selection, study: Study) -> dict[str, li
             "with --groups."
         )
     return {name: pools[name] for name in chosen}
+
+
+def _numbered_alike(table: DataTable, selection: Selection, study: Study) -> Bands | None:
+    """Columns such as A_1, A_2, B_1 and B_2 may be replicates, and are pooled on request."""
+    if study.matching or selection.columns or len(table.names) > _MOST_TO_CHOOSE_FROM:
+        return None
+    stems: dict[str, list[int]] = {}
+    for column, name in enumerate(table.names):
+        stems.setdefault(name.rstrip("0123456789").rstrip(" _.-#"), []).append(column)
+    stems = {stem: columns for stem, columns in stems.items() if stem and len(columns) > 1}
+    if len(stems) < 2:
+        return None
+    if selection.groups:
+        is_asked = set(map(folded, selection.groups)) <= set(map(folded, stems))
+        return Bands(stems, True) if is_asked else None
+    if study.most is None:
+        table.caution(
+            "Each column is taken as a sample. If they are replicates, use --groups "
+            f"{' '.join(map(option_text, list(stems)[:12]))} to pool them."
+        )
+    return None
 
 
 def named_roles(table: DataTable, selection: Selection, study: Study) -> Roles:
