@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from exactperm.designs.k_sample import k_sample
     from exactperm.designs.null_distribution import critical_values, null_distribution
     from exactperm.designs.paired import paired
+    from exactperm.designs.pairwise import pairwise
     from exactperm.designs.two_sample import two_sample
     from exactperm.errors import TooLargeError
     from exactperm.execution.settings import Execution
@@ -36,6 +37,7 @@ __all__ = [
     "k_sample",
     "null_distribution",
     "paired",
+    "pairwise",
     "restore",
     "two_sample",
 ]

@@ -18,6 +18,7 @@ from exactperm.results.wording.sentence import of_one
 
 if TYPE_CHECKING:
     from exactperm.results.many import ManyResult
+    from exactperm.results.pairwise import PairwiseResult
     from exactperm.results.result import Result
 
 Lines: TypeAlias = Iterator[tuple[str, str]]
@@ -34,6 +35,10 @@ def html(result: "Result") -> str:
 
 
 def sentence(result: "Result") -> str:
+    if _is_pairwise(result):
+        from exactperm.results.wording.pairwise import of_pairs
+
+        return visible(of_pairs(result))
     if _is_many(result):
         from exactperm.results.wording.many import of_many
 
@@ -48,6 +53,10 @@ def report_of(
 
     Without `confidence`, the usual interval is shown if it is cheap.
     """
+    if _is_pairwise(result):
+        from exactperm.results.wording import pairwise
+
+        return pairwise.table(result, confidence)
     if _is_many(result):
         from exactperm.results.wording.many import table
 
@@ -64,6 +73,10 @@ def report_of(
             lines.append(("Effect size", f"{plain(effect.value, 3)} ({effect.name})"))
         lines += _groups(result)
     return Report(about.title, lines, (*about.notes, *remarks(result)))
+
+
+def _is_pairwise(result: "Result") -> "TypeGuard[PairwiseResult]":
+    return hasattr(result, "letters")
 
 
 def _is_many(result: "Result") -> "TypeGuard[ManyResult]":

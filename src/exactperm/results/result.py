@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from importlib import import_module
 from numbers import Real
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -174,6 +175,17 @@ class Result(Storable):
         with collected_warnings():
             return summary.summary_of(self._basis.pool.as_observed, self._description)
 
+    def pairwise(self, statistic: Any = None, **options: Any) -> "Result":
+        """Tests between pairs of the groups of `k_sample` or `blocks`; see `exactperm.pairwise`.
+
+        The statistic is by default this test's own, or its form for two groups. Flags and strata
+        carry over, and blocks give paired tests. `options` are those of `pairwise`.
+        """
+        # By name, as the designs are built on results.
+        after = import_module("exactperm.designs.pairwise").after_omnibus
+        result: Result = after(self._needed_basis("pairs"), self._description, statistic, options)
+        return result
+
     @cached_property
     def distribution(self) -> "Distribution":
         """The statistic's null distribution, given the observed ties."""
@@ -243,6 +255,9 @@ class Result(Storable):
         from exactperm.results.picture import of_result
 
         return of_result(self)
+
+    def _quick_interval(self, level: float) -> Interval | None:
+        return self._basis.quick_interval(level) if self._basis else None
 
     def _stored_interval(self, level: float, alternative: Alternative) -> Interval | None:
         """That of the command line's JSON, if this result is from one that has it at this level."""

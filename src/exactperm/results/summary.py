@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from exactperm.errors import suggestion
-from exactperm.inference.summaries import GroupSummary
+from exactperm.inference.summaries import GroupSummary, of_groups
 from exactperm.io.writing.formats import render, to_frame
 from exactperm.io.writing.numbers import counted, plain
 from exactperm.io.writing.views import Column, Table
@@ -63,8 +63,9 @@ class Summary(Storable):
         return Table("Summary", list(map(Column, names)), rows)
 
 
-def summary_of(pool: Pool, about: Description) -> Summary:
-    rows = about.design.summary(pool, about.labels)
+def summary_of(pool: Pool, about: Description, by_group: bool = False) -> Summary:
+    """`by_group` is for a pool of all the groups, of which the design took two at a time."""
+    rows = (of_groups if by_group else about.design.summary)(pool, about.labels)
     missing = dict(zip(about.labels, about.missing or (), strict=False))
 
     def named(row: GroupSummary) -> GroupSummary:

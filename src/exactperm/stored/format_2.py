@@ -46,6 +46,7 @@ from exactperm.results.distribution import Distribution, Subject
 from exactperm.results.many import ManyResult
 from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.null.listed import Listed
+from exactperm.results.pairwise import Comparisons, PairwiseResult
 from exactperm.results.result import Result
 from exactperm.results.summary import Summary
 from exactperm.samples.fixed_point import Fixed
@@ -112,6 +113,12 @@ RECORDS = {
         f"{_OF_A_RESULT} names adjust adjust_guarantee adjust_draws totals columns",
         cached="estimate total",
     ),
+    "pairwise-results": Record(
+        PairwiseResult,
+        f"{_OF_A_RESULT} names adjust adjust_guarantee adjust_draws totals columns pairs groups",
+        cached="estimate total",
+    ),
+    "comparisons": Record(Comparisons, "results"),
     "description": Record(
         Description,
         "name title design labels words flipped strata zeros law estimand draws notes "

@@ -13,6 +13,7 @@ from exactperm.engines.probability import Probability, exp_fraction
 from exactperm.inference.estimator import Interval
 from exactperm.results.description import Description, PValues
 from exactperm.results.many import many_result
+from exactperm.results.pairwise import PairwiseResult
 from exactperm.results.plain_data import FORMAT_VERSION
 from exactperm.results.result import Result
 from exactperm.statistics.entry import Entry
@@ -86,6 +87,9 @@ def _many(document: dict[str, Any]) -> Result:
         _columns=None,
         _document=document,
     )
+    if "pairs" in document:
+        pairs = tuple((first, second) for first, second in document["pairs"])
+        result = PairwiseResult(**vars(result), _pairs=pairs, _groups=None)
     vars(result)["estimate"] = array(document["estimate"])
     return result
 

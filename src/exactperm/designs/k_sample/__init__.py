@@ -100,7 +100,7 @@ def k_sample(
     (5.5047, 0.0445, 'exact')
     """
     found = group_samples(samples)
-    events, strata = _in_order(events, "events", samples), _in_order(strata, "strata", samples)
+    events, strata = in_order(events, "events", samples), in_order(strata, "strata", samples)
     return conclude(configured(KSample, locals()).trial(found))
 
 
@@ -128,7 +128,7 @@ def group_samples(samples: Any) -> list[Sample]:
     return found
 
 
-def _in_order(columns: Any, option: str, samples: Any) -> Any:
+def in_order(columns: Any, option: str, samples: Any) -> Any:
     """The columns of `events` or `strata` in the samples' order. Named ones go by their names."""
     named, wanted = _by_name(columns), _by_name(samples)
     if named is None:

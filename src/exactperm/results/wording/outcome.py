@@ -39,9 +39,9 @@ def confidence_of(
         level = level or usual
         interval = result.confidence_interval(level, alternative=alternative)
         return Confidence(level, interval, alternative)
-    if result._basis is None or result._description.estimand is None:
+    if result._description.estimand is None or result._document is not None:
         return None
-    return Confidence(usual, result._basis.quick_interval(usual))
+    return Confidence(usual, result._quick_interval(usual))
 
 
 def pvalue(result: "Result", known: PValues) -> str:

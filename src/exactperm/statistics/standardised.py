@@ -1,0 +1,95 @@
+"""Linear statistics over their null standard deviation, for batches of small samples.
+
+Each row is ranked on its own, and its variance is that given its own ties.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from exactperm.arrays import Array, Floats, Ints
+from exactperm.engines.layout import Layout
+from exactperm.statistics.pool import Pool, Ties, Zeros
+from exactperm.statistics.scores import SCORES
+
+_OF_RANKS = {
+    score.name: score.function
+    for score in SCORES
+    if not (score.numeric or score.censored or score.strata == "required")
+}
+TWO_SAMPLE_NAMES = (*_OF_RANKS, "mean")
+
+
+@dataclass(frozen=True)
+class TwoSampleZ:
+    """For "mean", x and y hold the values as whole numbers; else any numbers in the same order."""
+
+    name: str
+    ties: Ties | None
+
+    def __call__(self, x: Array, y: Array) -> Floats:
+        m, n, pooled = x.shape[1], y.shape[1], np.hstack([x, y])
+        if self.name == "mean":
+            scores, in_x = (pooled - pooled[:, :1]).astype(np.float64), np.arange(m + n) < m
+        else:
+            keys = np.sort(2 * pooled + (np.arange(m + n) < m), axis=1)
+            scores, in_x = self._scores(*_runs(keys >> 1), m + n), keys & 1
+            scores = scores - scores[:, :1]  # So that equal scores leave no rounding error.
+        centred = scores - scores.mean(axis=1, keepdims=True)
+        variance = (centred**2).sum(axis=1) * (m * n / ((m + n) * (m + n - 1)))
+        return _quotient((centred * in_x).sum(axis=1), variance)
+
+    def _scores(self, first: Ints, last: Ints, size: int) -> Floats:
+        if self.ties == "midrank":
+            return _at_midranks(self.name, size)[first + last]
+        running = _running_totals(self.name, size)
+        means: Floats = (running[last] - running[first - 1]) / (last - first + 1)
+        return means
+
+
+@dataclass(frozen=True)
+class PairedZ:
+    """x and y hold the values as whole numbers."""
+
+    name: str
+    zeros: Zeros
+
+    def __call__(self, x: Array, y: Array) -> Floats:
+        gaps = x - y
+        if self.name == "wilcoxon":
+            gaps = np.take_along_axis(gaps, np.abs(gaps).argsort(axis=1), axis=1)
+            first, last = _runs(np.abs(gaps))
+            dropped = (gaps == 0).sum(axis=1, keepdims=True) * (self.zeros == "drop")
+            gaps = np.sign(gaps) * (first + last - 2 * dropped)
+        terms = (np.sign(gaps) if self.name == "sign" else gaps).astype(np.float64)
+        return _quotient(terms.sum(axis=1), (terms**2).sum(axis=1))
+
+
+def _quotient(deviation: Floats, variance: Floats) -> Floats:
+    return deviation / np.sqrt(np.where(variance > 0, variance, 1))
+
+
+def _runs(ordered: Array) -> tuple[Ints, Ints]:
+    """For ascending rows: the first and the last rank of each value's run of ties."""
+    size = ordered.shape[1]
+    ranks, edges = np.arange(1, size + 1), np.ones((len(ordered), size + 1), dtype=bool)
+    edges[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    from_end = np.maximum.accumulate(edges[:, :0:-1] * ranks, axis=1)[:, ::-1]
+    return np.maximum.accumulate(edges[:, :-1] * ranks, axis=1), size + 1 - from_end
+
+
+@lru_cache(maxsize=256)
+def _at_midranks(name: str, size: int) -> Floats:
+    """The score at each doubled mid-rank. Untied values and tied pairs have every one of those."""
+    table, places = np.zeros(2 * size + 1), np.arange(size)
+    for values in (places, places // 2, (places + 1) // 2):
+        pool = Pool(values, Layout((1, size - 1)), "midrank")
+        table[pool.ranking.doubled_midranks[values]] = _OF_RANKS[name](pool).floats()
+    return table
+
+
+@lru_cache(maxsize=256)
+def _running_totals(name: str, size: int) -> Floats:
+    untied = Pool(np.arange(size), Layout((1, size - 1)), "average")
+    return np.concatenate([[0], _OF_RANKS[name](untied).floats().cumsum()])
