@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib import import_module
-from typing import Any, TypeVar
+from operator import itemgetter
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +26,7 @@ DESIGNS = {
 
 AnyDesign = TypeVar("AnyDesign", bound=Design)
 _SHARED = [field.name for field in fields(Options) if field.name != "entry"]
+_UNCHANGING = frozenset({str, int, float, bool, type(None)})
 
 
 @cache
@@ -39,9 +41,30 @@ def entries() -> Iterator[Entry]:
 
 def configured(design: type[AnyDesign], arguments: Mapping[str, Any]) -> AnyDesign:
     """The test that a public function's `locals()` ask for. No option can be left behind."""
+    names, pick = _parameters(design, tuple(arguments))
+    values = pick(arguments)
+    # A loop of calls checks its options once, if none of them can have changed in between.
+    checked = _remembered if _UNCHANGING.issuperset(map(type, values)) else _checked
+    return cast(AnyDesign, checked(design, names, *values))
+
+
+@cache
+def _parameters(
+    design: type[Design], given: tuple[str, ...]
+) -> tuple[tuple[str, ...], Callable[[Mapping[str, Any]], tuple[Any, ...]]]:
+    own = [field.name for field in fields(design)[1:]]
+    names = ("statistic", *(name for name in _SHARED if name in given), *own)
+    return names, itemgetter(*names)
+
+
+def _checked(design: type[Design], names: tuple[str, ...], *values: Any) -> Design:
+    arguments = dict(zip(names, values, strict=True))
     shared = {name: arguments[name] for name in _SHARED if name in arguments}
     options = Options(entry=find(arguments["statistic"], design.name), **shared)
     return design(options, *(arguments[field.name] for field in fields(design)[1:]))
+
+
+_remembered = lru_cache(maxsize=64, typed=True)(_checked)
 
 
 def find(statistic: str | Callable[..., Any], design: str) -> Entry:

@@ -11,6 +11,7 @@ from exactperm.engines.planner import Method, Request
 from exactperm.engines.probability import Side
 from exactperm.errors import check_choice
 from exactperm.execution.settings import Execution
+from exactperm.lazy import cached_property
 from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Ties
 
@@ -48,11 +49,11 @@ class Options:
                 "execution must be an exactperm.Execution, such as Execution(workers=2)."
             )
 
-    @property
+    @cached_property
     def tie_rule(self) -> Ties | None:
         return self.ties or next(iter(self.entry.ties), None)
 
-    @property
+    @cached_property
     def side(self) -> Side:
         """Which of the statistic's tails make the p-value."""
         if self.entry.words is None:
@@ -61,7 +62,7 @@ class Options:
             return self.two_sided
         return "lower" if (self.alternative == "less") != self.entry.flipped else "upper"
 
-    @property
+    @cached_property
     def request(self) -> Request:
         distance = self.side == "distance"
         return Request(self.method, float(self.rtol), int(self.n_resamples), self.rng, distance)

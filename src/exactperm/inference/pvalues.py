@@ -47,7 +47,8 @@ def directed(lower: Chance, upper: Chance, flipped: bool) -> tuple[Chance, Chanc
 
 def as_float(value: Fraction | float) -> float:
     """No p-value is 0, or above 1."""
-    return min(max(float(value), SMALLEST), 1.0)
+    rounded = value.numerator / value.denominator if type(value) is Fraction else float(value)
+    return SMALLEST if rounded < SMALLEST else 1.0 if rounded > 1 else rounded
 
 
 def float_bounds(chance: Probability) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The checked data of one test, with the views of them that statistics need."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from exactperm.arrays import Array, Bools
 from exactperm.engines.layout import Layout
@@ -26,6 +26,7 @@ class Pool:
 
     For a contingency table, `values` are its counts (strata × rows × columns), `layout` has a group
     for each row, and `scores` are those of the rows and of the columns, if it has any.
+    For a correlation, `scales` holds each variable's ordered categories, or `None` for numbers.
     """
 
     values: Array
@@ -37,6 +38,7 @@ class Pool:
     ordinal: bool = False
     scores: tuple[Array, Array] | None = None
     unshifted: Array | None = None
+    scales: tuple[tuple[Any, ...] | None, ...] | None = None
 
     @cached_property
     def as_observed(self) -> "Pool":

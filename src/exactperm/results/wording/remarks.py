@@ -24,7 +24,7 @@ def remarks(result: "Result") -> list[str]:
         return list(result._document.get("remarks", ()))
     if result._basis is None:
         return []
-    pool, is_paired = result._basis.pool, result._description.design.matched == "pair"
+    pool, is_paired = result._basis.pool, result._description.design.name == "paired"
     found = [*_on_zeros(result, pool)] if is_paired else [*_on_constant_data(result, pool)]
     if math.isinf(result.statistic):
         found.append(_on_infinity(result))
