@@ -67,6 +67,8 @@ def test_summaries_of_categories_and_of_censored_times():
     first, second = ep.two_sample(weeks, [5, 8], "logrank", events=(flags, [0, 0])).summary
     assert (first.q1, first.median, first.q3, first.events, first.mean) == (18, 31, 48, 7, None)
     assert second.median is None
+    both = ep.two_sample(answers[:3], answers[3:], "gehan", events=([1, 1, 1], [0, 0, 1]))
+    assert [(row.q1, row.q3) for row in both.summary] == [("c", "b"), ("c", None)]
 
 
 def test_the_effect_and_summary_are_in_every_form():

@@ -17,6 +17,7 @@ COMMANDS = (
     "k-sample",
     "blocks",
     "correlation",
+    "equivalence",
     "distribution",
     "table",
     "arrangements",

@@ -42,7 +42,10 @@ def of_groups(pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
     ends = np.cumsum(pool.layout.sizes)[:-1]
     groups = np.split(pool.values, ends)
     if pool.events is not None and not pool.events.all():
-        return list(map(_of_times, labels, groups, np.split(pool.events, ends)))
+        return [
+            _of_times(*group, pool.ordinal)
+            for group in zip(labels, groups, np.split(pool.events, ends), strict=True)
+        ]
     return [of_values(*pair, pool.ordinal) for pair in zip(labels, groups, strict=True)]
 
 
@@ -84,7 +87,7 @@ def _quantile(ordered: Array, share: Fraction) -> float:
     return to_float(low if low == high else low * (1 - part) + high * part)
 
 
-def _of_times(label: str, times: Array, events: Bools) -> GroupSummary:
+def _of_times(label: str, times: Array, events: Bools, is_ordinal: bool) -> GroupSummary:
     """Where survival stays at the very level, the quantile is the middle of that stretch."""
     distinct, survival = kaplan_meier(times, events)
 
@@ -93,6 +96,8 @@ def _of_times(label: str, times: Array, events: Bools) -> GroupSummary:
         reached, passed = distinct[survival < level + 1e-9], distinct[survival < level - 1e-9]
         if not len(reached):
             return None
+        if is_ordinal:
+            return int(reached[0])
         end = passed[0] if len(passed) else distinct[-1]
         return _quantile(np.array([reached[0], end]), Fraction(1, 2))
 

@@ -70,8 +70,12 @@ def summary_of(pool: Pool, about: Description, by_group: bool = False) -> Summar
 
     def named(row: GroupSummary) -> GroupSummary:
         codes = {name: getattr(row, name) for name in _QUARTILES}
-        if about.categories and row.median is not None:
-            codes = {name: str(about.categories[code]) for name, code in codes.items()}
+        if about.categories:
+            codes = {
+                name: str(about.categories[code])
+                for name, code in codes.items()
+                if code is not None
+            }
         return replace(row, missing=missing.get(row.group), **codes)
 
     return Summary(tuple(map(named, rows)))
