@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 import exactperm as ep
+from exactperm import multitest
 from exactperm.multitest import batched, per_column
 from exactperm.statistics.scores import SCORES
 
@@ -44,7 +45,7 @@ def assert_as_alone(test, tables, **options):
 def tested_singly(monkeypatch):
     """Has few columns take the compiled path, and lists those that do not."""
     columns, rows_of = [], per_column.rows_of
-    monkeypatch.setattr(batched, "LEAST_COLUMNS", 1)
+    monkeypatch.setattr(multitest, "LEAST_TESTS", 1)
     monkeypatch.setattr(batched, "_BLOCK_CELLS", 300)
     monkeypatch.setattr(
         per_column, "rows_of", lambda *given: columns.extend(given[1]) or rows_of(*given)
@@ -135,10 +136,11 @@ def test_awkward_numbers_are_as_alone(tested_singly, test):
 def test_columns_too_long_to_count_share_equal_questions(tested_singly):
     x, y = np.random.default_rng(0).normal(size=(2, 30, 6))
     x, y = np.hstack([x, 2 * x[::-1], x.round()]), np.hstack([y, 2 * y, y.round()])
-    assert_as_alone(ep.two_sample, (x, y))
+    assert_as_alone(ep.two_sample, (x, y), statistic="ansari-bradley")
     assert tested_singly == [*range(6), *range(12, 18)]
 
 
+@pytest.mark.filterwarnings("ignore:.*survival times are negative")
 @pytest.mark.parametrize(
     "options",
     [
@@ -226,6 +228,19 @@ def test_the_result_is_whole_frozen_and_portable():
         pvalue[0] = 0
     own = ep.two_sample(y[:3], y[3:], lambda x, y: x.sum())
     assert pickle.loads(pickle.dumps(own)).total.tolist() == [35] * 3
+
+
+def test_a_shift_is_tested_and_tied_to_its_checkpoint(tested_singly, tmp_path):
+    x, y = np.random.default_rng(4).poisson(3, (2, 5, 4)) / 10
+    execution = ep.Execution(checkpoint=tmp_path / "run")
+    assert_as_alone(ep.two_sample, (x, y), mu=0.1)
+    many, alone = ep.two_sample(x, y, mu=0.1, execution=execution), ep.two_sample(x[:, 1], y[:, 1])
+    assert (many.estimate[1], many.effect_size.value[1]) == (
+        alone.estimate,
+        alone.effect_size.value,
+    )
+    with pytest.raises(ValueError, match="other data"):
+        ep.two_sample(x, y, mu=0.2, execution=execution)
 
 
 def test_huge_totals_are_whole_numbers():

@@ -86,12 +86,22 @@ class Scored:
         return math.comb(size, self.picks) if self.picks else 2**size
 
 
-def applies_to(family: "Family") -> bool:
-    options, test = family.options, family.design
-    name = options.entry.name
-    if options.entry.function or options.method == "monte-carlo":
+def knows_arguments(family: "Family") -> bool:
+    return family.design.changed_arguments() <= _KNOWN_ARGUMENTS
+
+
+def is_plain_test(family: "Family") -> bool:
+    """Whether the statistic has a name, and every argument is one that the batches know."""
+    options = family.options
+    if options.entry.function or options.method in ("monte-carlo", "adaptive"):
         return False
-    if family.length > _MOST_VALUES or not test.changed_arguments() <= _KNOWN_ARGUMENTS:
+    return knows_arguments(family)
+
+
+def applies_to(family: "Family") -> bool:
+    options = family.options
+    name = options.entry.name
+    if family.length > _MOST_VALUES or not is_plain_test(family):
         return False
     if family.is_paired:
         return name in ("wilcoxon", "sign") and options.digits is None
@@ -108,24 +118,35 @@ def scored(family: "Family", start: int, stop: int) -> list[Scored]:
         return list(groups(family, *plain_columns(family, start, stop)))
 
 
-def _two_samples(family: "Family", columns: Ints, samples: list[Floats]) -> Iterator[Scored]:
-    values, length = np.hstack(samples), samples[0].shape[1]
+def independent_scores(
+    family: "Family", columns: Ints, samples: list[Floats]
+) -> Iterator[tuple[Ints, Ints, Ints, Ints, Fraction]]:
+    """For each set of sizes: the columns, sizes, ascending scores, samples' sums and unit."""
+    values, lengths = np.hstack(samples), [sample.shape[1] for sample in samples]
     if family.options.digits is not None:
         known = ~np.isnan(values)
         values[known] = round_to(values[known], int(family.options.digits))
     order = values.argsort(axis=1)
     ordered = np.take_along_axis(values, order, axis=1)
+    owners = np.repeat(np.arange(len(samples)), lengths)[order]
     sizes = np.column_stack([(~np.isnan(sample)).sum(axis=1) for sample in samples])
     taken = sizes.all(axis=1) & _are_clear(ordered, np.abs(ordered[:, 1:]))
-    doubled = _doubled_midranks(ordered)
-    for rows in _groups(sizes[:, 0] * values.shape[1] + sizes[:, 1], taken):
-        picks, size = int(sizes[rows[0], 0]), int(sizes[rows[0]].sum())
+    doubled, shapes = _doubled_midranks(ordered), np.zeros(len(sizes), dtype=np.int64)
+    for own in sizes.T if (sizes != sizes[:1]).any() else ():
+        shapes = np.unique(shapes * (values.shape[1] + 1) + own, return_inverse=True)[1]
+    for rows in _groups(shapes, taken):
+        size = int(sizes[rows[0]].sum())
         if (found := _score_table(family.options.entry.name, size)) is None:
             continue
         table, unit = found
-        scores = table[doubled[rows, :size]]
-        observed = (scores * (order[rows, :size] < length)).sum(axis=1)
-        yield Scored(columns[rows], sizes[rows], np.sort(scores, axis=1), observed, picks, unit)
+        scores, own = table[doubled[rows, :size]], owners[rows, :size]
+        sums = np.column_stack([(scores * (own == at)).sum(axis=1) for at in range(len(samples))])
+        yield columns[rows], sizes[rows], np.sort(scores, axis=1), sums, unit
+
+
+def _two_samples(family: "Family", columns: Ints, samples: list[Floats]) -> Iterator[Scored]:
+    for own, sizes, scores, sums, unit in independent_scores(family, columns, samples):
+        yield Scored(own, sizes, scores, sums[:, 0], int(sizes[0, 0]), unit)
 
 
 def _signed(family: "Family", columns: Ints, samples: list[Floats]) -> Iterator[Scored]:

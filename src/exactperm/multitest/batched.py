@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Floats, affine
+from exactperm.arrays import Bools, Floats, affine
 from exactperm.engines.probability import COUNTABLE
 from exactperm.execution.runner import Runner
 from exactperm.inference.options import Options
@@ -17,8 +17,6 @@ from exactperm.multitest import batch_scores
 from exactperm.multitest.batch_scores import Scored
 from exactperm.multitest.family import Answers, Family
 
-# Fewer columns are done one by one before a compiler has loaded.
-LEAST_COLUMNS = 256
 _BLOCK_CELLS = 2**15
 _BYTES_A_CELL = 200
 _SECONDS_A_CELL = 3e-7
@@ -27,27 +25,25 @@ _MOST_ADDITIONS_A_CELL = 20_000
 _TABLE_BYTES = 8 * _MOST_ADDITIONS_A_CELL * 4
 
 
-def count_in_batches(family: Family, sheet: Answers, runner: Runner) -> tuple[list[int], list[int]]:
+def count_in_batches(family: Family, answers: Answers, runner: Runner) -> dict[int, int]:
     """Fill in the columns that can be counted here, and find those that need no test of their own.
 
-    Returns the columns filled in, and for every column the first with the same scores and total.
+    Returns for each of the latter an earlier column with the same scores and total.
     """
-    counted: list[int] = []
-    originals, job = list(range(family.count)), _Blocks(family)
-    if family.count < LEAST_COLUMNS or not batch_scores.applies_to(family):
-        return counted, originals
-    if job.memory > runner.max_memory:
-        return counted, originals
+    job = _Blocks(family)
+    if not batch_scores.applies_to(family) or job.memory > runner.max_memory:
+        return {}
     seen: dict[str, int] = {}
+    originals = {}
     for group in runner.gather(job):
         columns = group["columns"]
         if "digests" in group:
             for column, digest in zip(columns, group["digests"], strict=True):
-                originals[column] = seen.setdefault(digest, column)
+                if seen.setdefault(digest, column) != column:
+                    originals[column] = seen[digest]
         else:
-            sheet.put(np.array(columns), _fields(group, family.options))
-            counted += columns
-    return counted, originals
+            answers.put(np.array(columns), counted_fields(group, family.options))
+    return originals
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +71,7 @@ class _Blocks:
         return _BLOCK_CELLS * _BYTES_A_CELL + _TABLE_BYTES
 
     def identity(self) -> tuple[Any, ...]:
-        return (self._width,)
+        return (self._width, *self.family.part)
 
     def __call__(self, start: int, stop: int) -> list[dict[str, Any]]:
         family, width = self.family, self._width
@@ -137,7 +133,7 @@ def _counted(group: Scored, options: Options) -> dict[str, Any]:
     return {name: array.tolist() for name, array in found.items()} | {"total": total}
 
 
-def _fields(group: dict[str, Any], options: Options) -> dict[str, Any]:
+def counted_fields(group: dict[str, Any], options: Options) -> dict[str, Any]:
     """What `conclude` makes of one test's tails, for arrays of them."""
     total, z = group["total"], np.array(group["z"])
     lower = np.array(group["lower"])
@@ -147,7 +143,6 @@ def _fields(group: dict[str, Any], options: Options) -> dict[str, Any]:
     by_side = partial(from_tails, options.side, minimum=np.minimum)
     count = by_side(lower[1], upper[1], distant[1], total)
     midp = by_side(*(tail.sum(axis=0) / (2 * total) for tail in (lower, upper, distant)))
-    normal = by_side(_beyond(-z), _beyond(z), None)
     pvalue = count / total
     return {
         **dict.fromkeys(("pvalue", "low", "high"), pvalue),
@@ -157,14 +152,18 @@ def _fields(group: dict[str, Any], options: Options) -> dict[str, Any]:
         "midp": midp,
         "log_pvalue": np.where(pvalue > 0.5, np.log1p((count - total) / total), np.log(pvalue)),
         "z": z,
-        "pvalue_asymptotic": np.where(is_constant, 1.0, np.clip(normal, SMALLEST, 1.0)),
+        "pvalue_asymptotic": asymptotic(z, is_constant, options),
         "guarantee": "exact",
         "engine": "shift",
         "count": count,
         "total": total,
-        "first_size": group["sizes"][0],
-        "second_size": group["sizes"][1],
+        "sizes": group["sizes"],
     }
+
+
+def asymptotic(z: Floats, is_constant: Bools, options: Options) -> Floats:
+    normal = from_tails(options.side, _beyond(-z), _beyond(z), None, minimum=np.minimum)
+    return np.where(is_constant, 1.0, np.clip(normal, SMALLEST, 1.0))
 
 
 def _beyond(z: Floats) -> Floats:

@@ -1,19 +1,20 @@
 """One test, the columns on which it is run, and their answers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Array, Bools, Floats
+from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.errors import collected_warnings, warn
 from exactperm.execution.runner import Runner
 from exactperm.inference.design import Design, Trial
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.options import Options
-from exactperm.multitest.estimates import estimates
+from exactperm.multitest.estimates import effect_sizes, estimates
 from exactperm.multitest.matrix import Matrix
 from exactperm.results.basis import Basis
 from exactperm.results.conclude import conclude
@@ -24,7 +25,7 @@ from exactperm.statistics.pool import Pool
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """`tables` are x and y, or x alone."""
+    """`tables` are x and y, x alone, or one for each of k groups."""
 
     design: Design
     tables: tuple[Matrix, ...]
@@ -39,12 +40,21 @@ class Family:
 
     @property
     def length(self) -> int:
-        """The values in a column, of x and y together."""
+        """The values in a column, of all the tables together."""
         return sum(table.length for table in self.tables)
 
     @property
     def names(self) -> tuple[Any, ...] | None:
-        return self.tables[0].names or self.tables[-1].names
+        return next((table.names for table in self.tables if table.names), None)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(table.label or table.argument for table in self.tables)
+
+    @property
+    def part(self) -> tuple[int, ...]:
+        """What tells this family's jobs from others' in a checkpoint of several groups."""
+        return () if self.tables[0].groups is None else (self.tables[0].group,)
 
     @property
     def is_paired(self) -> bool:
@@ -57,7 +67,7 @@ class Family:
         return replace(self, design=replace(self.design, options=replace(self.options, **changes)))
 
     def present(self, column: int) -> list[Bools]:
-        """Which values of x and of y count in this column."""
+        """Which values of each table count in this column."""
         marks = [_present(table.sample(column)) for table in self.tables]
         return [np.all(marks, axis=0)] * 2 if self.is_paired else marks
 
@@ -72,7 +82,8 @@ class Family:
             sizes = tuple(int(marks.sum()) for marks in self.present(column))
             if 0 in sizes:
                 warn("A sample is empty once its missing values are left out; its result is NaN.")
-                return Trial(self.design, None, self.design.reported_sizes(sizes), ("x", "y"))
+                labels = ("x", "y") if self.is_paired else self.labels
+                return Trial(self.design, None, self.design.reported_sizes(sizes), labels)
         return self.design.trial(samples)
 
     def result(self, column: int, runner: Runner | None = None) -> Result:
@@ -85,6 +96,9 @@ class Family:
 
     def estimates(self) -> Floats:
         return estimates(self)
+
+    def effect_sizes(self, statistics: Floats, sizes: Sequence[Ints]) -> EffectSize | None:
+        return effect_sizes(self, statistics, sizes)
 
     def basis(self, column: int) -> Basis | None:
         """What the column's interval needs, without the work of its p-value."""
@@ -121,20 +135,36 @@ NUMBERS = (
     *("statistic", "pvalue", "pvalue_less", "pvalue_greater", "midp", "log_pvalue"),
     *("z", "pvalue_asymptotic", "low", "high"),
 )
-_OTHERS = ("guarantee", "engine", "count", "total", "first_size", "second_size")
+_OTHERS = ("guarantee", "engine", "count", "total")
 FIELDS = (*NUMBERS, *_OTHERS)
 
 
 class Answers:
-    """An array for each of `FIELDS`, with a place for each column."""
+    """An array for each of `FIELDS`, and a row of `sizes` for each table, with a place a column.
 
-    def __init__(self, columns: int) -> None:
+    `is_filled` marks the columns that have their answers, and `warnings` has theirs, if any.
+    """
+
+    def __init__(self, family: Family) -> None:
+        columns = family.count
         self.arrays: dict[str, Array] = {name: np.full(columns, math.nan) for name in NUMBERS}
         self.arrays |= {name: np.full(columns, None) for name in _OTHERS}
+        self.sizes = np.zeros((1 if family.is_paired else len(family.tables), columns), np.int64)
+        self.is_filled = np.zeros(columns, dtype=bool)
+        self.warnings: dict[int, list[str]] = {}
 
     def put(self, columns: Any, fields: dict[str, Any]) -> None:
         for name in FIELDS:
             self.arrays[name][columns] = fields[name]
+        sizes = (
+            fields["sizes"] if "sizes" in fields else (fields["first_size"], fields["second_size"])
+        )
+        self.sizes[:, columns] = sizes[: len(self.sizes)]
+        self.is_filled[columns] = True
 
     def copy(self, columns: list[int], originals: list[int]) -> None:
-        self.put(columns, {name: array[originals] for name, array in self.arrays.items()})
+        fields = {name: array[originals] for name, array in self.arrays.items()}
+        self.put(columns, fields | {"sizes": self.sizes[:, originals]})
+        for column, original in zip(columns, originals, strict=True):
+            if original in self.warnings:
+                self.warnings[column] = self.warnings[original]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ def rows_of(family: Family, columns: Sequence[int], runner: Runner) -> list[Row]
     """
     execution, whole = runner.execution, runner.max_memory
     is_local = execution.client is None
+    if not columns:
+        return []
     first = runner.take_turns(_Columns(family, tuple(columns[:1]), whole))
     rest = tuple(columns[1:])
     threads = min(runner.threads, whole)
@@ -50,7 +52,7 @@ def rows_of(family: Family, columns: Sequence[int], runner: Runner) -> list[Row]
         job = _Columns(family, rest, share, 1, _LONG_SECONDS, is_stinted=True, is_shared=True)
     else:
         job = _Columns(family, rest, whole, execution.workers, _LONG_SECONDS)
-    rows = runner.gather(job)
+    rows = runner.gather(replace(job, plain_sampling=runner.plain_sampling))
     again = tuple(column for column, row in zip(rest, rows, strict=True) if not row)
     redone = iter(runner.take_turns(_Columns(family, again, whole, is_second_try=True)))
     return first + [row or next(redone) for row in rows]
@@ -73,6 +75,7 @@ class _Columns:
     is_stinted: bool = False
     is_shared: bool = False
     is_second_try: bool = False
+    plain_sampling: bool = False
 
     @property
     def size(self) -> int:
@@ -84,7 +87,7 @@ class _Columns:
         return max(_COLUMN_SECONDS * self.size, 0.1)
 
     def identity(self) -> tuple[Any, ...]:
-        return np.array(self.columns), self.is_second_try
+        return np.array(self.columns), self.is_second_try, *self.family.part
 
     def __call__(self, start: int, stop: int) -> list[Row]:
         execution = Execution(self.workers, max_memory=self.memory)
@@ -97,7 +100,8 @@ class _Columns:
     def _tried(self, unit: int, execution: Execution) -> Row:
         leave_if_abandoned()
         try:
-            row = self.turn(unit, Runner(execution, patience=self.patience))
+            runner = Runner(execution, patience=self.patience, plain_sampling=self.plain_sampling)
+            row = self.turn(unit, runner)
         except LengthyError:
             return {}
         except TooLargeError:
@@ -122,6 +126,7 @@ def _as_row(result: Result) -> Row:
         "total": layout.total if layout and layout.has_fewer_than(_QUICK_TOTAL) else None,
         "first_size": result.sizes[0],
         "second_size": result.sizes[-1],
+        **({"sizes": list(result.sizes)} if len(result.sizes) > 2 else {}),
     }
 
 

@@ -31,7 +31,8 @@ def step_down(
     options = family.options
     request = replace(options.request, rng=seed_for_auto(options.request))
     member = partial(_member, family, order)
-    tests = JointTests(_layout(family, int(order[0])), member, pvalues[order], options.side)
+    layout = _layout(family, int(order[0]))
+    tests = JointTests(layout, member, pvalues[order], options.side, family.part)
     adjusted, source = westfall_young.adjust(tests, request, runner)
     return multiplicity.placed(adjusted, order, len(pvalues)), source
 
@@ -70,9 +71,9 @@ def _member(family: Family, columns: Ints, at: int) -> Member:
     return Member(present, problem, cache(partial(_resized, entry, pool, problem)))
 
 
-def _resized(entry: Entry, pool: Pool, problem: Problem, picks: int) -> Measure | None:
-    """The measure where `picks` of the values fall in the first sample, if it has a meaning."""
-    layout = Layout((picks, pool.layout.size - picks))
+def _resized(entry: Entry, pool: Pool, problem: Problem, sizes: tuple[int, ...]) -> Measure | None:
+    """The measure where the samples have these sizes, if it has a meaning."""
+    layout = Layout(sizes)
     if 0 in layout.sizes:
         return None
     if isinstance(problem.shortcut, LinearStatistic):  # The scores stay as they were observed.

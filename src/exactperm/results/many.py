@@ -10,6 +10,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats
 from exactperm.engines.probability import Guarantee, weakest
 from exactperm.errors import suggestion
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.estimator import Interval
 from exactperm.inference.options import Alternative
 from exactperm.lazy import cached_property
@@ -27,6 +28,8 @@ class Columns(Protocol):
     def result(self, column: int) -> Result: ...
 
     def estimates(self) -> Floats: ...
+
+    def effect_sizes(self, statistics: Any, sizes: Any) -> EffectSize | None: ...
 
     def basis(self, column: int) -> Basis | None: ...
 
@@ -66,6 +69,14 @@ class ManyResult(Result):
         """Each column's shift, for the tests that have one; else `None`."""
         return None if self._description.estimand is None else self._data.estimates()
 
+    @cached_property
+    def effect_size(self) -> EffectSize | None:
+        """The measure's `.name`, with an array as its `.value`."""
+        if stored := self._document and self._document.get("effect_size"):
+            values: Any = np.array(stored["value"], dtype=np.float64)
+            return EffectSize(stored["name"], values)
+        return self._columns.effect_sizes(self.statistic, self.sizes) if self._columns else None
+
     def confidence_interval(
         self, confidence_level: float = 0.95, *, alternative: Alternative = "two-sided"
     ) -> Interval:
@@ -102,8 +113,9 @@ class ManyResult(Result):
 
         columns = {name: getattr(self, name) for name in _FIRST_IN_FRAME}
         columns |= dict(zip(("low", "high"), self.bounds, strict=True))
-        columns |= dict(zip("mn" if len(self.sizes) == 2 else ["pairs"], self.sizes, strict=True))
+        columns |= dict(zip(size_headings(len(self.sizes), "pairs"), self.sizes, strict=True))
         columns |= {name: getattr(self, name) for name in _LAST_IN_FRAME}
+        columns["effect_size"] = self.effect_size and self.effect_size.value
         given = {name: column for name, column in columns.items() if column is not None}
         return pandas.DataFrame(given, index=self.names and list(self.names))
 
@@ -140,12 +152,21 @@ class ManyResult(Result):
         )
 
     def _totals_below(self, limit: int | None) -> Array:
-        totals = self._totals.copy()
+        totals, about = self._totals.copy(), self._description
+        # Without strata or pairs that are dropped, the sizes alone decide the total.
+        by_sizes: dict[tuple[int, ...], int | None] = {}
+        arrays: Any = self
         for column, total in enumerate(totals if self._columns else ()):
-            if total is None and (basis := self._data.basis(column)):
-                layout = basis.evaluated.problem.layout
-                if limit is None or layout.has_fewer_than(limit):
-                    totals[column] = layout.total
+            if total is not None or arrays.engine[column] == "none":
+                continue
+            sizes = tuple(int(size[column]) for size in arrays.sizes)
+            if about.strata or about.design.matched or sizes not in by_sizes:
+                by_sizes[sizes] = None
+                if basis := self._data.basis(column):
+                    layout = basis.evaluated.problem.layout
+                    if limit is None or layout.has_fewer_than(limit):
+                        by_sizes[sizes] = layout.total
+            totals[column] = by_sizes[sizes]
         return totals
 
     def _place_of(self, key: Any) -> int:
@@ -167,6 +188,11 @@ def many_result(*, count: Array, **members: Any) -> ManyResult:
         if isinstance(member, np.ndarray):
             member.setflags(write=False)
     return ManyResult(count=narrowed, **members)
+
+
+def size_headings(samples: int, of_one: str) -> list[str]:
+    """What a table calls the columns of sizes."""
+    return {1: [of_one], 2: ["m", "n"]}.get(samples) or [f"n{at + 1}" for at in range(samples)]
 
 
 def _narrowed(numbers: Array) -> Array:

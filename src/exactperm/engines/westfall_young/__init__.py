@@ -60,7 +60,8 @@ def adjust(tests: JointTests, request: Request, runner: Runner) -> tuple[Floats,
 
 def _source(layout: Layout, price: float, request: Request, runner: Runner) -> Arrangements:
     most = runner.max_memory // (2 * (TEST_BYTES + RANKING_BYTES))
-    if request.method == "auto" and not layout.has_fewer_than(most + 1):
+    is_too_long = request.method == "auto" and not layout.has_fewer_than(most + 1)
+    if is_too_long or request.method == "adaptive":  # The columns must share one plain sample.
         request = replace(request, method="monte-carlo")
     elif request.method == "auto" and layout.has_fewer_than(2 * request.n_resamples + 3):
         request = replace(request, method="exact")  # A sample is gone through twice.
@@ -94,7 +95,13 @@ class _Pass:
 
     def identity(self) -> tuple[Any, ...]:
         joint = self.joint
-        return joint.source.identity(), joint.tests.pvalues, joint.unit, self.order
+        return (
+            joint.source.identity(),
+            joint.tests.pvalues,
+            joint.unit,
+            self.order,
+            *joint.tests.part,
+        )
 
     def pvalues(self, start: int, stop: int) -> Iterator[Floats]:
         return self.joint.pvalues(self.order[start * self.joint.unit : stop * self.joint.unit])

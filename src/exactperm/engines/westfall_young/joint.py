@@ -113,26 +113,28 @@ _WORTH_COMPILING_SECONDS = 0.2
 class Member:
     """One test. `problem` is on the pooled observations that are `present`, in their order.
 
-    A missing value moves with its row, so other arrangements may leave the first sample another
-    size. `resized` gives the measure for that size, or `None` if there is none.
+    A missing value moves with its row, so other arrangements may leave the samples other sizes.
+    `resized` gives the measure for those sizes, or `None` if there is none.
     """
 
     present: Bools
     problem: Problem
-    resized: Callable[[int], Measure | None]
+    resized: Callable[[tuple[int, ...]], Measure | None]
 
 
 @dataclass(frozen=True, eq=False)
 class JointTests:
     """Tests on the rows of one layout, numbered from 0 in ascending order of `pvalues`.
 
-    `member` makes one when it is needed, and is picklable.
+    `member` makes one when it is needed, and is picklable. `part` tells them from others in one
+    checkpoint.
     """
 
     layout: Layout
     member: Callable[[int], Member]
     pvalues: Floats
     side: Side
+    part: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,11 +251,14 @@ def _split(member: Member, orders: Ints, layout: Layout) -> list[tuple[Measure, 
         return [(problem.measure, None, renumbered[orders[:, present]])]
     kept = present[orders]
     own = renumbered[orders[kept]].reshape(len(orders), -1)
-    picks = kept[:, : layout.sizes[0]].sum(axis=1)
+    sizes = np.add.reduceat(kept, np.cumsum((0, *layout.sizes[:-1])), axis=1, dtype=np.int64)
+    shapes = sizes[:, 0]
+    for counts in sizes.T[1:-1]:
+        shapes = np.unique(shapes * (layout.size + 1) + counts, return_inverse=True)[1]
     parts: list[tuple[Measure, Ints | None, Ints]] = []
-    for size in np.unique(picks).tolist():
-        measure = problem.measure if size == problem.layout.sizes[0] else member.resized(size)
-        if measure:
-            rows = np.flatnonzero(picks == size)
+    for shape in np.unique(shapes).tolist():
+        rows = np.flatnonzero(shapes == shape)
+        found = tuple(sizes[rows[0]].tolist())
+        if measure := problem.measure if found == problem.layout.sizes else member.resized(found):
             parts.append((measure, rows, own[rows]))
     return parts

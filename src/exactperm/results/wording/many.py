@@ -3,17 +3,15 @@
 import math
 from collections import Counter
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from exactperm.engines.probability import STRONGEST_FIRST, Probability
 from exactperm.io.writing import numbers
 from exactperm.io.writing.numbers import listed
 from exactperm.io.writing.views import Cell, Column, Shown, Table
+from exactperm.results.many import ManyResult, size_headings
 from exactperm.results.wording import phrases, pvalues, sentence
 from exactperm.results.wording.outcome import Confidence
-
-if TYPE_CHECKING:
-    from exactperm.results.many import ManyResult
 
 _ADJUSTMENTS = {
     "holm": "Holm's method",
@@ -22,10 +20,9 @@ _ADJUSTMENTS = {
 }
 # Near the smallest float, bounds and adjusted p-values have lost their digits.
 _TINY = 1e-300
-_HEADINGS_OF_SIZES = {1: ["n"], 2: ["m", "n"]}
 
 
-def table(result: "ManyResult", confidence: Confidence | None, most: int | None) -> Table:
+def table(result: ManyResult, confidence: Confidence | None, most: int | None) -> Table:
     """A row for each of the first `most` tests."""
     arrays: Any = result
     tests = len(arrays.pvalue)
@@ -33,13 +30,16 @@ def table(result: "ManyResult", confidence: Confidence | None, most: int | None)
     cells: dict[str, list[Cell]] = {
         "column": [str(result.names[at] if result.names else at) for at in shown]
     }
-    for heading, sizes in zip(_HEADINGS_OF_SIZES[len(result.sizes)], arrays.sizes, strict=True):
+    for heading, sizes in zip(size_headings(len(result.sizes), "n"), arrays.sizes, strict=True):
         cells[heading] = _numbers(sizes, shown)
     cells["statistic"] = _numbers(arrays.statistic, shown)
     # The estimates are worked out all at once, which a glimpse of a long table need not wait for.
     if len(shown) == tests and result.estimate is not None:
         cells["estimate"] = _numbers(result.estimate, shown)
     remarks = [f"Estimate: {phrases.estimand(result._description)}."] if "estimate" in cells else []
+    if len(shown) == tests and (effect := result.effect_size):
+        cells["effect size"] = _numbers(effect.value, shown)
+        remarks.append(f"Effect size: {effect.name}.")
     if confidence and (interval := confidence.interval):
         cells |= {end: _numbers(getattr(interval, end), shown) for end in ("low", "high", "level")}
         remarks.append(
@@ -57,7 +57,7 @@ def table(result: "ManyResult", confidence: Confidence | None, most: int | None)
     return Table(result._description.title, [Column(name) for name in cells], rows, notes)
 
 
-def of_many(result: "ManyResult") -> str:
+def of_many(result: ManyResult) -> str:
     about = result._description
     kinds = _guarantees(result)
     counts = [f"{kinds[kind]:,} {sentence.KINDS[kind]}" for kind in STRONGEST_FIRST if kinds[kind]]
@@ -112,7 +112,7 @@ def _guarantee(result: Any, at: int) -> str:
     return f"{guarantee} [{', '.join(pvalues.bounds(_chance(result, at)))}]"
 
 
-def _adjustment(result: "ManyResult") -> str:
+def _adjustment(result: ManyResult) -> str:
     method = f"adjusted by {_ADJUSTMENTS[result.adjust or '']}"
     if result.adjust_draws:
         return f"{method} on {numbers.counted(result.adjust_draws, 'random arrangement')}"
@@ -121,7 +121,7 @@ def _adjustment(result: "ManyResult") -> str:
     return f"{method}, and so are no better than {result.adjust_guarantee}"
 
 
-def _notes(result: "ManyResult", on_estimates: list[str]) -> list[str]:
+def _notes(result: ManyResult, on_estimates: list[str]) -> list[str]:
     about = result._description
     done = [sentence.sides(result), *phrases.rules(about, result.ties)]
     notes = [f"Samples: {listed(about.labels)}."]
