@@ -133,7 +133,7 @@ class Fourfold:
     def _chance(self, chosen: tuple[int, ...]) -> Probability:
         masses = self._masses
         if self.total.layout.log_total < _LOG_COUNTED:
-            return Probability.of(int(sum(masses[at] for at in chosen)), self._draws)
+            return Probability.of(int(sum(masses[at] for at in chosen)), self.total.layout.total)
         # The smaller side is added up, so that a whole is 1 and the logarithm near it is right.
         if sum(float(masses[at]) for at in chosen) <= 0.5:
             return Probability.exact(sum((masses[at] for at in chosen), Fraction(0)))
@@ -141,13 +141,8 @@ class Fourfold:
         return Probability.exact(sum(others, Fraction(0))).complement()
 
     @cached_property
-    def _draws(self) -> int:
-        top, bottom, left = self.margins
-        return math.comb(top + bottom, left)
-
-    @cached_property
     def _masses(self) -> list[Fraction | int]:
-        """Of the seven stretches: their draws where those are counted, else their chances."""
+        """Of the seven stretches: their arrangements where those are counted, else their chances."""
         stretches = [range(*ends) for ends in pairwise(self._edges)]
         if self.total.layout.log_total < _LOG_COUNTED:
             return [sum(map(self._ways, stretch)) for stretch in stretches]
@@ -155,7 +150,7 @@ class Fourfold:
 
     def _ways(self, first: int) -> int:
         top, bottom, left = self.margins
-        return math.comb(top, first) * math.comb(bottom, left - first)
+        return math.comb(left, first) * math.comb(top + bottom - left, top - first)
 
     def _mass(self, stretch: range) -> Fraction:
         """Its likeliest value's chance, times the sum of the others' ratios to that."""
@@ -173,7 +168,7 @@ class Fourfold:
         falling = ((a - down) / (b + 1 + down) * ((d - down) / (c + 1 + down))).cumprod()
         ratio = Fraction(1 + float(rising.sum() + falling.sum()))
         if self.total.layout.log_total < _LOG_SHORT:
-            return ratio * Fraction(self._ways(peak), self._draws)
+            return ratio * Fraction(self._ways(peak), self.total.layout.total)
         return ratio * exp_precise(PRECISE.subtract(self._log_ways(peak), self._log_draws))
 
     @cached_property

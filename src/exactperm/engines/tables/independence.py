@@ -101,10 +101,11 @@ class Independence:
         if at is None and total.log_probability + listing.log_tables(total) < math.log(_SMALLEST):
             raise TooLargeError(_TOO_FAR_OUT)
         # The middle has a node for each likely split of the rows' totals. Each costs about as much.
-        rows = np.sort(min(total.rows, total.columns, key=len))
+        rows = np.sort(min(total.rows, total.columns, key=listing.log_nodes))
         log_nodes = float(np.log1p(np.sqrt(rows[:-1])).sum())
         log_nodes -= math.lgamma(len(rows) + 1) if total.has_logs else 0
-        if planner.seconds_from_log(2 * log_nodes, 2e-9) > seconds and total.degrees > 2:
+        log_work = min(2 * log_nodes, listing.log_tables(total) / 2)
+        if planner.seconds_from_log(log_work, 2e-9) > seconds:
             raise TooLargeError("The tables with these margins are too many to add up.")
 
 

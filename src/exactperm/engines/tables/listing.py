@@ -25,7 +25,7 @@ _MERGED_FROM = 2000
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """A table turned so that its rows are the fewer, with both margins ascending.
+    """A table turned so that its rows make the fewer nodes, with both margins ascending.
 
     Rows of one `kind` have the same terms, so their order does not matter.
     """
@@ -39,7 +39,7 @@ class Margins:
     @classmethod
     def of(cls, total: CellMeasure) -> "Margins":
         rows, columns, starts = total.rows, total.columns, total.starts
-        if is_turned := len(rows) > len(columns):
+        if is_turned := log_nodes(rows) > log_nodes(columns):
             rows, columns, starts = columns, rows, starts.T
         down, across = rows.argsort(), columns.argsort()
         kinds = total.kinds(rows[down])
@@ -51,6 +51,11 @@ class Margins:
         if math.prod((self.rows + 1).tolist()) >= 2**63:
             raise TooLargeError("The table has too many rows and columns for an exact answer.")
         return np.concatenate([[1], (self.rows[:-1] + 1).cumprod()])
+
+
+def log_nodes(totals: Ints) -> float:
+    """Of the number of ways to take a given number of observations from these totals, at most."""
+    return float(np.log1p(np.sort(totals)[:-1]).sum())
 
 
 def log_tables(total: CellMeasure) -> float:

@@ -77,7 +77,7 @@ class ScoreProducts(CellMeasure):
         size, products = self.layout.size, self.products.astype(object)
         across, down = products @ self.columns, self.rows @ products
         gaps = size * (size * products - across[:, None] - down) + self.rows @ across
-        return Fraction(self.rows @ gaps**2 @ self.columns, size**5 * (size - 1))
+        return Fraction(self.rows @ gaps**2 @ self.columns, size**4 * (size - 1))
 
     def shown(self, value: Fraction | int) -> float:
         return to_float(self.origin + self.unit * value)
@@ -130,7 +130,7 @@ class TrendTails:
     def listing_seconds(self) -> float:
         """Partial tables are merged, so they are at most their margins times their totals."""
         measure = self.measure
-        rows = np.sort(min(measure.rows, measure.columns, key=len))
+        rows = np.sort(min(measure.rows, measure.columns, key=listing.log_nodes))
         spread = 4 * math.sqrt(measure.variance) + 1
         log_merged = float(np.log1p(rows).sum()) + math.log(spread * measure.table.size / 4)
         merged = planner.seconds_from_log(log_merged, listing.price(measure))
