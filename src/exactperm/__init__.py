@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from exactperm.designs.arrangements import arrangements
     from exactperm.designs.blocks import blocks
     from exactperm.designs.compare import compare
+    from exactperm.designs.contingency import contingency
     from exactperm.designs.correlation import correlation
     from exactperm.designs.equivalence import equivalence
     from exactperm.designs.k_sample import k_sample
+    from exactperm.designs.markers import markers
     from exactperm.designs.null_distribution import critical_values, null_distribution
     from exactperm.designs.paired import paired
     from exactperm.designs.pairwise import pairwise
@@ -31,10 +33,12 @@ __all__ = [
     "arrangements",
     "blocks",
     "compare",
+    "contingency",
     "correlation",
     "critical_values",
     "equivalence",
     "k_sample",
+    "markers",
     "null_distribution",
     "paired",
     "pairwise",

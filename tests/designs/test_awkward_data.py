@@ -77,8 +77,9 @@ def test_a_searched_interval_keeps_its_digits_beside_an_outlier(outlier, monkeyp
 def test_a_masked_flag_or_label_is_always_omitted(option):
     flags = [1, 1, 0, 1, 0]
     masked = np.ma.array(flags, mask=[1, 0, 0, 0, 0])
-    found = ep.two_sample(X, Y, "logrank", **{option: (masked, flags)})
-    assert found == ep.two_sample(X[1:], Y, "logrank", **{option: (flags[1:], flags)})
+    times = np.abs(Y)
+    found = ep.two_sample(X, times, "logrank", **{option: (masked, flags)})
+    assert found == ep.two_sample(X[1:], times, "logrank", **{option: (flags[1:], flags)})
 
 
 @pytest.mark.parametrize(

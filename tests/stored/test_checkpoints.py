@@ -23,6 +23,11 @@ ONE_OF_EACH_JOB = (
 pytestmark = pytest.mark.filterwarnings("ignore:An exact answer is beyond")
 
 
+def known(answer):
+    """A resumed test may have gained an estimate."""
+    return {key: value for key, value in answer.items() if (key, value) != ("estimate", None)}
+
+
 def resumed(name, text, folder):
     """The answer, and each report of progress."""
     if name.startswith("function") and sys.version_info[:2] != (3, 11):
@@ -38,7 +43,7 @@ def test_a_stored_checkpoint_resumes_where_it_stopped(name, tmp_path):
     stored = STORED[name]
     answer, reports = resumed(name, stored["file"], tmp_path)
     # Approximations and sampled bounds are SciPy's, whose last digit differs between releases.
-    assert_holds(answer, stored["answer"], 1e-13)
+    assert_holds(answer, known(stored["answer"]), 1e-13)
     if name != "within-a-column":  # Its stage is the column, which starts from nothing.
         done, total = stored["stopped_at"]
         assert (done, total) in reports
@@ -68,4 +73,4 @@ def test_the_saved_work_is_used_and_not_done_again(name, tmp_path):
     document["checksum"] = hashlib.sha256(text.encode()).hexdigest()
     answer, _ = resumed(name, json.dumps(document), tmp_path)
     with pytest.raises(AssertionError):
-        assert_holds(answer, STORED[name]["answer"], 1e-13)
+        assert_holds(answer, known(STORED[name]["answer"]), 1e-13)

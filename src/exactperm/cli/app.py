@@ -18,6 +18,7 @@ COMMANDS = (
     "blocks",
     "correlation",
     "equivalence",
+    "contingency",
     "distribution",
     "table",
     "arrangements",

@@ -22,6 +22,7 @@ DESIGNS = {
     "k_sample": "KSample",
     "blocks": "Blocks",
     "correlation": "Correlation",
+    "contingency": "Contingency",
 }
 
 AnyDesign = TypeVar("AnyDesign", bound=Design)

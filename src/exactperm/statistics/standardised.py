@@ -42,7 +42,7 @@ class TwoSampleZ:
 
     def _scores(self, first: Ints, last: Ints, size: int) -> Floats:
         if self.ties == "midrank":
-            return _at_midranks(self.name, size)[first + last]
+            return _at_midranks(self.name, size).take(first + last)
         running = _running_totals(self.name, size)
         means: Floats = (running[last] - running[first - 1]) / (last - first + 1)
         return means

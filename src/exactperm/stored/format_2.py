@@ -44,6 +44,7 @@ from exactperm.results.critical_values import CriticalRow, CriticalTable, Critic
 from exactperm.results.description import Description, PValues
 from exactperm.results.distribution import Distribution, Subject
 from exactperm.results.many import ManyResult
+from exactperm.results.markers import Markers
 from exactperm.results.null.evaluator import NullEvaluator
 from exactperm.results.null.listed import Listed
 from exactperm.results.pairwise import Comparisons, PairwiseResult
@@ -111,7 +112,7 @@ RECORDS = {
     "many-results": Record(
         ManyResult,
         f"{_OF_A_RESULT} names adjust adjust_guarantee adjust_draws totals columns",
-        cached="estimate total",
+        cached="estimate total effect_size",
     ),
     "pairwise-results": Record(
         PairwiseResult,
@@ -136,7 +137,10 @@ RECORDS = {
         "execution",
     ),
     "columns": Record(Family, "test=design matrices=tables"),
-    "matrix": Record(Matrix, "argument names count length samples"),
+    "matrix": Record(
+        Matrix, "argument names count length samples starts places groups group is_rest label"
+    ),
+    "markers": Record(Markers, "labels results"),
     "sample": Record(Sample, "name values missing masked categories label"),
     "subject": Record(Subject, "name title sizes"),
     "listed-values": Record(Listed, "support counts total guarantee slack rounding"),
@@ -190,6 +194,7 @@ def _encoded(value: Any, foreign: list[Any]) -> Any:
                 state[key] = _encoded(part, foreign)
         if state["kind"] == "many-results" and state["columns"] is None:
             state["total"] = value.total
+            state["effect_size"] = _encoded(value.effect_size, foreign)
         if state["kind"] == "result" and state["basis"] is None:
             for key in ("effect_size", "summary"):
                 state[key] = _encoded(getattr(value, key), foreign)

@@ -1,6 +1,6 @@
 """Several independent samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,10 @@ from exactperm.designs.pooling import as_list, group_labels, named_columns
 from exactperm.engines.planner import Method
 from exactperm.execution.settings import Execution
 from exactperm.inference.effect_sizes import EffectSize, epsilon_squared
-from exactperm.inference.options import Alternative, NanPolicy, TwoSided
+from exactperm.inference.options import Adjust, Alternative, NanPolicy, TwoSided
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
-from exactperm.samples.intake import Sample, as_sample
+from exactperm.samples.intake import Sample, as_sample, is_table
 from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool, Ties
 
@@ -36,6 +36,8 @@ def k_sample(
     rng: Any = None,
     nan_policy: NanPolicy = "raise",
     digits: int | None = None,
+    axis: int = 0,
+    adjust: Adjust | None = None,
     execution: Execution | None = None,
 ) -> Result:
     """Permutation test of two or more independent samples.
@@ -49,7 +51,8 @@ def k_sample(
     ----------
     samples
         A sequence or mapping of samples, or a data frame with one sample in each column. A
-        two-dimensional array is a sequence of its rows.
+        two-dimensional array is a sequence of its rows. Samples that are tables give a test for
+        each column.
     statistic
         A rank score such as "wilcoxon" ("kruskal-wallis"), "savage" or "median", or "mean";
         "fligner" for spread; "logrank", "gehan" or "peto" for censored times; "van-elteren" with
@@ -99,9 +102,19 @@ def k_sample(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.guarantee
     (5.5047, 0.0445, 'exact')
     """
-    found = group_samples(samples)
+    samples = list(samples) if isinstance(samples, Iterator) else samples
+    tables = _tables(samples)
+    found = [] if tables else group_samples(samples)
     events, strata = in_order(events, "events", samples), in_order(strata, "strata", samples)
-    return conclude(configured(KSample, locals()).trial(found))
+    test = configured(KSample, locals())
+    if not tables and adjust is None and axis in (0, -1):
+        return conclude(test.trial(found))
+    from exactperm.multitest import run_many
+
+    given = {name: table for name, _, table in tables}
+    labels = tuple(label for _, label, _ in tables) or test.labels(found)
+    given = given or {f"samples[{at}]": sample for at, sample in enumerate(found)}
+    return run_many(test, given, axis, adjust, labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +129,17 @@ class KSample(IndependentSamples):
 
     def labels(self, samples: Sequence[Sample]) -> tuple[str, ...]:
         return group_labels(samples, "sample")
+
+
+def _tables(samples: Any) -> list[tuple[str, str, Any]]:
+    """Each group's name in errors, label and data, if there are several and any is a table."""
+    if isinstance(samples, Mapping):
+        found = [(f"samples[{key!r}]", str(key), data) for key, data in samples.items()]
+    elif isinstance(samples, Collection) and getattr(samples, "ndim", 1) in (1, 3):
+        found = [(f"samples[{at}]", f"sample {at + 1}", data) for at, data in enumerate(samples)]
+    else:
+        return []
+    return found if len(found) > 1 and any(is_table(data) for _, _, data in found) else []
 
 
 def group_samples(samples: Any) -> list[Sample]:
