@@ -35,6 +35,12 @@ class Comparisons:
     def estimates(self) -> Floats:
         return np.array([result.estimate for result in self.results], dtype=np.float64)
 
+    def effect_sizes(self, statistics: Any, sizes: Any) -> EffectSize | None:
+        found = [result.effect_size for result in self.results]
+        values: Any = np.array([effect.value if effect else math.nan for effect in found])
+        names = [effect.name for effect in found if effect]
+        return EffectSize(max(names, key=len), values) if names else None
+
     def basis(self, column: int) -> Basis | None:
         return self.results[column]._basis
 
@@ -46,18 +52,6 @@ class PairwiseResult(ManyResult):
     # The places of each pair's groups among the description's labels, and all the groups' data.
     _pairs: tuple[tuple[int, int], ...] = field(compare=False)
     _groups: Pool | None = field(compare=False)
-
-    @cached_property
-    def effect_size(self) -> EffectSize | None:
-        """With an array of values, one for each pair."""
-        if self._document is not None:
-            stored = self._document["effect_size"]
-            values: Any = stored and np.array(stored["value"], dtype=float)
-            return stored and EffectSize(stored["name"], values)
-        found = [self._data.result(at).effect_size for at in range(len(self._pairs))]
-        values = np.array([effect.value if effect else math.nan for effect in found])
-        names = [effect.name for effect in found if effect]
-        return EffectSize(max(names, key=len), values) if names else None
 
     @cached_property
     def summary(self) -> Summary | None:
@@ -93,14 +87,12 @@ class PairwiseResult(ManyResult):
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each pair, and its interval where that is quick."""
-        frame, effect = super().to_frame(), self.effect_size
+        frame = super().to_frame()
         if self.estimate is not None:
             frame["estimate"] = self.estimate
         if (confidence := confidence_of(self)) and (interval := confidence.interval):
             frame["interval_low"], frame["interval_high"] = interval
             frame["interval_level"] = interval.level
-        if effect:
-            frame["effect_size"] = effect.value
         if summary := self.summary:
             frame["median_first"] = [summary[first].median for first, _ in self._pairs]
             frame["median_second"] = [summary[second].median for _, second in self._pairs]
@@ -112,17 +104,14 @@ class PairwiseResult(ManyResult):
         letters = self.letters() if self._has_letters else None
         return super().to_dict() | {"pairs": plain(self._pairs), "letters": letters}
 
-    def _quick_interval(self, level: float) -> Any:
-        results = self._columns.results if isinstance(self._columns, Comparisons) else ()
-        found = [
-            result._quick_interval(level) if result.estimate is not None else None
-            for result in results
-        ]
-        if not found or not all(found):
-            return None
-        ends = np.array([[*interval, interval.level] for interval in found if interval]).T
-        guarantee = weakest(interval.guarantee for interval in found if interval)
-        return Interval(ends[0], ends[1], ends[2], guarantee)
+    def _quick_interval(self, level: float) -> Interval | None:
+        found = []
+        for at in range(len(self._pairs)):
+            if (interval := self._data.result(at)._quick_interval(level)) is None:
+                return None
+            found.append(interval)
+        ends = np.array([[*interval, interval.level] for interval in found]).T
+        return Interval(ends[0], ends[1], ends[2], weakest(each.guarantee for each in found))
 
     @property
     def _has_letters(self) -> bool:
