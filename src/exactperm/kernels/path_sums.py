@@ -11,9 +11,11 @@ import numpy as np
 from exactperm.arrays import Floats, Ints
 from exactperm.kernels.jit import kernel
 
-_SHORT_RUN, _LONG_RUN = 64, 4096
+_SHORT_RUN, _LONG_RUN, _LANES = 64, 4096, 128
 # A pair of rows is first joined in so many blocks, to see how much doubt it holds.
 FIRST_BLOCKS = 8
+# So many cells are joined exactly for the price of one block.
+_CELLS_A_BLOCK = 5
 
 
 @kernel
@@ -109,13 +111,41 @@ def _join_listed(one: Floats, places: Ints, other: Floats, others: Ints, cut: in
 
 
 @kernel
-def _join_full(
+def _join_cells(one: Floats, backward: Floats, other: Floats, cut: int, lanes: Floats) -> float:
+    """The weight with i + j ≤ `cut`; `backward` has the cells of `one`, from its last.
+
+    The products are added up side by side in `lanes`, so that the loop can use vectors.
+    """
+    start, stop = min(max(cut - len(other) + 2, 0), len(one)), min(max(cut + 1, 0), len(one))
+    total = one[start - 1] * other[-1] if start else 0.0
+    if start >= stop:
+        return total
+    cells, sums = backward[len(one) - stop : len(one) - start], other[cut - stop + 1 :]
+    width, done = min(len(cells) // 64 * 16, _LANES), 0
+    for lane in range(width):
+        lanes[lane] = 0.0
+    span = width
+    while span:
+        a, b, c, d = np.uint64(done), np.uint64(done + span), np.uint64(done + 2 * span), np.uint64(done + 3 * span)
+        for at in range(np.uint64(span)):
+            first = cells[a + at] * sums[a + at] + cells[b + at] * sums[b + at]
+            lanes[at] += first + (cells[c + at] * sums[c + at] + cells[d + at] * sums[d + at])
+        done += 4 * span
+        span = min((len(cells) - done) // 64 * 16, span)
+    for at in range(np.uint64(done), np.uint64(len(cells))):
+        total += cells[at] * sums[at]
+    for at in range(0, width, 4):
+        total += (lanes[at] + lanes[at + 1]) + (lanes[at + 2] + lanes[at + 3])
+    return total
+
+
+@kernel
+def _join_blocks(
     one: Floats, other: Floats, inner: int, outer: int, blocks: int
 ) -> tuple[float, float]:
     """At most the weight with i + j ≤ `inner`, and at least that with i + j ≤ `outer`.
 
-    The undecided cells of `one` go in about so many blocks, each taken at its worst end. With a
-    block for each cell, both are exact.
+    The undecided cells of `one` go in about so many blocks, each taken at its worst end.
     """
     last = len(other) - 1
     start, stop = min(max(inner - last + 1, 0), len(one)), min(max(outer + 1, 0), len(one))
@@ -123,15 +153,12 @@ def _join_full(
     sure = possible = before * other[last]
     stride = max((stop - start + blocks - 1) // blocks, 1)
     while start < stop:
-        sure_run, possible_run, end = 0.0, 0.0, min(start + _LONG_RUN * stride, stop)
-        while start < end:
-            top = min(start + stride, stop) - 1
-            upto = one[np.uint64(top)]
-            if top <= inner:
-                sure_run += (upto - before) * other[np.uint64(inner - top)]
-            possible_run += (upto - before) * other[np.uint64(min(outer - start, last))]
-            start, before = top + 1, upto
-        sure, possible = sure + sure_run, possible + possible_run
+        top = min(start + stride, stop) - 1
+        upto = one[np.uint64(top)]
+        if top <= inner:
+            sure += (upto - before) * other[np.uint64(inner - top)]
+        possible += (upto - before) * other[np.uint64(min(outer - start, last))]
+        start, before = top + 1, upto
     return sure, possible
 
 
@@ -153,33 +180,45 @@ def join_rows(
     cells in use are listed, each one's place in its row. Place p costs least + p × `step`.
     With `grain` 0 the weights are exact. Otherwise a pair with the doubt d after `FIRST_BLOCKS`
     blocks gets √d / `grain` times as many, which leaves it about √d × `grain`.
-    `found[i]` gains the two weights and Σ √d.
+    `found[i]` gains the two weights and Σ √d. The left rows should fit the cache together.
     """
     rows, starts, sums, places = left
     other_rows, other_starts, other_sums, other_places = right
+    first, end = len(other_rows), 0
+    lanes, cells = np.empty(_LANES), np.empty(starts[stop] - starts[start])
     for i in range(start, stop):
-        one, own = sums[starts[i] : starts[i + 1]], places[starts[i] : starts[i + 1]]
-        for j in range(bands[i, 0], bands[i, 1]):
+        first, end, before = min(first, bands[i, 0]), max(end, bands[i, 1]), 0.0
+        mirror = starts[i] + starts[i + 1] - 1 - starts[start]
+        for cell in range(starts[i], starts[i + 1]):
+            cells[mirror - cell], before = sums[cell] - before, sums[cell]
+    for j in range(first, end):
+        other = other_sums[other_starts[j] : other_starts[j + 1]]
+        others = other_places[other_starts[j] : other_starts[j + 1]]
+        for i in range(start, stop):
             score, least = rows[i, 0] + other_rows[j, 0], rows[i, 1] + other_rows[j, 1]
-            if cuts[score, 1] < least:
+            if not bands[i, 0] <= j < bands[i, 1] or cuts[score, 1] < least:
                 continue
-            if cuts[score, 0] >= rows[i, 2] + other_rows[j, 2]:
-                sure = possible = one[-1] * other_sums[other_starts[j + 1] - 1]
-            else:
+            sure = possible = sums[starts[i + 1] - 1] * other[-1]
+            if cuts[score, 0] < rows[i, 2] + other_rows[j, 2]:
                 inner, outer = (cuts[score, 0] - least) // step, (cuts[score, 1] - least) // step
-                other = other_sums[other_starts[j] : other_starts[j + 1]]
+                one, blocks = sums[starts[i] : starts[i + 1]], math.inf
+                if grain:
+                    sure, possible = _join_blocks(one, other, inner, outer, FIRST_BLOCKS)
+                    doubt = math.sqrt(max(possible - sure, 0.0))
+                    found[i, 2] += doubt
+                    blocks = FIRST_BLOCKS * doubt / grain
+                length = min(len(one), len(other), outer + 1, len(one) + len(other) - inner)
                 if len(places):
-                    others = other_places[other_starts[j] : other_starts[j + 1]]
+                    own = places[starts[i] : starts[i + 1]]
                     sure = possible = _join_listed(one, own, other, others, inner)
                     if outer > inner:
                         possible = _join_listed(one, own, other, others, outer)
-                else:
-                    blocks = FIRST_BLOCKS if grain else len(one)
-                    sure, possible = _join_full(one, other, inner, outer, blocks)
-                    doubt = math.sqrt(max(possible - sure, 0.0))
-                    found[i, 2] += doubt
-                    if grain and doubt > grain:
-                        blocks = int(min(FIRST_BLOCKS * doubt / grain + 1, len(one)))
-                        sure, possible = _join_full(one, other, inner, outer, blocks)
+                elif blocks > min(length * (1 if outer == inner else 2) / _CELLS_A_BLOCK, _LONG_RUN):
+                    backward = cells[starts[i] - starts[start] : starts[i + 1] - starts[start]]
+                    sure = possible = _join_cells(one, backward, other, inner, lanes)
+                    if outer > inner:
+                        possible = _join_cells(one, backward, other, outer, lanes)
+                elif blocks > FIRST_BLOCKS:
+                    sure, possible = _join_blocks(one, other, inner, outer, int(blocks) + 1)
             found[i, 0] += sure
             found[i, 1] += possible

@@ -167,7 +167,7 @@ class _Counter:
         network = self.plan.network
         rows = max(len(numbers) for meeting in network.meetings for numbers in meeting.numbers)
         fans = sum(int(np.bincount(layer.children).max()) for layer in network.layers)
-        return (70 * len(network.layers) + fans + rows + 40_000) * 2.0**-53
+        return (70 * len(network.layers) + fans + 2 * rows + 80_000) * 2.0**-53
 
     def _bounded(self, runner: Runner) -> Tails:
         """Rounds with ever finer units, each chosen from the width that the last one left."""
@@ -222,7 +222,7 @@ class _Counter:
 
         joined, room = self._full_join(plan, runner)
         fixed = join.overhead(plan, plan.cells[0][-1] + plan.cells[1][-1])
-        spent = plan.undecided.cells * join.CELL_SECONDS
+        spent = plan.undecided.cells * join.CELL_SECONDS * (1 if plan.rounded.unit == 1 else 2)
         if spent <= min(2 * fixed, seconds):
             return self._bounds(joined.weights(runner, fixed + spent, room)), spent
         rough = joined.weights(runner, fixed, room, math.inf)

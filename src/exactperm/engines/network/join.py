@@ -14,8 +14,10 @@ from exactperm.engines.network.windows import PAIR_SECONDS, Plan, bands_of, sign
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
 
-CELL_SECONDS, BLOCK_SECONDS, MERGE_SECONDS, OPEN_PAIR_SECONDS = 1.2e-9, 1.5e-9, 4e-9, 30e-9
-_SUM_SECONDS, _CALL_SECONDS = 2e-9, 0.02
+CELL_SECONDS, BLOCK_SECONDS, MERGE_SECONDS, OPEN_PAIR_SECONDS = 0.3e-9, 1.2e-9, 4e-9, 40e-9
+_SUM_SECONDS = 2e-9
+# So many cells of left rows stay in the cache while the right rows pass.
+_CACHED_CELLS, _MOST_ROWS_A_CALL = 2**15, 64
 
 
 class Weights(NamedTuple):
@@ -34,9 +36,9 @@ def overhead(plan: Plan, cells: float) -> float:
 
 
 def full_memory(plan: Plan) -> float:
-    """The bytes that the largest meeting's running sums take."""
+    """The bytes that the largest meeting's running sums take, and a few rows' cells."""
     widths = [windows[-1].widths for windows in plan.windows]
-    return 8 * max(
+    return 8 * int(widths[0].max()) * min(len(widths[0]) // len(plan.network.meetings), _MOST_ROWS_A_CALL) + 8 * max(
         sum(float(w[n].sum(dtype=np.float64)) for w, n in zip(widths, meeting.nodes, strict=True))
         for meeting in plan.network.meetings
     )
@@ -55,10 +57,9 @@ class Join:
         `room` is the memory that the meetings in hand may take together.
         """
         meetings = self.plan.network.meetings
-        calls = math.ceil(seconds / len(meetings) / _CALL_SECONDS)
         each = full_memory(self.plan) if not self.tables[0].cells else self._listed_memory
         share = runner.max_memory * each / max(room, each)
-        work = partial(self._meet, grain=grain, turned=turned, calls=calls)
+        work = partial(self._meet, grain=grain, turned=turned)
         return Weights(
             *map(math.fsum, zip(*runner.spread(work, meetings, seconds, share), strict=True))
         )
@@ -112,7 +113,7 @@ class Join:
     def _listed_memory(self) -> float:
         return 8.0 * sum(len(table.weights) for table in self.tables)
 
-    def _meet(self, meeting: Meeting, grain: float, turned: bool, calls: int) -> list[float]:
+    def _meet(self, meeting: Meeting, grain: float, turned: bool) -> list[float]:
         from exactperm.kernels.path_sums import join_rows
 
         rounded, parts = self.plan.rounded, []
@@ -127,7 +128,7 @@ class Join:
             found[:, :2] = (totals * np.append(others[::-1].cumsum()[::-1], 0)[bands[:, 1]])[
                 :, None
             ]
-            length = -(-len(bands) // max(calls, 1))
+            length = min(_CACHED_CELLS * len(bands) // len(left[2]) + 1, _MOST_ROWS_A_CALL)
             for start in range(0, len(bands), length):
                 leave_if_abandoned()
                 stop = min(start + length, len(bands))
