@@ -126,7 +126,12 @@ def _join_cells(one: Floats, backward: Floats, other: Floats, cut: int, lanes: F
         lanes[lane] = 0.0
     span = width
     while span:
-        a, b, c, d = np.uint64(done), np.uint64(done + span), np.uint64(done + 2 * span), np.uint64(done + 3 * span)
+        a, b, c, d = (
+            np.uint64(done),
+            np.uint64(done + span),
+            np.uint64(done + 2 * span),
+            np.uint64(done + 3 * span),
+        )
         for at in range(np.uint64(span)):
             first = cells[a + at] * sums[a + at] + cells[b + at] * sums[b + at]
             lanes[at] += first + (cells[c + at] * sums[c + at] + cells[d + at] * sums[d + at])
@@ -213,7 +218,9 @@ def join_rows(
                     sure = possible = _join_listed(one, own, other, others, inner)
                     if outer > inner:
                         possible = _join_listed(one, own, other, others, outer)
-                elif blocks > min(length * (1 if outer == inner else 2) / _CELLS_A_BLOCK, _LONG_RUN):
+                elif blocks > min(
+                    length * (1 if outer == inner else 2) / _CELLS_A_BLOCK, _LONG_RUN
+                ):
                     backward = cells[starts[i] - starts[start] : starts[i + 1] - starts[start]]
                     sure = possible = _join_cells(one, backward, other, inner, lanes)
                     if outer > inner:

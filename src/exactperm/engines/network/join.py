@@ -38,7 +38,9 @@ def overhead(plan: Plan, cells: float) -> float:
 def full_memory(plan: Plan) -> float:
     """The bytes that the largest meeting's running sums take, and a few rows' cells."""
     widths = [windows[-1].widths for windows in plan.windows]
-    return 8 * int(widths[0].max()) * min(len(widths[0]) // len(plan.network.meetings), _MOST_ROWS_A_CALL) + 8 * max(
+    return 8 * int(widths[0].max()) * min(
+        len(widths[0]) // len(plan.network.meetings), _MOST_ROWS_A_CALL
+    ) + 8 * max(
         sum(float(w[n].sum(dtype=np.float64)) for w, n in zip(widths, meeting.nodes, strict=True))
         for meeting in plan.network.meetings
     )
