@@ -21,7 +21,7 @@ from exactperm.execution.runner import Runner
 ENGINE = "folded-ranks"
 _CELL_SECONDS, _ROW_SECONDS, _JOIN_SECONDS, _ROOT_SECONDS = 0.4e-9, 1.5e-6, 40e-9, 3e-6
 # Counts are floats, and a running sum over more cells than this could lose too many digits.
-_MOST_LOG_TOTAL, _LONGEST_ROW = 700, 150_000
+_MOST_LOG_TOTAL, _LONGEST_ROW, _MOST_VALUES = 700, 150_000, 20_000
 _ROOT = np.frompyfunc(math.isqrt, 1, 1)
 
 
@@ -49,7 +49,9 @@ class FoldedRanks:
     def offer(self) -> Offer[Tails] | None:
         if self.layout.strata is not None or self.layout.log_total > _MOST_LOG_TOTAL:
             return None
-        halves = [_Half(items, *self.layout.sizes) for items in self._halves()]
+        if self.layout.size > _MOST_VALUES:
+            return None
+        halves = [_RankSums(items, *self.layout.sizes) for items in self._halves()]
         widths = [half.widths(len(half.items)) for half in halves]
         longest = max(int(width.max()) for width in widths)
         if longest > _LONGEST_ROW:
@@ -63,7 +65,7 @@ class FoldedRanks:
     def _halves(self) -> list[Ints]:
         return [np.sort(-self.ranks[self.ranks <= 0]), np.sort(self.ranks[self.ranks > 0])]
 
-    def _run(self, halves: list["_Half"], runner: Runner) -> Tails:
+    def _run(self, halves: list["_RankSums"], runner: Runner) -> Tails:
         (low, high), m, total = halves, self.layout.sizes[0], self.layout.total
         lows, highs = low.table(runner), high.table(runner)
         inside = self._inside(np.arange(low.most[-1] + 1).astype(object))
@@ -99,7 +101,7 @@ class FoldedRanks:
         return [[end.astype(np.int64) for end in ends] for ends in ranges]
 
 
-class _Half:
+class _RankSums:
     """Row k counts the ways to pick k of the ascending `items` with each sum, from the least."""
 
     def __init__(self, items: Ints, m: int, n: int) -> None:

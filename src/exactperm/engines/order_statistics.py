@@ -37,7 +37,7 @@ Product: TypeAlias = list[tuple[Ints | int, Ints | int]]
 
 
 @dataclass(frozen=True, eq=False)
-class MedianDifference:
+class MiddleValues:
     """Twice median(x) − median(y), on the ascending `values`.
 
     A value within `margins[0]` of `observed` is equal to it, and one beyond `margins[1]` is not.
@@ -65,14 +65,14 @@ class MedianDifference:
 
         def run(runner: Runner) -> Tails:
             ration = 2 * request.allowance(runner) / cuts / price
-            counter = _Counter(self.layout, self.values, is_counted, runner, ration)
+            counter = _PlaceCounter(self.layout, self.values, is_counted, runner, ration)
             lower, upper = counter.tails(Fraction(self.observed), self.margins)
             distant = self._distant(counter, lower, upper) if request.distance else None
             return Tails(ENGINE, lower, upper, distant)
 
         return Offer(ENGINE, "exact", seconds, (pairs + m + n) * _TERM_BYTES, run)
 
-    def _distant(self, counter: "_Counter", lower: Tail, upper: Tail) -> Tail:
+    def _distant(self, counter: "_PlaceCounter", lower: Tail, upper: Tail) -> Tail:
         """The mirror image has twice the margin, as the centre is made of rounded values too."""
         (m, n), (sure, possible) = self.layout.sizes, self.margins
         centre = self._mean_of_middles(m) - self._mean_of_middles(n)
@@ -95,7 +95,7 @@ class MedianDifference:
 
 
 @dataclass(frozen=True, eq=False)
-class _Counter:
+class _PlaceCounter:
     """`ration` is the most terms that one tail may take."""
 
     layout: Layout

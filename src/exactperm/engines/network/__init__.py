@@ -13,9 +13,15 @@ from functools import partial
 import numpy as np
 
 from exactperm.engines.network import graph, join, tables
-from exactperm.engines.network.graph import Network, Outline, PathSums
+from exactperm.engines.network.graph import Outline, PathNetwork, PathSums
 from exactperm.engines.network.join import Join, Weights
-from exactperm.engines.network.windows import FAR, PAIR_SECONDS, PLAN_EDGE_SECONDS, Plan, Rounded
+from exactperm.engines.network.windows import (
+    FAR,
+    PAIR_SECONDS,
+    PLAN_EDGE_SECONDS,
+    RoundedCosts,
+    WindowPlan,
+)
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import (
     COUNTABLE,
@@ -34,12 +40,14 @@ ENGINE = "network"
 _MOST_LOG_TOTAL = 700
 # No price is known until the network is laid out, so that may take only this share of the time.
 _PLANNING_SHARE = 0.3
-_SCORE_SECONDS, _SCORE_BYTES, _STEP_BYTES = 1.5e-6, 400, 200
+_SCORE_SECONDS, _SCORE_BYTES = 1.5e-6, 400
 # Far out in a tail the lists stay much shorter than their bound, so they are given a brief try.
 _TRIED_ENTRIES = 1_000_000
 _FIRST_CELLS, _FIRST_CELLS_AN_EDGE, _ROUNDS = 1e7, 30, 4
+# Costs are left unrounded if their tables take no more than this share of the time.
+_LATTICE_SHARE = 0.6
 # Wider bounds say less than a sample does.
-_VAGUE = 0.1
+VAGUE = 0.1
 # Above this, 1 − p would not keep the relative accuracy of p.
 _SAFE_TO_COMPLEMENT = 0.8
 
@@ -48,30 +56,38 @@ def offers(
     sums: PathSums, request: Request, runner: Runner, rival: float = math.inf
 ) -> Iterator[Offer[Tails]]:
     """Exact offers and then one for bounds; none if planning alone costs `rival` seconds."""
-    if sums.layout.strata is not None or sums.layout.log_total > _MOST_LOG_TOTAL:
-        return
     allowance = min(request.allowance(runner), 4 * AUTO_SECONDS)
     patience, outline = min(_PLANNING_SHARE * allowance, rival), Outline(sums)
-    memory = outline.seconds / graph.STEP_SECONDS * _STEP_BYTES
-    if 3 * outline.seconds > patience or memory > runner.max_memory:
-        return
-    if outline.score_reach * (sums.layout.size + 1) >= FAR:
+    if not may_outline(outline, patience, runner):
         return
     edges, scores = outline.size
     seconds = 2 * outline.seconds + scores * _SCORE_SECONDS
     seconds += edges * (graph.EDGE_SECONDS + PLAN_EDGE_SECONDS)
-    memory += edges * graph.EDGE_BYTES + scores * _SCORE_BYTES
+    memory = outline.memory + edges * graph.EDGE_BYTES + scores * _SCORE_BYTES
     if seconds > patience or memory > runner.max_memory:
         return
-    network = Network.of(outline, runner)
-    rounded = Rounded(network, _finest_unit(network))
+    network = PathNetwork.of(outline, runner)
+    seconds += max(network.score_count - scores, 0) * _SCORE_SECONDS
+    memory += max(network.score_count - scores, 0) * _SCORE_BYTES
+    if seconds > patience or memory > runner.max_memory:
+        return
+    rounded = RoundedCosts(network, _finest_unit(network))
     seconds += rounded.pairs_seen * PAIR_SECONDS
     if seconds <= patience:
-        plan = Plan.of(rounded, runner)
-        yield from _Counter(plan, request, seconds, memory).offers(runner)
+        plan = WindowPlan.of(rounded, runner)
+        yield from _TailCounter(plan, request, seconds, memory).offers(runner)
 
 
-def _finest_unit(network: Network) -> int:
+def may_outline(outline: Outline, seconds: float, runner: Runner) -> bool:
+    layout = outline.sums.layout
+    if layout.strata is not None or layout.log_total > _MOST_LOG_TOTAL:
+        return False
+    if 3 * outline.seconds > seconds or outline.memory > runner.max_memory:
+        return False
+    return outline.score_reach * (layout.size + 1) < FAR
+
+
+def _finest_unit(network: PathNetwork) -> int:
     """1 if int64 holds the costs; without scores, also the cells of all of a layer's windows."""
     reach = sum(np.abs(layer.steps.costs).max() for layer in network.layers)
     nodes = 1 if network.has_scores else min(network.sums.layout.sizes) + 1
@@ -79,10 +95,10 @@ def _finest_unit(network: Network) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class _Counter:
+class _TailCounter:
     """`plan` has the finest unit. Making it took `planning` seconds, and holds `held` bytes."""
 
-    plan: Plan
+    plan: WindowPlan
     request: Request
     planning: float
     held: float
@@ -113,14 +129,14 @@ class _Counter:
         if self.request.method == "auto":
             yield Offer(ENGINE, "bounded", self.request.seconds, self.held, self._bounded)
 
-    def _full_price(self, plan: Plan) -> tuple[float, float]:
+    def _full_price(self, plan: WindowPlan) -> tuple[float, float]:
         """Of the full tables and of a join, but for the cells that it reads."""
         seconds, memory = tables.full_price(plan)
         seconds += join.overhead(plan, plan.cells[0][-1] + plan.cells[1][-1])
         return seconds, self.held + memory + join.full_memory(plan)
 
-    def _full_join(self, plan: Plan, runner: Runner) -> tuple[Join, float]:
-        """With the memory that is left for its meetings."""
+    def _full_join(self, plan: WindowPlan, runner: Runner) -> tuple[Join, float]:
+        """With the memory that is left for its junctions."""
         both = [tables.full_table(plan, side, runner) for side in (0, 1)]
         room = runner.max_memory - self.held - sum(table.weights.nbytes for table in both)
         return Join(plan, both), room
@@ -165,7 +181,7 @@ class _Counter:
     def _error(self) -> float:
         """The most that rounding moves a weight, relative to it: see the manual."""
         network = self.plan.network
-        rows = max(len(numbers) for meeting in network.meetings for numbers in meeting.numbers)
+        rows = max(len(numbers) for junction in network.junctions for numbers in junction.numbers)
         fans = sum(int(np.bincount(layer.children).max()) for layer in network.layers)
         return (70 * len(network.layers) + fans + 2 * rows + 80_000) * 2.0**-53
 
@@ -173,7 +189,7 @@ class _Counter:
         """Rounds with ever finer units, each chosen from the width that the last one left."""
         left, rtol = self.request.seconds - self.planning, self.request.rtol
         plan, (seconds, memory) = self.plan, self._full_price(self.plan)
-        if seconds > 0.6 * left or memory > runner.max_memory:
+        if seconds > _LATTICE_SHARE * left or memory > runner.max_memory:
             cells = max(_FIRST_CELLS, _FIRST_CELLS_AN_EDGE * plan.network.edges)
             cells = min(cells, (runner.max_memory - self.held) / 16)
             plan = self._plan(
@@ -199,24 +215,26 @@ class _Counter:
                 0.7 * (left - 2 * fixed) / max(seconds - fixed, seconds / 20),
                 0.9 * (runner.max_memory - self.held) / (memory - self.held),
             )
-            if finer < 1.3 or spread / finer > 3 * _VAGUE:
+            if finer < 1.3 or spread / finer > 3 * VAGUE:
                 break
             plan = self._plan(self._spacing(plan) / Fraction(finer), runner)
-        if best is None or best.width > max(_VAGUE, rtol):
+        if best is None or best.width > max(VAGUE, rtol):
             raise TooLargeError("No exact engine reaches this size.")
         tail = Tail(best, best)
         return self._tails(tail, tail.opposite())
 
     @staticmethod
-    def _spacing(plan: Plan) -> Fraction:
+    def _spacing(plan: WindowPlan) -> Fraction:
         return Fraction(plan.rounded.unit * plan.rounded.step)
 
-    def _plan(self, unit: Fraction, runner: Runner) -> Plan:
+    def _plan(self, unit: Fraction, runner: Runner) -> WindowPlan:
         if unit < 3 * self._spacing(self.plan) / 2:
             return self.plan
-        return Plan.of(Rounded(self.plan.network, math.ceil(unit)), runner)
+        return WindowPlan.of(RoundedCosts(self.plan.network, math.ceil(unit)), runner)
 
-    def _between(self, plan: Plan, runner: Runner, seconds: float) -> tuple[Probability, float]:
+    def _between(
+        self, plan: WindowPlan, runner: Runner, seconds: float
+    ) -> tuple[Probability, float]:
         """Bounds on both the strict and the inclusive tail, and the price of the join's cells."""
         from exactperm.kernels.path_sums import FIRST_BLOCKS
 

@@ -18,6 +18,7 @@ from exactperm.lazy import cached_property
 
 EDGE_SECONDS, EDGE_BYTES = 70e-9, 120
 STEP_SECONDS, LAYER_SECONDS = 0.5e-6, 60e-6
+_STEP_BYTES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class EdgeLayer:
     """The edges into one level's nodes; node i has those from `firsts[i]` on."""
 
     steps: Steps
@@ -72,10 +73,10 @@ class Layer:
 
 
 @dataclass(frozen=True, eq=False)
-class Half:
+class HalfNetwork:
     """The layers, and the last one's nodes in order of their counts of x's and then of scores."""
 
-    layers: list[Layer]
+    layers: list[EdgeLayer]
     counts: Ints
     scores: Ints
 
@@ -97,6 +98,10 @@ class Outline:
         counts = np.minimum(np.minimum(ends, size - ends + ties), fewer) + 1.0
         steps = float(counts @ (np.minimum(ties, fewer) + 1))
         return steps * STEP_SECONDS + len(ties) * LAYER_SECONDS
+
+    @property
+    def memory(self) -> float:
+        return self.seconds / STEP_SECONDS * _STEP_BYTES
 
     @cached_property
     def halves(self) -> tuple[list[Steps], list[Steps]]:
@@ -130,7 +135,7 @@ class Outline:
 
     @cached_property
     def size(self) -> tuple[float, float]:
-        """At least as many as the edges, and as the scores that whole paths may have."""
+        """At least as many as the edges, and about as many as the scores of whole paths."""
         edges, spans, step = 0.0, 1.0, self.score_step or 1
         for half in self.halves:
             nodes, least, most, first = np.ones(1), np.zeros(1), np.zeros(1), 0
@@ -146,6 +151,12 @@ class Outline:
                 nodes = np.minimum(paths, (most - least) / step + 1)
             spans += (most - least).max() / step
         return float(edges), float(spans)
+
+    def uncut(self, runner: Runner) -> HalfNetwork:
+        """The whole network in one piece, so that its last nodes are the scores of whole paths."""
+        levels = list(self._steps(range(len(self.sums.ties)), upward=True))
+        reach = sum(np.abs(steps.scores).max() for steps in levels)
+        return _half(runner.steps(levels, self.size[0] * EDGE_SECONDS), reach)
 
     def _steps(self, levels: range, upward: bool) -> Iterator[Steps]:
         (m, n), passed = self.sums.layout.sizes, 0
@@ -164,10 +175,10 @@ class Outline:
 
 
 @dataclass(frozen=True, eq=False)
-class Meeting:
+class Junction:
     """The last nodes of the two halves whose counts add up to m.
 
-    Their scores are numbered from 0, and a sum of two numbers is a place in `Network.scores[span]`.
+    Their scores are numbered from 0, and a sum of two numbers is a place in a region's cuts[span].
     """
 
     nodes: tuple[slice, slice]
@@ -176,14 +187,14 @@ class Meeting:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class PathNetwork:
     sums: PathSums
-    halves: tuple[Half, Half]
-    meetings: list[Meeting]
-    regions: list[Region]
+    halves: tuple[HalfNetwork, HalfNetwork]
+    junctions: list[Junction]
+    lattices: list[range]
 
     @classmethod
-    def of(cls, outline: Outline, runner: Runner) -> "Network":
+    def of(cls, outline: Outline, runner: Runner) -> "PathNetwork":
         sums, step, seconds = outline.sums, outline.score_step or 1, outline.size[0] * EDGE_SECONDS
         left, right = (
             _half(runner.steps(half, seconds / 2), outline.score_reach) for half in outline.halves
@@ -192,21 +203,30 @@ class Network:
         for count in range(left.counts[0], left.counts[-1] + 1):
             nodes = left.nodes_with(count), right.nodes_with(sums.layout.sizes[0] - count)
             found.append((nodes, left.scores[nodes[0]], right.scores[nodes[1]]))
-        # The lattices of scores of different meetings need not be the same one.
-        least = min(int(one[0] + other[0]) for _, one, other in found)
-        most = max(int(one[-1] + other[-1]) for _, one, other in found)
-        step = math.gcd(step, *(int(one[0] + other[0]) - least for _, one, other in found))
-        meetings = []
-        for nodes, one, other in found:
+        own = [range(one[0] + other[0], one[-1] + other[-1] + 1, step) for _, one, other in found]
+        # The junctions share one lattice of scores, unless theirs are far apart or out of step.
+        least, most = min(scores[0] for scores in own), max(scores[-1] for scores in own)
+        shared = range(least, most + 1, math.gcd(step, *(scores[0] - least for scores in own)))
+        is_shared, junctions, used = len(shared) <= sum(map(len, own)), [], 0
+        step = shared.step if is_shared else step
+        for (nodes, one, other), scores in zip(found, own, strict=True):
+            first = shared.index(scores[0]) if is_shared else used
+            used = first + (scores[-1] - scores[0]) // step + 1
             numbers = (one - one[0]) // step, (other - other[0]) // step
-            first = (int(one[0] + other[0]) - least) // step
-            span = slice(first, first + int(numbers[0][-1] + numbers[1][-1]) + 1)
-            meetings.append(Meeting(nodes, numbers, span))
-        scores = np.arange(least, most + 1, step).astype(object)
-        return cls(sums, (left, right), meetings, sums.regions(scores))
+            junctions.append(Junction(nodes, numbers, slice(first, used)))
+        return cls(sums, (left, right), junctions, [shared] if is_shared else own)
 
     @property
-    def layers(self) -> list[Layer]:
+    def score_count(self) -> int:
+        return sum(map(len, self.lattices))
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        scores = [np.arange(len(each)) * each.step + each.start for each in self.lattices]
+        return self.sums.regions(np.concatenate(scores).astype(object))
+
+    @property
+    def layers(self) -> list[EdgeLayer]:
         return [*self.halves[0].layers, *self.halves[1].layers]
 
     @cached_property
@@ -215,10 +235,10 @@ class Network:
 
     @property
     def has_scores(self) -> bool:
-        return len(self.regions[0].strict) > 1
+        return self.score_count > 1
 
 
-def _half(levels: Iterator[Steps], reach: int) -> Half:
+def _half(levels: Iterator[Steps], reach: int) -> HalfNetwork:
     layers, counts, scores = [], np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
     for steps in levels:
         ends = (counts.searchsorted(steps.before, side) for side in ("left", "right"))
@@ -229,7 +249,7 @@ def _half(levels: Iterator[Steps], reach: int) -> Half:
         keys = keys[order]
         is_new = keys[1:] != keys[:-1]
         firsts, children = run_starts(is_new), np.concatenate([[0], is_new.cumsum()])
-        layers.append(Layer(steps, kinds[order], parents[order], children, firsts))
+        layers.append(EdgeLayer(steps, kinds[order], parents[order], children, firsts))
         counts, scores = np.divmod(keys[firsts], 2 * reach + 1)
         scores -= reach
-    return Half(layers, counts, scores)
+    return HalfNetwork(layers, counts, scores)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exactperm.arrays import Floats, Ints, ragged_ranges
-from exactperm.engines.network.graph import Meeting
-from exactperm.engines.network.tables import Table, true_costs
-from exactperm.engines.network.windows import PAIR_SECONDS, Plan, bands_of, signed, survey
+from exactperm.engines.network.graph import Junction
+from exactperm.engines.network.tables import CostTable, true_costs
+from exactperm.engines.network.windows import PAIR_SECONDS, WindowPlan, bands_of, signed, survey
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
 
@@ -28,51 +28,51 @@ class Weights(NamedTuple):
     doubt: float
 
 
-def overhead(plan: Plan, cells: float) -> float:
+def overhead(plan: WindowPlan, cells: float) -> float:
     """The seconds that any join of tables with so many cells takes."""
     seen, pairs = plan.undecided[:2]
     summing = len(plan.network.regions) * cells * _SUM_SECONDS
     return seen * PAIR_SECONDS + pairs * OPEN_PAIR_SECONDS + summing
 
 
-def full_memory(plan: Plan) -> float:
-    """The bytes that the largest meeting's running sums take, and a few rows' cells."""
+def full_memory(plan: WindowPlan) -> float:
+    """The bytes that the largest junction's running sums take, and a few rows' cells."""
     widths = [windows[-1].widths for windows in plan.windows]
     return 8 * int(widths[0].max()) * min(
-        len(widths[0]) // len(plan.network.meetings), _MOST_ROWS_A_CALL
+        len(widths[0]) // len(plan.network.junctions), _MOST_ROWS_A_CALL
     ) + 8 * max(
-        sum(float(w[n].sum(dtype=np.float64)) for w, n in zip(widths, meeting.nodes, strict=True))
-        for meeting in plan.network.meetings
+        sum(float(w[n].sum(dtype=np.float64)) for w, n in zip(widths, junction.nodes, strict=True))
+        for junction in plan.network.junctions
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Join:
-    plan: Plan
-    tables: list[Table]
+    plan: WindowPlan
+    tables: list[CostTable]
 
     def weights(
         self, runner: Runner, seconds: float, room: float, grain: float = 0.0, turned: bool = False
     ) -> Weights:
         """Of the tail; or, if `turned`, of what lies outside a tail that is one region.
 
-        `room` is the memory that the meetings in hand may take together.
+        `room` is the memory that the junctions in hand may take together.
         """
-        meetings = self.plan.network.meetings
+        junctions = self.plan.network.junctions
         each = full_memory(self.plan) if not self.tables[0].cells else self._listed_memory
         share = runner.max_memory * each / max(room, each)
         work = partial(self._meet, grain=grain, turned=turned)
         return Weights(
-            *map(math.fsum, zip(*runner.spread(work, meetings, seconds, share), strict=True))
+            *map(math.fsum, zip(*runner.spread(work, junctions, seconds, share), strict=True))
         )
 
     def listed_seconds(self) -> float:
         """The price of joining the lists, now that their lengths are known."""
         entries = 0.0
-        for meeting in self.plan.network.meetings:
-            rows = [self._rows(side, meeting)[0] for side in (0, 1)]
+        for junction in self.plan.network.junctions:
+            rows = [self._rows(side, junction)[0] for side in (0, 1)]
             hulls = [np.zeros((len(half), 2), dtype=np.int64) for half in rows]
-            entries += survey(self.plan.rounded, meeting, rows, hulls)[2]
+            entries += survey(self.plan.rounded, junction, rows, hulls)[2]
         cells = sum(len(table.weights) for table in self.tables)
         return entries * MERGE_SECONDS + overhead(self.plan, 4 * cells)
 
@@ -84,10 +84,10 @@ class Join:
         plan, (region,) = self.plan, self.plan.network.regions
         inner, outer = plan.rounded.cuts[0][0].tolist()
         pairs = []
-        for meeting in plan.network.meetings:
+        for junction in plan.network.junctions:
             costs, firsts = [], []
             for side in (0, 1):
-                rows, starts, cells = self._rows(side, meeting)
+                rows, starts, cells = self._rows(side, junction)
                 costs.append(rows[0, 1] + plan.rounded.step * cells)
                 firsts.append(starts[0])
             ends = (inner + 1, outer + 1) if region.sign > 0 else (-outer, -inner)
@@ -115,15 +115,15 @@ class Join:
     def _listed_memory(self) -> float:
         return 8.0 * sum(len(table.weights) for table in self.tables)
 
-    def _meet(self, meeting: Meeting, grain: float, turned: bool) -> list[float]:
+    def _meet(self, junction: Junction, grain: float, turned: bool) -> list[float]:
         from exactperm.kernels.path_sums import join_rows
 
         rounded, parts = self.plan.rounded, []
         for region, all_cuts in zip(self.plan.network.regions, rounded.cuts, strict=True):
-            cuts, sign = all_cuts[meeting.span], region.sign
+            cuts, sign = all_cuts[junction.span], region.sign
             if turned:
                 cuts, sign = np.ascontiguousarray(-1 - cuts[:, ::-1]), -sign
-            left, right = (self._running_sums(side, meeting, sign) for side in (0, 1))
+            left, right = (self._running_sums(side, junction, sign) for side in (0, 1))
             bands = bands_of(left[0], right[0], cuts)
             totals, others = (sums[starts[1:] - 1] for _, starts, sums, _ in (left, right))
             found = np.zeros((len(bands), 3))
@@ -139,9 +139,9 @@ class Join:
             del left, right
         return [math.fsum(column) for column in np.concatenate(parts).T.tolist()]
 
-    def _rows(self, side: int, meeting: Meeting) -> tuple[Ints, Ints, Ints]:
+    def _rows(self, side: int, junction: Junction) -> tuple[Ints, Ints, Ints]:
         """The rows, where each starts in the table's weights, and a list's places in its rows."""
-        table, window, nodes = self.tables[side], self.plan.windows[side][-1], meeting.nodes[side]
+        table, window, nodes = self.tables[side], self.plan.windows[side][-1], junction.nodes[side]
         starts = window.starts[nodes.start : nodes.stop + 1]
         lows, places = window.lows[nodes], np.zeros(0, dtype=np.int64)
         last = window.widths[nodes] - 1
@@ -151,18 +151,18 @@ class Join:
             starts = firsts
         highs = lows + self.plan.rounded.step * last
         return (
-            np.column_stack([meeting.numbers[side], lows, highs, np.diff(starts)]),
+            np.column_stack([junction.numbers[side], lows, highs, np.diff(starts)]),
             starts,
             places,
         )
 
     def _running_sums(
-        self, side: int, meeting: Meeting, sign: int
+        self, side: int, junction: Junction, sign: int
     ) -> tuple[Ints, Ints, Floats, Ints]:
         """A half as the kernel takes it. With `sign` −1 each row is read from its top."""
         from exactperm.kernels.path_sums import accumulate_rows
 
-        rows, starts, places = self._rows(side, meeting)
+        rows, starts, places = self._rows(side, junction)
         weights, starts = self.tables[side].weights[starts[0] : starts[-1]], starts - starts[0]
         if sign < 0 and len(places):
             order = (starts[:-1] + starts[1:] - 1).repeat(rows[:, 3]) - np.arange(len(places))

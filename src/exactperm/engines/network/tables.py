@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from exactperm.arrays import Floats, Ints, ragged_ranges, run_starts
-from exactperm.engines.network.graph import Layer
-from exactperm.engines.network.windows import Plan, Window, most_entries
+from exactperm.engines.network.graph import EdgeLayer
+from exactperm.engines.network.windows import Window, WindowPlan, most_entries
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -17,7 +17,7 @@ _MOST_RECOUNTED = 300_000
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CostTable:
     """`weights` of the cells of the last layer's windows, laid end to end.
 
     A list has only the cells in use, and `cells` holds their numbers for each layer.
@@ -27,7 +27,7 @@ class Table:
     cells: list[Ints] = field(default_factory=list)
 
 
-def full_price(plan: Plan) -> tuple[float, float]:
+def full_price(plan: WindowPlan) -> tuple[float, float]:
     """Seconds and bytes for both full tables."""
     moved = sum(
         float(window.widths[layer.parents].sum(dtype=np.float64))
@@ -44,7 +44,7 @@ def _buffers(cells: list[float]) -> list[float]:
     return [max(cells[::-2]), max(cells[-2::-2])]
 
 
-def full_table(plan: Plan, side: int, runner: Runner) -> Table:
+def full_table(plan: WindowPlan, side: int, runner: Runner) -> CostTable:
     from exactperm.kernels.path_sums import shift_rows
 
     layers, windows, cells = plan.network.halves[side].layers, plan.windows[side], plan.cells[side]
@@ -56,10 +56,10 @@ def full_table(plan: Plan, side: int, runner: Runner) -> Table:
         moves = np.column_stack([*rows, new[layer.children + 1], windows[at + 1].shifts])
         turn = (len(layers) - at) % 2
         shift_rows(buffers[turn], buffers[1 - turn], moves, layer.steps.ways[layer.kinds])
-    return Table(buffers[0])
+    return CostTable(buffers[0])
 
 
-def listed_price(plan: Plan) -> tuple[float, float]:
+def listed_price(plan: WindowPlan) -> tuple[float, float]:
     """At least the seconds and bytes for both lists. Far out in a tail they take much less."""
     bounds = [
         most_entries(half, [window.widths for window in windows[1:]])[1:]
@@ -69,7 +69,7 @@ def listed_price(plan: Plan) -> tuple[float, float]:
     return moved * ENTRY_SECONDS, 16 * moved + ENTRY_BYTES * max(most for _, most in bounds)
 
 
-def listed_table(plan: Plan, side: int, runner: Runner, most: float) -> Table:
+def listed_table(plan: WindowPlan, side: int, runner: Runner, most: float) -> CostTable:
     """Gives up sooner than move more than `most` entries."""
     layers, windows = plan.network.halves[side].layers, plan.windows[side]
     cells, weights = [np.zeros(1, dtype=np.int64)], np.ones(1)
@@ -84,11 +84,11 @@ def listed_table(plan: Plan, side: int, runner: Runner, most: float) -> Table:
         firsts = run_starts(targets[1:] != targets[:-1])
         weights = np.add.reduceat(weights[order], firsts)  # NumPy adds each run pairwise.
         cells.append(targets[firsts])
-    return Table(weights, cells)
+    return CostTable(weights, cells)
 
 
 def _moved(
-    layer: Layer, windows: list[Window], cells: Ints, most: float = np.inf
+    layer: EdgeLayer, windows: list[Window], cells: Ints, most: float = np.inf
 ) -> tuple[Ints, Ints, Ints]:
     """For each entry and each edge out of its node: the edge, the entry and the cell reached."""
     old, new = (window.starts for window in windows)
@@ -102,7 +102,9 @@ def _moved(
     return edges, sources, targets.clip(first[edges], last[edges], out=targets)
 
 
-def true_costs(plan: Plan, side: int, table: Table, wanted: Ints) -> dict[int, Counter[int]]:
+def true_costs(
+    plan: WindowPlan, side: int, table: CostTable, wanted: Ints
+) -> dict[int, Counter[int]]:
     """The unrounded costs of the paths to these entries of a list, each with its weight."""
     layers, windows, trail = plan.network.halves[side].layers, plan.windows[side], []
     for at in range(len(layers) - 1, -1, -1):

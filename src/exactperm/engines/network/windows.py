@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactperm.arrays import Floats, Ints, Wholes
-from exactperm.engines.network.graph import Half, Layer, Meeting, Network
+from exactperm.engines.network.graph import EdgeLayer, HalfNetwork, Junction, PathNetwork
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
@@ -43,10 +43,10 @@ class Undecided(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rounded:
+class RoundedCosts:
     """The network with its costs rounded to whole `unit`s."""
 
-    network: Network
+    network: PathNetwork
     unit: int
 
     @cached_property
@@ -60,7 +60,7 @@ class Rounded:
     def ranges(self) -> list[list[tuple[Ints, Ints]]]:
         """For each half and layer, the root too, the least and greatest cost of each node."""
         halves = zip(self.network.halves, self.costs, strict=True)
-        return [_extremes(half.layers, costs) for half, costs in halves]
+        return [extremes(half.layers, costs) for half, costs in halves]
 
     @cached_property
     def step(self) -> int:
@@ -87,23 +87,23 @@ class Rounded:
             found.append(np.clip(cuts, -FAR, FAR).astype(np.int64))
         return found
 
-    def rows(self, meeting: Meeting) -> list[Ints]:
+    def rows(self, junction: Junction) -> list[Ints]:
         """Each half's last nodes as rows for the kernels, before any pruning."""
         return [
             np.column_stack([numbers, ranges[-1][0][nodes], ranges[-1][1][nodes], paths[nodes]])
             for numbers, nodes, ranges, paths in zip(
-                meeting.numbers, meeting.nodes, self.ranges, self._distinct_costs, strict=True
+                junction.numbers, junction.nodes, self.ranges, self._distinct_costs, strict=True
             )
         ]
 
     @cached_property
     def pairs_seen(self) -> float:
         total = 0.0
-        for meeting in self.network.meetings:
-            rows = self.rows(meeting)
+        for junction in self.network.junctions:
+            rows = self.rows(junction)
             for region, cuts in zip(self.network.regions, self.cuts, strict=True):
                 left, right = (signed(half, region.sign) for half in rows)
-                total += float(np.diff(bands_of(left, right, cuts[meeting.span])).sum())
+                total += float(np.diff(bands_of(left, right, cuts[junction.span])).sum())
         return total
 
     def _rounded(self, costs: Wholes) -> Wholes:
@@ -121,7 +121,7 @@ class Rounded:
                 ((costs + self.unit // 2) % self.unit * fineness // self.unit).astype(np.int64)
                 for costs in (layer.steps.costs for layer in half.layers)
             ]
-            lows, highs = _extremes(half.layers, errors)[-1]
+            lows, highs = extremes(half.layers, errors)[-1]
             least, most = least + int(lows.min()), most + int(highs.max()) + len(errors)
         added = len(self.network.layers) * (self.unit // 2)
         return least * self.unit // fineness - added, -(-most * self.unit // fineness) - added
@@ -137,21 +137,21 @@ class Rounded:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class WindowPlan:
     """`windows` has a list for each half, with an item for each layer and one for the root."""
 
-    rounded: Rounded
+    rounded: RoundedCosts
     windows: list[list[Window]]
     undecided: Undecided
 
     @classmethod
-    def of(cls, rounded: Rounded, runner: Runner) -> "Plan":
+    def of(cls, rounded: RoundedCosts, runner: Runner) -> "WindowPlan":
         network = rounded.network
         hulls = [np.tile([FAR, -FAR], (len(half.counts), 1)) for half in network.halves]
         work = np.zeros(3)
-        for meeting in runner.steps(network.meetings, rounded.pairs_seen * PAIR_SECONDS):
-            own = [hull[nodes] for hull, nodes in zip(hulls, meeting.nodes, strict=True)]
-            work += survey(rounded, meeting, rounded.rows(meeting), own)
+        for junction in runner.steps(network.junctions, rounded.pairs_seen * PAIR_SECONDS):
+            own = [hull[nodes] for hull, nodes in zip(hulls, junction.nodes, strict=True)]
+            work += survey(rounded, junction, rounded.rows(junction), own)
         windows = [
             _windows(*parts, rounded.step)
             for parts in zip(network.halves, rounded.costs, rounded.ranges, hulls, strict=True)
@@ -161,7 +161,7 @@ class Plan:
         return cls(rounded, windows, undecided)
 
     @property
-    def network(self) -> Network:
+    def network(self) -> PathNetwork:
         return self.rounded.network
 
     @cached_property
@@ -170,14 +170,16 @@ class Plan:
         return [[float(w.widths.sum(dtype=np.float64)) for w in half] for half in self.windows]
 
 
-def survey(rounded: Rounded, meeting: Meeting, rows: list[Ints], hulls: list[Ints]) -> Floats:
+def survey(
+    rounded: RoundedCosts, junction: Junction, rows: list[Ints], hulls: list[Ints]
+) -> Floats:
     """Widens the rows' `hulls`, and counts their undecided pairs, overlaps and entries."""
     from exactperm.kernels.path_sums import find_undecided
 
     work = np.zeros(3)
     for region, all_cuts in zip(rounded.network.regions, rounded.cuts, strict=True):
         left, right = (signed(half, region.sign) for half in rows)
-        cuts = all_cuts[meeting.span]
+        cuts = all_cuts[junction.span]
         bands = bands_of(left, right, cuts)
         # The boundary between b and b + 1 is that between −b − 1 and −b.
         one, other = hulls if region.sign > 0 else (-1 - hull[:, ::-1] for hull in hulls)
@@ -203,7 +205,7 @@ def bands_of(left: Ints, right: Ints, cuts: Ints) -> Ints:
     return np.asarray(right[:, 0].searchsorted(np.column_stack([first, end]) - left[:, :1]))
 
 
-def most_entries(half: Half, widths: list[Ints]) -> tuple[Floats, float, float]:
+def most_entries(half: HalfNetwork, widths: list[Ints]) -> tuple[Floats, float, float]:
     """Bounds on the last nodes' distinct costs, on all that are moved, and on most at a time."""
     entries, moved, most = np.ones(1), 0.0, 0.0
     for layer, width in zip(half.layers, widths, strict=True):
@@ -213,7 +215,7 @@ def most_entries(half: Half, widths: list[Ints]) -> tuple[Floats, float, float]:
     return entries, moved, most
 
 
-def _extremes(layers: list[Layer], gains: list[Ints]) -> list[tuple[Ints, Ints]]:
+def extremes(layers: list[EdgeLayer], gains: list[Ints]) -> list[tuple[Ints, Ints]]:
     found = [(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64))]
     for layer, gain in zip(layers, gains, strict=True):
         least, most = found[-1]
@@ -224,7 +226,7 @@ def _extremes(layers: list[Layer], gains: list[Ints]) -> list[tuple[Ints, Ints]]
 
 
 def _windows(
-    half: Half, costs: list[Ints], ranges: list[tuple[Ints, Ints]], hull: Ints, step: int
+    half: HalfNetwork, costs: list[Ints], ranges: list[tuple[Ints, Ints]], hull: Ints, step: int
 ) -> list[Window]:
     """From the last layer back: a node's hull holds its children's, less their edges' costs."""
     first, last, kept = hull[:, 0], hull[:, 1], []

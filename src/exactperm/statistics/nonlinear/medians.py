@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, affine
-from exactperm.engines.order_statistics import MedianDifference
+from exactperm.engines.order_statistics import MiddleValues
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Tails
 from exactperm.engines.resampling.forms import MedianForm
@@ -77,7 +77,7 @@ class _MedianDifference:
             if 0 < abs(observed) <= 2 * possible:  # A value may be taken for −observed first.
                 sure, possible = 0, 3 * possible
         values = self.fixed.values[ascending]
-        yield MedianDifference(layout, values, observed, (sure, possible)).offer(request)
+        yield MiddleValues(layout, values, observed, (sure, possible)).offer(request)
 
     def _with_errors(self, orders: Ints) -> tuple[Array, Array]:
         middles = self._one_of_each[self.levels.middle_levels(self.levels.counts(orders))]

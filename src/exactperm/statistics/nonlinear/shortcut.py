@@ -13,12 +13,15 @@ from exactperm.engines.resampling import enumeration
 from exactperm.execution.runner import Runner
 
 # Enumeration as quick as this is over before an engine is planned and loaded.
-_QUICK_SECONDS = 0.02
+_QUICK_SECONDS = 0.05
 
 
 class Countable(Measure, Protocol):
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
-        """Exact offers first. `rival` is the price of enumeration, which planning must beat."""
+        """Exact offers first. `rival` is the price of enumeration, which planning must beat.
+
+        A measure may say, by an attribute, that its law `is_symmetric` about 0.
+        """
 
 
 def counted(layout: Layout, measure: Countable) -> Problem:
@@ -38,8 +41,10 @@ class ObservedTails:
         # A checkpoint of the first release holds a sample or an enumeration, and goes on with it.
         if at is not None or visit.seconds < _QUICK_SECONDS or runner.plain_sampling:
             raise NoOfferError("No exact engine reaches this size.")
-        # A centre of 0 is that of a symmetric law, whose distance tail needs no engine.
-        is_mirrored = request.distance and self.measure.centre == 0
+        # A symmetric law's distance tail needs no engine.
+        is_mirrored = request.distance and (
+            self.measure.centre == 0 or getattr(self.measure, "is_symmetric", False)
+        )
         asked = replace(request, distance=request.distance and not is_mirrored)
         offers = self.measure.offers(asked, runner, visit.seconds)
         tails = planner.run_best(_with_rival(offers, visit), request, runner)[1]

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, quotient
-from exactperm.engines import network
 from exactperm.engines.linear import cdf
 from exactperm.engines.linear.question import reduce_scores
-from exactperm.engines.network.graph import PathSums, Region
+from exactperm.engines.network.studentised import StudentisedPaths
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Tails
 from exactperm.engines.resampling.forms import BrunnerMunzelForm, WelchForm
@@ -39,6 +38,8 @@ from exactperm.statistics.pool import Pool
 
 # A variance that is less than this share of the sum it was taken from has lost too many bits.
 _CANCELLED = 1 / 64
+# More values are not worth sorting for the network, which is then out of reach.
+_MOST_NETWORKED = 100_000
 
 
 def welch(pool: Pool) -> Evaluated:
@@ -110,20 +111,6 @@ class _Studentised(Settled):
         return self.parts(self.summaries(np.arange(self.layout.size)[None])[0])
 
 
-def _beyond(d: Wholes, rest: Wholes, scale: int, observed: tuple[int, int]) -> list[Region]:
-    """Where d / √(scale × cost + rest) is at least the `observed` d ≥ 0 over its root variance."""
-    (own, variance), everything = observed, 1 << 4000
-    if not own:
-        strict = inclusive = 0 * d + everything
-    else:
-        room = d * d * variance - rest * own**2
-        strict, inclusive = ((room - less) // (scale * own**2) for less in (1, 0))
-    nothing = 0 * d - everything
-    return [
-        Region(1, np.where(d > 0, strict, nothing), np.where(d >= (own > 0), inclusive, nothing))
-    ]
-
-
 def _ratio(d: Floats, squares: Floats, weight: float) -> Floats:
     """d / √(squares − weight × d²), or NaN where that is not accurate."""
     variance = squares - weight * d * d
@@ -191,12 +178,17 @@ class _Welch(_Studentised):
 
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
         m, n = self.layout.sizes
-        if request.distance:
-            return
-        if m == n:
+        if m == n and not request.distance:
             yield Offer("linear", "exact", 0, 0, partial(self._by_total, request))
-        elif self.fixed.errors is None:
-            yield from network.offers(self._path_sums(), request, runner, rival)
+        elif m != n and self.fixed.errors is None and self.layout.size <= _MOST_NETWORKED:
+            yield from self._as_path_sum().offers(request, runner, rival)
+
+    @property
+    def is_symmetric(self) -> bool:
+        if self.layout.strata is not None or self.fixed.errors is not None:
+            return False
+        values = np.sort(self.fixed.values)
+        return bool((values + values[::-1] == values[0] + values[-1]).all())
 
     def _by_total(self, request: Request, runner: Runner) -> Tails:
         """With equal sizes t = s / √(whole − weight × s²), which rises with s, out to ±∞."""
@@ -217,10 +209,9 @@ class _Welch(_Studentised):
         engine, lower = cdf.lower_tail(reduction.sum, low, high, request, runner)
         return Tails(engine, lower, lower.opposite())
 
-    def _path_sums(self) -> PathSums:
-        """The score is x's total and the cost its sum of squares, each with a suitable sign."""
-        (m, n), is_upper = self.layout.sizes, self.observed_key >= 0
-        values = self.fixed.values.astype(object) * (1 if is_upper else -1)
+    def _as_path_sum(self) -> StudentisedPaths:
+        """The score is x's total, and the cost ± its sum of squares, whichever V rises with."""
+        (m, n), values = self.layout.sizes, self.fixed.values.astype(object)
         values -= np.sort(values)[len(values) // 2]
         distinct, ties = np.unique(values, return_counts=True)
         total, squares = values.sum(), (values * values).sum()
@@ -238,9 +229,7 @@ class _Welch(_Studentised):
 
         d, rest = parts(values[:m].sum())
         observed = d, rest + scale * (values[:m] ** 2).sum()
-        return PathSums(
-            self.layout, ties, step, lambda s: _beyond(*parts(s), abs(scale), observed), is_upper
-        )
+        return StudentisedPaths(self.layout, ties, step, parts, abs(scale), observed)
 
     @cached_property
     def _weights(self) -> tuple[Fraction, Fraction]:
@@ -293,17 +282,21 @@ class _BrunnerMunzel(_Studentised):
         return d, Fraction(m * x_squares - d * d, m - 1), Fraction(n * y_squares - d * d, n - 1)
 
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
-        if request.distance:
-            return
         (m, n), (own, u, v) = self.layout.sizes, self.observed_parts
-        sign, observed = (1 if own >= 0 else -1), (abs(own), int((u + v) * (m - 1) * (n - 1)))
 
         def step(level: int, below: Wholes, c: Wholes) -> tuple[Wholes, Wholes]:
             d, p, q = self.levels.placements(level, below, c)
-            return sign * c * p, m * (n - 1) * c * p * p + n * (m - 1) * d * q * q
+            return c * p, m * (n - 1) * c * p * p + n * (m - 1) * d * q * q
 
-        def regions(d: Wholes) -> list[Region]:
-            return _beyond(d, -(m + n - 2) * d * d, 1, observed)
+        def parts(d: Wholes) -> tuple[Wholes, Wholes]:
+            return d, -(m + n - 2) * d * d
 
-        sums = PathSums(self.layout, self.levels.ranking.counts, step, regions, sign > 0)
-        yield from network.offers(sums, request, runner, rival)
+        ties, observed = self.levels.ranking.counts, (own, int((u + v) * (m - 1) * (n - 1)))
+        return StudentisedPaths(self.layout, ties, step, parts, 1, observed).offers(
+            request, runner, rival
+        )
+
+    @property
+    def is_symmetric(self) -> bool:
+        ties = self.levels.ranking.counts
+        return self.layout.strata is None and bool((ties == ties[::-1]).all())
