@@ -1,7 +1,7 @@
 """Two-sample statistics that are not sums, against SciPy's exact test and its sampling.
 
-A sample as narrow as the default `rtol` would take SciPy hours. So it is timed on `DRAWS` draws, and
-that rate is carried to the draws at which a 99% interval has a relative width of `WIDTH`.
+A sample as narrow as the default `rtol` would take SciPy hours. So it is timed on `DRAWS` draws,
+and that rate is carried to the draws at which a 99% interval has a relative width of `WIDTH`.
 """
 
 import math
