@@ -135,6 +135,16 @@ def test_wide_tables_and_many_values():
     assert many.pvalue_adjusted.tolist() == [2 * ep.two_sample(A, C).pvalue, 1]
 
 
+def test_many_values_in_three_groups(run):
+    TABLES["csv"](TIDY)
+    expected = [min(2 * ep.k_sample([A, B, C]).pvalue, 1), 1]
+    found = ep.compare(TIDY, ["score", "site"], "arm", adjust="holm")
+    assert found.pvalue_adjusted.tolist() == pytest.approx(expected)
+    for command in ("compare", "k-sample"):
+        ran = run(f"{command} t --value score site --group arm --adjust holm --format json")
+        assert ran.json["pvalue_adjusted"] == pytest.approx(expected)
+
+
 def test_an_evident_group_need_not_be_named():
     assert ep.compare({"g": [*"aabb"], "v": A}, "v").sizes == (2, 2)
     with pytest.raises(ValueError, match="group="):

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from exactperm.cli.options.reading import EventColumns
-from exactperm.cli.testing import TestCommand, statistic_option
+from exactperm.cli.shifts import ManyCommand
+from exactperm.cli.testing import statistic_option
 from exactperm.io.reading import DataFile, Samples, Selection, read_k_samples
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(EventColumns, TestCommand):
+class Command(EventColumns, ManyCommand):
     """Compare several independent samples, or test for a trend across them."""
 
     design = "k_sample"
