@@ -215,3 +215,38 @@ def test_a_checkpoint(tmp_path):
     assert first.engine == "pairing-split"
     with pytest.raises(ValueError, match="checkpoint"):
         ep.correlation(x, -y, "pearson", execution=execution)
+
+
+@pytest.mark.parametrize("ties", [(40, 40), (3, 40), (4, 5)])
+@pytest.mark.parametrize("name", NAMES)
+def test_the_list_agrees_with_the_tails(name, ties):
+    rng = np.random.default_rng(ties)
+    x, y = (rng.permutation(13) % levels for levels in ties)
+    result = ep.correlation(x, y, name)
+    law = result.distribution
+    assert law.counts.sum() == law.total == result.total
+    assert law.counts[law.support <= result.statistic].sum() / law.total == result.pvalue_less
+    assert law.support**2 @ (law.counts / law.total) == pytest.approx(law.var(), rel=1e-12)
+
+
+def test_pearson_on_rating_scales_of_any_length():
+    table = np.array([[310, 220, 100], [280, 260, 130], [190, 170, 90]])
+    x, y = np.indices(table.shape).reshape(2, -1).repeat(table.ravel(), axis=1)
+    result = ep.correlation(x / 10 + 3, 5 - y, "pearson", two_sided="distance")
+    assert (result.guarantee, result.engine) == ("exact", "trend-fourier")
+    assert result.pvalue_less == pytest.approx(result.pvalue_asymptotic / 2, rel=0.1)
+    assert result.pvalue == pytest.approx(result.pvalue_asymptotic, rel=0.1)
+
+
+def test_the_effect_size_and_the_summary():
+    answers = pd.Categorical.from_codes([0, 1, 1, -1, 1], ["no", "yes"], ordered=True)
+    result = ep.correlation([0.5, 1.5, 2.5, 3, 9.5], answers, "kendall", nan_policy="omit")
+    assert (result.effect_size.name, result.effect_size.value) == (
+        "Kendall's tau-b",
+        result.statistic,
+    )
+    rows = [(row.size, row.missing, row.median, row.mean) for row in result.summary]
+    assert rows == [(4, 0, 2, 3.5), (4, 1, "yes", None)]
+    assert pickle.loads(pickle.dumps(result)).summary == result.summary
+    assert "difference" not in repr(ep.correlation([1, 2, 3, 4, 5], [1, 2, 3, 4, 5]))
+    assert math.isnan(ep.correlation([1, 2], [3, 3]).effect_size.value)

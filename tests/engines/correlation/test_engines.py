@@ -11,9 +11,10 @@ import pytest
 
 import exactperm as ep
 from exactperm.engines.correlation import inversions, network, network_plan, split
-from exactperm.engines.correlation.concordance import Concordance
+from exactperm.engines.correlation.concordance import _THREADED_PATIENCE, Concordance
 from exactperm.engines.correlation.linear_by_linear import LinearByLinear
 from exactperm.engines.correlation.margins import Margin
+from exactperm.engines.k_sample.network import kendall_offer
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Request
 from exactperm.engines.resampling.monte_carlo import RandomArrangements
@@ -102,6 +103,19 @@ def test_the_network_past_countable_sizes():
         assert counts.upper.inclusive.value == pytest.approx(wanted["greater"], rel=1e-13, abs=0)
 
 
+def test_the_trend_of_a_table_agrees_with_the_network():
+    rows = Margin(np.array([10, 12, 16]), np.array([19, 23, 18]))
+    columns = Margin(np.array([-3, 0, 3]), np.array([25, 14, 21]))
+    total = LinearByLinear(rows, columns, 0, Fraction(1, 7), Fraction(-2))
+    at = float(Fraction(90, 7) - 2)
+    ours, theirs = (shortcut(DISTANCE, Runner(), at) for shortcut in (total, total._as_trend()))
+    assert ours.engine != theirs.engine
+    for one, other in ((ours.upper, theirs.upper), (ours.distant, theirs.distant)):
+        assert one.strict.value < one.inclusive.value
+        assert one.inclusive.value == pytest.approx(other.inclusive.value, rel=1e-10)
+        assert one.strict.value == pytest.approx(other.strict.value, rel=1e-10)
+
+
 def test_the_stated_reach_is_within_the_budget():
     rng = np.random.default_rng(0)
     patterns = [([1] * 8 + [2] + [1] * 8, [2] + [1] * 16), ([1] * 18, [1] * 16 + [2])]
@@ -111,6 +125,13 @@ def test_the_stated_reach_is_within_the_budget():
         plan = network_plan.cheapest(*map(of_midranks, ties), windows=2)
         assert plan.seconds < Request().seconds
         assert plan.memory < ep.Execution().max_memory
+
+
+def test_the_dearest_five_level_scales_for_kendall_are_within_the_budget():
+    """These margins were found by a local search for the highest price."""
+    rows, columns = np.array([[10, 12, 16, 11, 11], [11, 11, 16, 12, 10]])
+    offers = kendall_offer(rows, columns, [0, 0]), kendall_offer(columns, rows, [0, 0])
+    assert min(offer.seconds for offer in offers) < Request().seconds * _THREADED_PATIENCE
 
 
 def test_the_network_stops_at_its_limits():

@@ -1,13 +1,11 @@
 """exactperm correlation"""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from exactperm.cli.options.reading import FileForm, data_option
 from exactperm.cli.testing import TestCommand, statistic_option
-from exactperm.designs.correlation import correlation
 from exactperm.io.reading import DataFile, Samples, Selection, parse_numbers, read_two_columns
-from exactperm.results.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +32,3 @@ class Command(TestCommand):
 
     def read(self, source: DataFile, selection: Selection) -> Samples:
         return read_two_columns(source, selection)
-
-    def test(self, samples: Samples, **options: Any) -> Result:
-        x, y = samples.arguments()
-        return correlation(x, y, **options)

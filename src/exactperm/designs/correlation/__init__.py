@@ -1,12 +1,13 @@
 """Two variables, measured on the same subjects."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from exactperm.arrays import Array
 from exactperm.designs.catalogue import configured
-from exactperm.designs.correlation.statistics import ENTRIES, variables
+from exactperm.designs.correlation.statistics import COEFFICIENTS, ENTRIES, variables
 from exactperm.designs.docstrings import documented
 from exactperm.designs.pooling import pool_samples, warn_if_misaligned
 from exactperm.engines.layout import Layout
@@ -14,12 +15,15 @@ from exactperm.engines.planner import Method
 from exactperm.engines.problem import Problem
 from exactperm.execution.settings import Execution
 from exactperm.inference.design import Design, Trial
+from exactperm.inference.effect_sizes import EffectSize
 from exactperm.inference.options import Alternative, NanPolicy, TwoSided
+from exactperm.inference.summaries import GroupSummary, of_values
 from exactperm.io.writing.numbers import counted, listed
 from exactperm.results.conclude import conclude
 from exactperm.results.result import Result
 from exactperm.samples.decimals import round_to, warn_of_inexact_decimals
 from exactperm.samples.intake import Sample, as_sample, joined
+from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool, Ties
 
 
@@ -130,6 +134,17 @@ class Correlation(Design):
         return function_problem(function, pool.values)
 
     @classmethod
+    def effect_size(cls, entry: Entry, pool: Pool) -> EffectSize | None:
+        if entry.function:
+            return None
+        value = math.nan if any(_are_constant(pool)) else entry.evaluate(pool).value
+        return EffectSize(COEFFICIENTS[entry.name], value)
+
+    @classmethod
+    def summary(cls, pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
+        return list(map(_summary, labels, variables(pool), pool.scales or (None, None)))
+
+    @classmethod
     def reported_sizes(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
         return sizes[:1]
 
@@ -152,10 +167,10 @@ class Correlation(Design):
         if pooled is None:
             return Trial(self, None, (len(x),), labels)
         values = joined([*map(self._rounded, samples, pooled.values.reshape(2, -1))])
-        ordinal = x.categories is not None or y.categories is not None
-        pool = Pool(values, Layout.of_blocks(pooled.sizes[0], 2), options.tie_rule, ordinal=ordinal)
-        notes = pooled.notes
-        is_flat = [bool((each == each[0]).all()) for each in variables(pool)]
+        scales = x.categories, y.categories
+        layout, ordinal = Layout.of_blocks(pooled.sizes[0], 2), scales != (None, None)
+        pool = Pool(values, layout, options.tie_rule, ordinal=ordinal, scales=scales)
+        notes, is_flat = pooled.notes, _are_constant(pool)
         if any(is_flat) and not options.entry.function:
             subject = (
                 "Each variable"
@@ -163,7 +178,7 @@ class Correlation(Design):
                 else f"The {('second', 'first')[is_flat[0]]} variable"
             )
             notes += (f"{subject} is constant, so there is no coefficient; it is given as 0.",)
-        return Trial(self, pool, pooled.sizes[:1], labels, notes)
+        return Trial(self, pool, pooled.sizes[:1], labels, notes, missing=pooled.missing)
 
     def _rounded(self, sample: Sample, values: Array) -> Array:
         if self.options.digits is not None and sample.categories is None:
@@ -171,3 +186,15 @@ class Correlation(Design):
         if self.options.entry.numeric:
             warn_of_inexact_decimals(values)
         return values
+
+
+def _are_constant(pool: Pool) -> list[bool]:
+    return [bool((values == values[0]).all()) for values in variables(pool)]
+
+
+def _summary(label: str, values: Array, categories: tuple[Any, ...] | None) -> GroupSummary:
+    row = of_values(label, values, categories is not None)
+    if categories is None:
+        return row
+    median, q1, q3 = (str(categories[code]) for code in (row.median, row.q1, row.q3))
+    return replace(row, median=median, q1=q1, q3=q3)

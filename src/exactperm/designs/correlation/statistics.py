@@ -15,6 +15,12 @@ from exactperm.statistics.entry import ASSOCIATION, Entry, Evaluated
 from exactperm.statistics.pool import Pool
 from exactperm.statistics.scores import wilcoxon
 
+COEFFICIENTS = {
+    "spearman": "Spearman's rho",
+    "kendall": "Kendall's tau-b",
+    "pearson": "Pearson's r",
+}
+
 
 def variables(pool: Pool) -> tuple[Array, Array]:
     x, y = pool.values.reshape(2, -1)

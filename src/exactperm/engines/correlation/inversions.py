@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Array, Ints
+from exactperm.engines.correlation.listing import Tabled
 from exactperm.engines.k_sample.tail_counts import TailCounts, tails_at
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import Tails
@@ -50,9 +51,7 @@ def offers(runs: Ints, cuts: Sequence[Fraction]) -> list[Offer[Tails]]:
         both = found, TailCounts(found.above, found.equal, found.below)
         return tails_at(engine, cuts, both[::-1] if is_upper else both)
 
-    factors = law.size - int(runs.max())
-    seconds = factors * (max(count, 0) * _CELL_SECONDS * (1 + law.size / 500) + 1e-5)
-    memory = 3 * max(count, 0) * (40 + factors * math.log2(law.size) / 8)
+    seconds, memory = law.series_cost(max(count, 0))
 
     def expand(runner: Runner) -> Tails:
         return tails("inversion-counts", law.counted(count, runner, seconds))
@@ -66,6 +65,19 @@ def offers(runs: Ints, cuts: Sequence[Fraction]) -> list[Offer[Tails]]:
 
         found.append(Offer("inversion-fourier", "exact", circle.seconds, 100 * _PIECE, invert))
     return found
+
+
+def tabling_offer(runs: Ints) -> Offer[Tabled]:
+    """The whole distribution of Kendall's S, which is symmetric."""
+    law = _QMultinomial(runs)
+    seconds, memory = law.series_cost(law.pairs // 2)
+
+    def run(runner: Runner) -> Tabled:
+        half = law.series(law.pairs // 2, runner, seconds)
+        ways = np.concatenate([half, half[: (law.pairs + 1) // 2][::-1]])
+        return np.arange(-law.pairs, law.pairs + 1, 2), ways
+
+    return Offer("inversion-counts", "exact", seconds, memory, run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +102,14 @@ class _QMultinomial:
         """The eⱼ, which add up to 0."""
         return np.asarray(1 - np.bincount(self.runs - 1, minlength=self.size)[::-1].cumsum()[::-1])
 
-    def counted(self, count: int, runner: Runner, seconds: float) -> TailCounts:
-        """By the power series up to z^count."""
-        if count < 0:
-            return TailCounts(above=Fraction(1))
+    def series_cost(self, count: int) -> tuple[float, float]:
+        """The seconds and bytes of `series`."""
+        factors = self.size - int(self.runs.max())
+        seconds = factors * (count * _CELL_SECONDS * (1 + self.size / 500) + 1e-5)
+        return seconds, 3 * count * (40 + factors * math.log2(self.size) / 8)
+
+    def series(self, count: int, runner: Runner, seconds: float) -> Array:
+        """The coefficients up to that of z^count."""
         *rest, largest = sorted(self.runs.tolist())
         series = np.zeros(count + 1, dtype=object)
         series[0] = 1
@@ -102,6 +118,12 @@ class _QMultinomial:
             series[step:] = series[step:] - series[:-step]
             padded = np.concatenate([series, np.zeros(-len(series) % divisor, dtype=object)])
             series = padded.reshape(-1, divisor).cumsum(axis=0).ravel()[: count + 1]
+        return series
+
+    def counted(self, count: int, runner: Runner, seconds: float) -> TailCounts:
+        if count < 0:
+            return TailCounts(above=Fraction(1))
+        series = self.series(count, runner, seconds)
         below, equal = Fraction(series[:-1].sum()), Fraction(series[-1])
         total = math.factorial(self.size) // math.prod(map(math.factorial, self.runs.tolist()))
         return TailCounts(below, equal, total - below - equal)

@@ -5,7 +5,7 @@ Mehta and Patel (1990), Journal of the American Statistical Association 85, 453-
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,12 +19,16 @@ from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Offer, Request, run_cheapest
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Constant
+from exactperm.engines.tables.trend import ScoreProducts, TrendTails
+from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
-from exactperm.samples.fixed_point import to_float
+from exactperm.samples.fixed_point import Fixed, to_float
 
 # Work this brief is done in NumPy sooner than a compiled engine is loaded.
 _QUICK_SECONDS = 0.03
+# On so few levels, and scores so near together, Fourier inversion reaches any number of pairs.
+_FEW_LEVELS, _COARSE = 5, 12
 # The relative error of a reported value, from the few roundings that made it a float.
 _REPORTING_ERROR = Fraction(1, 2**51)
 
@@ -73,9 +77,26 @@ class LinearByLinear:
         offers = [quick := split.offer(rows, columns, windows)]
         if not quick or quick.seconds > _QUICK_SECONDS or quick.memory > runner.max_memory:
             offers.append(network.offer(rows, columns, windows, request))
-        return run_cheapest(
-            [_as_tails(offer, points) for offer in offers if offer], request, runner
-        )
+        try:
+            return run_cheapest([_as_tails(o, points) for o in offers if o], request, runner)
+        except TooLargeError:
+            fewer = min(len(rows.totals), len(columns.totals))
+            if (
+                self.tolerance
+                or fewer > _FEW_LEVELS
+                or max(rows.largest, columns.largest) > _COARSE
+            ):
+                raise
+        return self._as_trend()(request, runner, to_float(self.origin + self.unit * point))
+
+    def _as_trend(self) -> TrendTails:
+        """On the table that pairs the scores in order, which has the right margins."""
+        rows, columns = self.rows, self.columns
+        ends = np.minimum.outer(rows.totals.cumsum(), columns.totals.cumsum())
+        table = np.diff(np.diff(ends, axis=0, prepend=0), axis=1, prepend=0)
+        products = ScoreProducts.of(table, Fixed(rows.scores), Fixed(columns.scores))
+        origin = self.origin + self.unit * products.origin
+        return TrendTails(replace(products, unit=self.unit * products.unit, origin=origin))
 
     def _as_sum(self, point: Fraction, slack: Fraction) -> LinearStatistic:
         """With two scores on one side, T − point is a sum over those with the higher one."""

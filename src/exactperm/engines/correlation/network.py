@@ -16,6 +16,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.correlation import network_plan as plans
+from exactperm.engines.correlation.listing import Tabled
 from exactperm.engines.correlation.margins import Margin, Window
 from exactperm.engines.k_sample.compositions import multinomials
 from exactperm.engines.k_sample.tail_counts import (
@@ -55,6 +56,26 @@ def offer(
         return network.join(front, plan.front[-1], back, windows)
 
     return Offer(ENGINE, "exact", plan.seconds, plan.memory, run)
+
+
+def tabling_offer(rows: Margin, columns: Margin, request: Request) -> Offer[Tabled] | None:
+    """The whole distribution, where floats can hold its counts."""
+    if not _is_counted(columns) or not (cost := plans.whole_sweep(rows, columns)):
+        return None
+    prices, memory = cost
+
+    def run(runner: Runner) -> Tabled:
+        network = _Network(rows, columns, runner, request.allowance(runner))
+        last = network.sweep(range(len(rows.totals)), prices)
+        (low,), _, (stop,), offsets, weights = last.lists
+        values = last.step * (low + offsets[:stop].astype(np.int64)) + last.origin * columns.sum
+        return values, (weights[:stop] / START_WEIGHT).astype(np.int64)
+
+    return Offer(ENGINE, "exact", float(prices.sum()), memory, run)
+
+
+def _is_counted(columns: Margin) -> bool:
+    return Layout(tuple(columns.totals.tolist())).has_fewer_than(COUNTABLE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +135,7 @@ class _Network:
         self.sums = reduce(np.add.outer, scores).ravel()
         self.index = np.full(len(sizes), -1, dtype=np.int32)
         self.held = plans.KEY_BYTES * len(sizes)
-        self.is_counted = Layout(tuple(columns.totals.tolist())).has_fewer_than(COUNTABLE)
+        self.is_counted = _is_counted(columns)
         self._ways: dict[int, Floats] = {}
 
     def sweep(self, rows: Sequence[int], prices: Floats, first: int | None = None) -> _Layer:

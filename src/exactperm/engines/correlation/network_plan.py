@@ -56,13 +56,8 @@ def join_seconds(left: Array, right: Array, windows: int) -> Floats:
 
 
 def cheapest(rows: Margin, columns: Margin, windows: int) -> Plan | None:
-    if rows.size > _MOST_PAIRS or rows.size * rows.largest * columns.largest > 2**58:
-        return None
-    forecasts = [
-        _Forecast(*pair, windows)
-        for pair in ((rows, columns), (columns, rows))
-        if np.log2(pair[1].totals + 1).sum() <= np.log2(_MOST_KEYS)
-    ]
+    pairs = (rows, columns), (columns, rows)
+    forecasts = [_Forecast(*pair, windows) for pair in pairs if _is_in_range(*pair)]
 
     def best(reordered: bool) -> Plan | None:
         plans = (each.plan(order) for each in forecasts for order in each.orders(reordered))
@@ -70,6 +65,22 @@ def cheapest(rows: Margin, columns: Margin, windows: int) -> Plan | None:
 
     plan = best(reordered=False)
     return best(reordered=True) if plan and plan.seconds > _WORTH_REORDERING else plan
+
+
+def whole_sweep(rows: Margin, columns: Margin) -> tuple[Floats, float] | None:
+    """Each row's price and the peak memory, where one side takes all the rows."""
+    if not _is_in_range(rows, columns):
+        return None
+    side = _Forecast(rows, columns, 0).side(np.arange(len(rows.totals)))
+    stored, keys = side.states * side.room, float((columns.totals + 1).prod())
+    return side.prices + stored * STORING_SECONDS, 2 * ENTRY_BYTES * stored.max() + keys * KEY_BYTES
+
+
+def _is_in_range(rows: Margin, columns: Margin) -> bool:
+    """Whether the sums fit int64, and the columns' states an index."""
+    if rows.size > _MOST_PAIRS or rows.size * rows.largest * columns.largest > 2**58:
+        return False
+    return bool(np.log2(columns.totals + 1).sum() <= np.log2(_MOST_KEYS))
 
 
 class _Side(NamedTuple):
@@ -98,7 +109,7 @@ class _Forecast:
 
     def plan(self, order: Ints) -> Plan | None:
         """The front takes the first rows of the order, and the back the rest from its far end."""
-        front, back = self._side(order[:-1]), self._side(order[:0:-1])
+        front, back = self.side(order[:-1]), self.side(order[:0:-1])
         right = back.lengths[::-1]
         seconds = front.prices.cumsum() + back.prices.cumsum()[::-1]
         stored = front.states * front.room, back.states * back.room
@@ -124,7 +135,7 @@ class _Forecast:
             float(entries) * ENTRY_BYTES + keys * KEY_BYTES,
         )
 
-    def _side(self, order: Ints) -> _Side:
+    def side(self, order: Ints) -> _Side:
         totals, scores = (
             self.rows.totals[order],
             self.rows.scores[order] - self.rows.scores[order[0]],

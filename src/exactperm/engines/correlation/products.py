@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, fitted
+from exactperm.engines.correlation import network
 from exactperm.engines.correlation.linear_by_linear import LinearByLinear
+from exactperm.engines.correlation.listing import ListedPairings, Tabled
 from exactperm.engines.correlation.margins import Margin
 from exactperm.engines.layout import Layout
-from exactperm.engines.problem import Problem
+from exactperm.engines.planner import Offer, Request
+from exactperm.engines.probability import Tails
+from exactperm.engines.problem import Constant, Measure, Problem
 from exactperm.engines.resampling.forms import LinearForm
+from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import Fixed
 
@@ -27,7 +32,26 @@ def product_problem(x: Fixed, y: Fixed) -> tuple["Products", Problem]:
     measure = (Products if is_narrow else WideProducts)(u, v, rows, columns, slack)
     unit = 1 / measure.root
     total = LinearByLinear(rows, columns, measure.total, unit, -measure.mean * unit, slack)
-    return measure, Problem(Layout.of_pairings(rows.size), measure, total)
+    layout = Layout.of_pairings(rows.size)
+    shortcut = _Sums(measure, layout, total) if total.variance else Constant(0.0)
+    return measure, Problem(layout, measure, shortcut)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums(ListedPairings):
+    measure: Measure
+    layout: Layout
+    total: LinearByLinear
+
+    def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
+        return self.total(request, runner, at)
+
+    def tabling_offers(self, request: Request) -> list[Offer[Tabled]]:
+        if isinstance(self.measure, WideProducts):
+            return []
+        margins = self.total.rows, self.total.columns
+        offers = (network.tabling_offer(*pair, request) for pair in (margins, margins[::-1]))
+        return [offer for offer in offers if offer]
 
 
 def _reduced(scores: Fixed) -> tuple[Margin, Wholes, int]:
