@@ -19,7 +19,9 @@ from exactperm.kernels.sampling import _GOLDEN, _below, _mixed
 
 _u = np.uint64
 _HALF, _LOW_HALF = _u(32), _u(2**32 - 1)
-LINEAR, SQUARES, BETWEEN, WELCH = range(4)
+# Stands in for a variance that has cancelled to 0 or less.
+_TINY = 1e-200
+_PLENTY = 8192
 
 
 @kernel
@@ -45,24 +47,31 @@ def draw(places: Ints, ends: Ints, kept: Ints, seed: int, orders: Ints) -> None:
 
 @kernel
 def propose(places: Ints, movers: Array, pairs: Array, seed: int, moves: Array) -> None:
-    """Fill the rows of `moves` with exchanges between two groups of one stratum.
+    """Fill `moves` with exchanges between two groups of one stratum.
 
     A row of `movers` is a place, its stratum's first slot in `places`, how many of the stratum's
     slots are of other groups, and its own group's first slot and size. If there are `pairs` of
-    observations, three moves in four are one of those. Cost: O(1) a move.
+    observations, three moves in four are one of those. Once there are plenty of moves, a chain
+    takes a random run of the earlier ones. Cost: O(1) a move.
     """
-    stream = _mixed(_u(seed))
-    for move in range(len(moves)):
+    stream, length, flat = _mixed(_u(seed)), moves.shape[1], moves.reshape(-1)
+    fresh = min(len(moves), 8 + (_PLENTY + 4 * len(places)) // length)
+    for move in range(_u(fresh * length)):
         stream += _GOLDEN
-        word = _mixed(stream)
-        if len(pairs) and move & 3:
+        word, at = _mixed(stream), _u(2) * move
+        if len(pairs) and word & _u(3):
             pair = ((word >> _HALF) * _u(len(pairs))) >> _HALF
-            moves[move, 0], moves[move, 1] = pairs[pair, 0], pairs[pair, 1]
+            flat[at], flat[at + _u(1)] = pairs[pair, 0], pairs[pair, 1]
             continue
         mover = ((word >> _HALF) * _u(len(movers))) >> _HALF
         slot = _u(movers[mover, 1]) + (((word & _LOW_HALF) * _u(movers[mover, 2])) >> _HALF)
         slot += _u(slot >= _u(movers[mover, 3])) * _u(movers[mover, 4])
-        moves[move, 0], moves[move, 1] = movers[mover, 0], places[slot]
+        flat[at], flat[at + _u(1)] = movers[mover, 0], places[slot]
+    for chain in range(fresh, len(moves)):
+        stream += _GOLDEN
+        source, target = _u(2 * _below(stream, (fresh - 1) * length)), _u(2 * chain * length)
+        for at in range(_u(2 * length)):
+            flat[target + at] = flat[source + at]
 
 
 @kernel
@@ -122,78 +131,97 @@ def walk_totals(
     level: float,
     starts: Floats,
     trace: Floats,
-    shape: int,
-    groups: Ints,
+    groups: Array,
     scores: Floats,
     weights: Floats,
-    origins: Floats,
 ) -> None:
-    """A function of the sums S[j] = origins[j] + Σ weights[group, j] × scores[observation, j].
+    """Σ (u T + w T²) over the groups' totals T of the scores, where (u, w) is a row of `weights`.
 
-    By `shape` it is S[0], Σ S[j]², or S[0] / √(S[1] − S[0]²). For `BETWEEN`, S[g] is group g's own
-    total, from origins[g], and the statistic is Σ weights[g, 0] × S[g]².
-    Cost: O(N) a chain and O(1) a step, for each column of scores.
+    `slopes` holds each group's u + 2 w T. Cost: O(N) a chain and O(1) a step.
+    """
+    size = len(scores)
+    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
+    slopes, curves = np.empty(len(weights)), np.empty(len(weights))
+    for chain in range(len(orders)):
+        value = total = 0.0
+        for place in range(size):
+            item, g = _u(orders[chain, place]), _u(groups[place])
+            order[place], where[item] = item, place
+            total += scores[item]
+            if place + 1 == size or groups[place + 1] != groups[place]:
+                u, w = sign * weights[g, 0], sign * weights[g, 1]
+                slopes[g], curves[g] = u + 2 * w * total, w
+                value, total = value + total * (u + w * total), 0.0
+        starts[chain] = value
+        for step in range(moves.shape[1]):
+            first, second = moves[chain, step, 0], moves[chain, step, 1]
+            if first < 0:
+                first, second = where[_u(~first)], where[_u(~second)]
+            a, b = _u(first), _u(second)
+            g, h, given, taken = _u(groups[a]), _u(groups[b]), _u(order[a]), _u(order[b])
+            gain = scores[taken] - scores[given] if g != h else 0.0
+            new = value + gain * (slopes[g] - slopes[h] + gain * (curves[g] + curves[h]))
+            if new >= level:
+                value, order[a], order[b], where[given], where[taken] = new, taken, given, b, a
+                slopes[g] += 2 * curves[g] * gain
+                slopes[h] -= 2 * curves[h] * gain
+            else:
+                a = b = _u(0)
+            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
+
+
+@kernel
+def walk_sums(
+    orders: Ints,
+    moves: Array,
+    sign: float,
+    level: float,
+    starts: Floats,
+    trace: Floats,
+    groups: Array,
+    scores: Floats,
+    weights: Floats,
+    is_ratio: bool,
+) -> None:
+    """Σ S[j]² over the sums S[j] = Σ weights[group, j] × scores[observation, j].
+
+    If it `is_ratio`, S[0] / √(S[1] − S[0]²). Cost: O(N) a chain and O(1) a step, for each sum.
     """
     size, columns = scores.shape
     order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    sums, tried = np.empty(len(origins)), np.empty(len(origins))
+    sums, tried = np.empty(columns), np.empty(columns)
     for chain in range(len(orders)):
         for place in range(size):
             order[place] = orders[chain, place]
             where[_u(orders[chain, place])] = place
         value = 0.0
-        if shape == BETWEEN:
-            place = 0
-            for g in range(len(sums)):
-                total = origins[g]
-                while place < size and groups[_u(place)] == g:
-                    total += scores[_u(order[_u(place)]), 0]
-                    place += 1
-                sums[g] = total
-                value += weights[g, 0] * total * total
-        else:
-            for j in range(columns):
-                total = origins[j]
-                for place in range(size):
-                    total += weights[_u(groups[place]), j] * scores[_u(order[place]), j]
-                sums[j] = total
-                value += total * total
-            if shape == LINEAR:
-                value = sums[0]
-            elif shape == WELCH:
-                value = sums[0] / math.sqrt(max(sums[1] - sums[0] * sums[0], 1e-200))
+        for j in range(columns):
+            total = 0.0
+            for place in range(size):
+                total += weights[_u(groups[place]), j] * scores[_u(order[place]), j]
+            sums[j] = total
+            value += total * total
+        if is_ratio:
+            value = sums[0] / math.sqrt(max(sums[1] - sums[0] * sums[0], _TINY))
         starts[chain] = sign * value
         for step in range(moves.shape[1]):
-            a, b = moves[chain, step, 0], moves[chain, step, 1]
-            if a < 0:
-                a, b = where[_u(~a)], where[_u(~b)]
-            g, h = groups[_u(a)], groups[_u(b)]
-            given, taken = _u(order[_u(a)]), _u(order[_u(b)])
-            gain = scores[taken, 0] - scores[given, 0] if g != h else 0.0
-            if shape == LINEAR:
-                new = value + (weights[_u(g), 0] - weights[_u(h), 0]) * gain
-            elif shape == BETWEEN:
-                rise = weights[_u(g), 0] * (gain + 2 * sums[_u(g)])
-                new = value + gain * (rise + weights[_u(h), 0] * (gain - 2 * sums[_u(h)]))
-            else:
-                new = 0.0
-                for j in range(columns):
-                    weight = weights[_u(g), j] - weights[_u(h), j]
-                    tried[j] = sums[j] + weight * (scores[taken, j] - scores[given, j])
-                    new += tried[j] * tried[j]
-                if shape == WELCH:
-                    new = tried[0] / math.sqrt(max(tried[1] - tried[0] * tried[0], 1e-200))
+            first, second = moves[chain, step, 0], moves[chain, step, 1]
+            if first < 0:
+                first, second = where[_u(~first)], where[_u(~second)]
+            a, b, new = _u(first), _u(second), 0.0
+            g, h, given, taken = _u(groups[a]), _u(groups[b]), _u(order[a]), _u(order[b])
+            for j in range(columns):
+                gain = (weights[g, j] - weights[h, j]) * (scores[taken, j] - scores[given, j])
+                tried[j] = total = sums[j] + gain
+                new += total * total
+            if is_ratio:
+                new = tried[0] / math.sqrt(max(tried[1] - tried[0] * tried[0], _TINY))
             if sign * new >= level:
-                value = new
-                order[_u(a)], order[_u(b)], where[given], where[taken] = taken, given, b, a
-                if shape == BETWEEN:
-                    sums[_u(g)] += gain
-                    sums[_u(h)] -= gain
-                elif shape != LINEAR:
-                    for j in range(columns):
-                        sums[j] = tried[j]
+                value, order[a], order[b], where[given], where[taken] = new, taken, given, b, a
+                for j in range(columns):
+                    sums[j] = tried[j]
             else:
-                a = b = 0
+                a = b = _u(0)
             moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, sign * value
 
 
@@ -284,53 +312,47 @@ def walk_pairs(
     level: float,
     starts: Floats,
     trace: Floats,
-    groups: Ints,
+    groups: Array,
     levels: Ints,
     terms: Floats,
-    linear: Floats,
     weights: Floats,
     origins: Floats,
 ) -> None:
     """A statistic of the groups' distribution functions, as a sum over pairs of observations.
 
-    With (K, D, E, R) the columns of `terms` and c a group's count at a level, V is origins[0] plus,
-    for each group, its weight × (Σ K[the higher level] over its ordered pairs + Σ D c² + E c³),
-    plus Σ linear[group, level] c. The statistic is V; with two origins it is d / √(V − d²), where d
-    is origins[1] plus the first group's total of R.
+    With (K, D, E, L, R) the columns of `terms` and c a group's count at a level, V is origins[0]
+    plus, for each group that has a weight, that times Σ K[the higher level] over its ordered pairs
+    + Σ (D c² + E c³ + L c). The statistic is V; with two origins it is d / √(V − d²), where d is
+    origins[1] plus the first group's total of R.
 
-    Each group's running totals of 1 and K are kept within blocks of levels and over whole blocks.
-    Cost: O(N + groups × levels) a chain, O(1) a refused step and O(√levels) an accepted one.
+    Each group's running totals of 1 and of K are kept within blocks of levels and over whole
+    blocks. Cost: O(N + groups × levels) a chain, O(1) a refused step, O(√levels) an accepted one.
     """
-    size, count, bits = len(levels), len(terms), 1
+    size, count, bits, is_ratio = len(levels), len(terms), 1, len(origins) > 1
     while 1 << 2 * bits < count:
         bits += 1
-    blocks = (count >> bits) + 1
     order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
+    width = 1 << bits
+    blocks = (count + width - 1) >> bits
     counts = np.empty((len(weights), count))
-    # Pairs of floats: the blocks before each block, and then each level's own block up to it.
-    running = np.empty((len(weights), 2 * (blocks + count)))
+    # Row 0 has the totals before each block, and row 1 + b those within block b up to each level.
+    below = np.zeros((len(weights), 1 + blocks, width))
+    passed = np.zeros((len(weights), 1 + blocks, width))
+    ramp = np.zeros(2 * width + 1)
+    for at in range(width, len(ramp)):
+        ramp[at] = 1.0
 
     def change(g: int, u: int, v: int) -> float:
         """In V, when one of group g's observations goes from level u to level v."""
-        total = terms[u, 0] + terms[v, 0] - 2 * terms[max(u, v), 0]
+        total = terms[_u(u), 0] + terms[_u(v), 0] - 2 * terms[_u(max(u, v)), 0]
         for side in range(2):
             at, way = (_u(v), 1.0) if side else (_u(u), -1.0)
-            outer, inner, c = _u(2) * (at >> _u(bits)), _u(2) * (_u(blocks) + at), counts[g, at]
-            below = running[g, outer] + running[g, inner]
-            passed = running[g, outer + _u(1)] + running[g, inner + _u(1)]
-            total += 2 * way * (terms[at, 0] * below - passed)
+            block, slot, c = at >> _u(bits), at & _u(width - 1), counts[_u(g), at]
+            seen = below[_u(g), 0, block] + below[_u(g), block + _u(1), slot]
+            added = passed[_u(g), 0, block] + passed[_u(g), block + _u(1), slot]
+            total += way * (2 * (terms[at, 0] * seen - added) + terms[at, 3])
             total += terms[at, 1] * (2 * way * c + 1) + terms[at, 2] * (3 * c * (way * c + 1) + way)
-        return float(weights[g] * total + linear[g, v] - linear[g, u])
-
-    def add(g: int, at: int, way: float) -> None:
-        counts[g, at] += way
-        term, block = way * terms[at, 0], at >> bits
-        for later in range(_u(block + 1), _u(blocks)):
-            running[g, _u(2) * later] += way
-            running[g, _u(2) * later + _u(1)] += term
-        for later in range(_u(blocks + at), _u(blocks + min((block + 1) << bits, count))):
-            running[g, _u(2) * later] += way
-            running[g, _u(2) * later + _u(1)] += term
+        return float(weights[_u(g)] * total)
 
     for chain in range(len(orders)):
         total, d = origins[0], origins[-1]
@@ -340,42 +362,146 @@ def walk_pairs(
         for place in range(size):
             item = _u(orders[chain, place])
             order[place], where[item] = item, place
-            counts[_u(groups[place]), _u(levels[item])] += 1
-            d += terms[_u(levels[item]), 3] * (groups[place] == 0)
+            if groups[place] < len(weights):
+                counts[_u(groups[place]), _u(levels[item])] += 1
+                d += terms[_u(levels[item]), 4]
         for g in range(len(weights)):
-            below = passed = 0.0
+            seen = added = own = 0.0
             for block in range(blocks):
-                running[g, 2 * block], running[g, 2 * block + 1] = below, passed
-                inside = added = 0.0
-                for at in range(block << bits, min((block + 1) << bits, count)):
-                    c, k = counts[g, _u(at)], terms[_u(at), 0]
-                    tied = c * (terms[_u(at), 1] + c * terms[_u(at), 2])
-                    own = k * (2 * (below + inside) + c) + tied
-                    total += c * (weights[g] * own + linear[g, _u(at)])
-                    inside, added = inside + c, added + c * k
-                    running[g, _u(2 * (blocks + at))] = inside
-                    running[g, _u(2 * (blocks + at) + 1)] = added
-                below, passed = below + inside, passed + added
-        is_ratio = len(origins) > 1
-        value = sign * (d / math.sqrt(max(total - d * d, 1e-200)) if is_ratio else total)
+                below[g, 0, block], passed[g, 0, block] = seen, added
+                inside = gained = 0.0
+                for slot in range(min(width, count - (block << bits))):
+                    row = _u((block << bits) + slot)
+                    c, k = counts[g, row], terms[row, 0]
+                    alone = terms[row, 3] + c * (terms[row, 1] + c * terms[row, 2])
+                    own += c * (k * (2 * (seen + inside) + c) + alone)
+                    inside, gained = inside + c, gained + c * k
+                    below[g, block + 1, slot], passed[g, block + 1, slot] = inside, gained
+                seen, added = seen + inside, added + gained
+            total += weights[g] * own
+        value = sign * (d / math.sqrt(max(total - d * d, _TINY)) if is_ratio else total)
         starts[chain] = value
         for step in range(moves.shape[1]):
             a, b = moves[chain, step, 0], moves[chain, step, 1]
             if a < 0:
                 a, b = where[_u(~a)], where[_u(~b)]
-            g, h, given, taken = groups[a], groups[b], order[a], order[b]
-            u, v = levels[given], levels[taken]
+            a, b = min(a, b), max(a, b)
+            g, h, given, taken = groups[_u(a)], groups[_u(b)], order[_u(a)], order[_u(b)]
+            u, v = levels[_u(given)], levels[_u(taken)]
             if g != h and u != v:
-                moved = total + change(g, u, v) + change(h, v, u)
-                e = d + (terms[v, 3] - terms[u, 3]) * ((g == 0) - (h == 0))
-                new = sign * (e / math.sqrt(max(moved - e * e, 1e-200)) if is_ratio else moved)
+                sides = 1 + (h < len(weights))
+                moved, e = total, d + terms[_u(v), 4] - terms[_u(u), 4]
+                for side in range(sides):
+                    moved += change(h if side else g, v if side else u, u if side else v)
+                new = sign * (e / math.sqrt(max(moved - e * e, _TINY)) if is_ratio else moved)
                 if new < level:
                     moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = 0, 0, value
                     continue
                 total, d, value = moved, e, new
-                for side in range(4):
-                    add(g if side < 2 else h, v if side & 1 else u, 1.0 if 0 < side < 3 else -1.0)
-            order[a], order[b], where[given], where[taken] = taken, given, b, a
+                for part in range(2 * sides):
+                    group, at = _u(g if part < 2 else h), v if part & 1 else u
+                    way = 1.0 if 0 < part < 3 else -1.0
+                    counts[group, _u(at)] += way
+                    term, row = way * terms[_u(at), 0], _u(1 + (at >> bits))
+                    # Whole rows, under a mask from `ramp`: such loops run in vectors.
+                    outer, inner = _u(width) - row, _u(width - (at & (width - 1)))
+                    for each in range(_u(width)):
+                        below[group, 0, each] += way * ramp[outer + each]
+                        passed[group, 0, each] += term * ramp[outer + each]
+                    for each in range(_u(width)):
+                        below[group, row, each] += way * ramp[inner + each]
+                        passed[group, row, each] += term * ramp[inner + each]
+            order[_u(a)], order[_u(b)], where[_u(given)], where[_u(taken)] = taken, given, b, a
+            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
+
+
+@kernel
+def walk_medians(
+    orders: Ints,
+    moves: Array,
+    sign: float,
+    level: float,
+    starts: Floats,
+    trace: Floats,
+    levels: Ints,
+    values: Floats,
+    ties: Ints,
+    m: int,
+    direction: float,
+    target: float,
+) -> None:
+    """Twice the median of the first m less that of the rest; `values` ascend with the levels.
+
+    With a `target` that is not NaN, the statistic is instead −direction × the least number of
+    ranks by which the first median must go up, and the second down, to differ by that much. Ties
+    make no plateau of that. `ties` is the levels' counts as a Fenwick tree, whose length is a power
+    of two, and the first group has a tree too. Cost: O(N) a chain and O(log levels) a step.
+    """
+    size = len(levels)
+    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
+    tree = np.empty(len(ties), dtype=np.int64)
+
+    def gap(shift: int) -> float:
+        total = 0.0
+        for part in range(4):
+            count = m if part < 2 else size - m
+            rank = ((count - 1 + (part & 1)) >> 1) + (shift if part < 2 else -shift)
+            if not 0 <= rank < count:
+                return math.inf
+            node, stride = 0, len(tree) >> 1
+            while stride:
+                own = tree[_u(node + stride)]
+                held = own if part < 2 else ties[_u(node + stride)] - own
+                node, rank = node + stride * (held <= rank), rank - held * (held <= rank)
+                stride >>= 1
+            total += values[_u(node)] if part < 2 else -values[_u(node)]
+        return total
+
+    for chain in range(len(orders)):
+        for node in range(len(tree)):
+            tree[node] = 0
+        for place in range(size):
+            item = _u(orders[chain, place])
+            order[place], where[item] = item, place
+            tree[_u(levels[item] + 1)] += place < m
+        for node in range(1, len(tree)):
+            if node + (node & -node) < len(tree):
+                tree[node + (node & -node)] += tree[node]
+        known = 0.0 if math.isnan(target) or math.isnan(starts[chain]) else starts[chain]
+        value, shift, a, b = 0.0, int(abs(known)), 0, 0
+        # Step −1 makes no move, and finds the start.
+        for step in range(-1, moves.shape[1]):
+            if step >= 0:
+                a, b = moves[chain, step, 0], moves[chain, step, 1]
+                if a < 0:
+                    a, b = where[_u(~a)], where[_u(~b)]
+                a, b = min(a, b), max(a, b)
+            given, taken = order[a], order[b]
+            u, v = (levels[given], levels[taken]) if a < m <= b else (0, 0)
+            for part in range(4 if u != v or step < 0 else 0):
+                node = 1 + (v if part & 1 else u)
+                while node < len(tree):
+                    tree[_u(node)] += 1 if 0 < part < 3 else -1
+                    node += node & -node
+                if part != 1:
+                    continue
+                if math.isnan(target):
+                    new = sign * gap(0)
+                else:
+                    way = 1 if gap(shift) < target else -1
+                    while shift + way >= 0 and (gap(shift + way) < target) == (way > 0):
+                        shift += way
+                    shift += way > 0
+                    new = -sign * direction * shift
+                if step < 0 or new >= level:
+                    value = new
+                    break
+                a = b = 0  # Parts 2 and 3 put the tree back.
+            if step < 0:
+                starts[chain] = value
+                continue
+            if a != b:
+                order[a], order[b], where[given], where[taken] = taken, given, b, a
             moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
 
 

@@ -176,10 +176,10 @@ class _Sampler:
         return _draws_for(chance, goal) * price <= 1.5 * count * plan.seconds(effort)
 
     def _pilot(self, sign: float, bands: Sequence[Band], floor: float, budget: Budget) -> Plan:
-        edge = min(splitting.edge_of(self.walker, sign, band) for band in bands)
+        walker = self.walker.towards(sign, splitting.edge_of(self.walker, sign, bands))
         room = min(_WORKING_BYTES, self.runner.max_memory // 2)
         rng = np.random.default_rng([self.seed, _PILOT, sign > 0])
-        return pilot(self.walker, sign, edge, floor, budget, room, rng)
+        return pilot(walker, sign, splitting.edge_of(walker, sign, bands), floor, budget, room, rng)
 
     def _split(
         self, plan: Plan, bands: Sequence[Band], goal: Goal, budget: Budget
@@ -190,8 +190,7 @@ class _Sampler:
         return splitting.estimate(plan, bands, goal, budget, key, self.runner)
 
     def _far_tail(self, sign: float, images: list[Band], near: Probability) -> tuple[Tail, int]:
-        edge = min(splitting.edge_of(self.walker, sign, image) for image in images)
-        if edge > self.walker.ceiling(sign):
+        if splitting.edge_of(self.walker, sign, images) > self.walker.ceiling(sign):
             return Tail(NEVER, NEVER), 0
         plan = self._pilot(sign, images, log_fraction(near.value) + _NEGLIGIBLE, self.budget)
         tails, visited = self._split(plan, images, Goal(self.request.rtol, 1, near), self.budget)

@@ -1,5 +1,7 @@
 """The quickest walker for a problem: each form in the terms of the kernel that updates it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
@@ -7,6 +9,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, Kernel, MeasureWalker
+from exactperm.engines.resampling.adaptive.medians import MedianWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.kernels import walks
@@ -19,11 +22,12 @@ def walker_for(problem: Problem) -> Walker:
     form = forms.form_of(problem.measure)
     if isinstance(form, forms.CellForm):
         return TableWalker(problem, form)
-    if form and (kernel := _kernel(form, problem.layout)):
+    walker: FormWalker | None = None
+    if isinstance(form, forms.MedianForm):
+        walker = MedianWalker.of(problem, _standardised(form.scores))
+    elif form and (kernel := _kernel(form, problem.layout)):
         walker = FormWalker(problem, kernel)
-        if walker.is_faithful():
-            return walker
-    return MeasureWalker(problem)
+    return walker if walker and walker.is_faithful() else MeasureWalker(problem)
 
 
 def _kernel(form: forms.Form, layout: Layout) -> Kernel | None:
@@ -31,9 +35,7 @@ def _kernel(form: forms.Form, layout: Layout) -> Kernel | None:
         case forms.LinearForm():
             return _linear(_standardised(form.scores), _standardised(form.weights), layout)
         case forms.BetweenGroupsForm():
-            scores, sizes = _standardised(form.scores), np.array(layout.sizes)
-            origins = -np.bincount(layout.groups, _stratum_means(scores, layout))
-            return _totals(walks.BETWEEN, layout, scores[:, None], 1 / sizes[:, None], origins)
+            return _between_groups(_standardised(form.scores), layout)
         case forms.QuadraticForm() if layout.size * form.weights.shape[1] <= _MOST_CELLS:
             return _quadratic(form, layout)
         case forms.WelchForm():
@@ -67,18 +69,14 @@ def _stratum_means(scores: Floats, layout: Layout) -> Floats:
     ]
 
 
-def _totals(
-    shape: int,
-    layout: Layout,
-    scores: Floats,
-    weights: Floats,
-    origins: Array,
-    extremes: tuple[float, float] = (-np.inf, np.inf),
-) -> Kernel:
-    arrays = (np.ascontiguousarray(array, dtype=np.float64) for array in (scores, weights, origins))
-    columns = scores.shape[1]
-    prices = 10e-9 + 2e-9 * columns, (0.7e-9 + 0.8e-9 * columns) * layout.size
-    return Kernel("walk_totals", (shape, layout.groups, *arrays), *prices, extremes)
+def _groups(layout: Layout) -> Array:
+    return layout.groups.astype(np.int32)
+
+
+def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> Kernel:
+    arguments = _groups(layout), scores, np.column_stack([linear, squares])
+    restart = 1.5e-9 * layout.size + 2e-9 * len(layout.sizes)
+    return Kernel(walks.walk_totals, arguments, 16e-9, restart)
 
 
 def _linear(scores: Floats, weights: Floats, layout: Layout) -> Kernel:
@@ -87,11 +85,22 @@ def _linear(scores: Floats, weights: Floats, layout: Layout) -> Kernel:
     scores = scores - _stratum_means(scores, layout)
     at_places = weights[layout.groups]
     rising = at_places[np.lexsort((at_places, strata))]
-    least, most = (
-        float((rising * scores[np.lexsort((s, strata))]).sum()) for s in (-scores, scores)
-    )
-    arrays = scores[:, None], weights[:, None], np.zeros(1)
-    return _totals(walks.LINEAR, layout, *arrays, (least, most))
+    least, most = ((rising * scores[np.lexsort((s, strata))]).sum() for s in (-scores, scores))
+    kernel = _totals(layout, scores, weights, 0 * weights)
+    return replace(kernel, extremes=(float(least), float(most)))
+
+
+def _between_groups(scores: Floats, layout: Layout) -> Kernel:
+    """A score less its stratum's mean has the expectation 0 in any place that it can take."""
+    sizes = np.array(layout.sizes)
+    return _totals(layout, scores - _stratum_means(scores, layout), 0.0 * sizes, 1 / sizes)
+
+
+def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> Kernel:
+    arguments = _groups(layout), *map(np.ascontiguousarray, (scores, weights)), is_ratio
+    columns = scores.shape[1]
+    prices = 17e-9 + 3e-9 * columns + 6e-9 * is_ratio, (0.8e-9 + 1.2e-9 * columns) * layout.size
+    return Kernel(walks.walk_sums, arguments, *prices)
 
 
 def _quadratic(form: forms.QuadraticForm, layout: Layout) -> Kernel:
@@ -101,7 +110,7 @@ def _quadratic(form: forms.QuadraticForm, layout: Layout) -> Kernel:
     else:
         scores = np.asarray(form.scores, dtype=np.float64)
     centred = np.column_stack([column - _stratum_means(column, layout) for column in scores.T])
-    return _totals(walks.SQUARES, layout, centred, weights, np.zeros(weights.shape[1]))
+    return _sums(layout, centred, weights, is_ratio=False)
 
 
 def _welch(scores: Floats, layout: Layout) -> Kernel:
@@ -110,7 +119,7 @@ def _welch(scores: Floats, layout: Layout) -> Kernel:
     of_squares = 1 / (sizes * (sizes - 1))
     root = float(np.sqrt((of_squares / sizes).sum()))
     weights = np.column_stack([[root, 0], of_squares])
-    return _totals(walks.WELCH, layout, np.column_stack([scores, scores**2]), weights, np.zeros(2))
+    return _sums(layout, np.column_stack([scores, scores**2]), weights, is_ratio=True)
 
 
 def _concordance(form: forms.ConcordanceForm, layout: Layout) -> Kernel:
@@ -121,59 +130,76 @@ def _concordance(form: forms.ConcordanceForm, layout: Layout) -> Kernel:
     runs = np.column_stack([slots, (ties.cumsum() - ties)[x], ties.cumsum()[x]])
     scanned = layout.size / 3 + float(ties @ ties) / layout.size
     levels = np.ascontiguousarray(form.levels, dtype=np.int64)
-    return Kernel("walk_concordance", (levels, runs), 35e-9 + 0.1e-9 * scanned, 2e-9 * layout.size)
+    prices = 45e-9 + 0.14e-9 * scanned, 2.5e-9 * layout.size
+    kernel = Kernel(walks.walk_concordance, (levels, runs), *prices)
+    return replace(kernel, first_seconds=3e-9 * layout.size * layout.size.bit_length())
 
 
 def _pairs(
-    levels: Ints, layout: Layout, terms: list[Array | float], *rest: Array | list[float]
+    levels: Ints, layout: Layout, terms: Floats, weights: Floats, origins: list[float]
 ) -> Kernel:
-    table = np.column_stack(np.broadcast_arrays(*terms)).astype(np.float64)
-    arrays = (np.ascontiguousarray(array, dtype=np.float64) for array in rest)
-    arguments = layout.groups, np.ascontiguousarray(levels, dtype=np.int64), table, *arrays
-    restart = 1.5e-9 * layout.size + 2e-9 * len(table) * len(layout.sizes)
-    return Kernel("walk_pairs", arguments, 35e-9 + 1e-9 * len(table) ** 0.5, restart)
+    """`terms` has a row for each of the kernel's columns."""
+    count, moved = terms.shape[1], min(len(weights), 2)
+    arrays = np.ascontiguousarray(levels, dtype=np.int64), terms.T.copy(), weights, np.array(origins)
+    prices = 25e-9 + moved * (20e-9 + 0.6e-9 * count**0.5), 2e-9 * (layout.size + count * len(weights))
+    return Kernel(walks.walk_pairs, (_groups(layout), *arrays), *prices)
 
 
-def _midpoints(levels: Ints) -> tuple[Ints, Floats]:
-    """The ties at each level, and the number of values below it plus half of those."""
+def _two_groups(
+    levels: Ints, shared: Floats, linear: Floats, weights: Floats
+) -> tuple[Floats, float]:
+    """The terms K, D, E, L and 0, and an origin, that put both groups' sums in the first's counts.
+
+    `shared` is K, D and E, and `linear` has each group's own L. The second's counts are t − c.
+    """
+    t, (k, d, e), (w0, w1) = np.bincount(levels).astype(np.float64), shared, weights
+    with_all = k * t.cumsum() + (k * t).sum() - (k * t).cumsum()
+    first = w0 * linear[0] - w1 * (linear[1] + 2 * with_all + 2 * d * t + 3 * e * t * t)
+    terms = (w0 + w1) * k, (w0 + w1) * d + 3 * w1 * e * t, (w0 - w1) * e, first, 0 * t
+    return np.array(terms), float(w1 * (t * (linear[1] + with_all + t * (d + e * t))).sum())
+
+
+def _midpoints(levels: Ints) -> Floats:
+    """For each level, the number of values below it plus half of those at it."""
     ties = np.bincount(levels)
-    return ties, ties.cumsum() - ties / 2
-
-
-def _from_above(terms: Floats) -> Floats:
-    return np.asarray(terms[::-1].cumsum()[::-1] - terms / 2)
+    return np.asarray(ties.cumsum() - ties / 2)
 
 
 def _anderson_darling(levels: Ints, layout: Layout) -> Kernel:
-    """Σ w (A − n B / N)² / n over groups and levels, for the group's own midpoints A.
+    """Σ w (A − n B / N)² / n over groups and levels; B are the midpoints, and A a group's own.
 
     The cross terms add up to a constant over the groups, which leaves the sums of w A² / n.
     """
-    (ties, middle), size = _midpoints(levels), layout.size
+    ties, middle, size = np.bincount(levels), _midpoints(levels), layout.size
     w = ties / np.maximum(middle * (size - middle) - size * ties / 4, 0.25)
-    linear = np.zeros((len(layout.sizes), len(ties)))
-    origin = -float((w * middle**2).sum()) / size
-    terms: list[Array | float] = [_from_above(w), -w / 4, 0, 0]
-    return _pairs(levels, layout, terms, linear, 1 / np.array(layout.sizes), [origin])
+    terms = np.array([w[::-1].cumsum()[::-1] - w / 2, -w / 4, 0 * w, 0 * w, 0 * w])
+    origin, weights = -float((w * middle**2).sum()) / size, 1 / np.array(layout.sizes)
+    if len(weights) > 2:
+        return _pairs(levels, layout, terms, weights, [origin])
+    terms, more = _two_groups(levels, terms[:3], terms[3:], weights)
+    return _pairs(levels, layout, terms, np.ones(1), [origin + more])
 
 
 def _cramer_von_mises(levels: Ints, layout: Layout) -> Kernel:
     """Σ n Σ (B − A − n′/2)² over each group's values, where n′ is the other group's size."""
-    middle, sizes = _midpoints(levels)[1], np.array(layout.sizes, dtype=np.float64)
-    linear = sizes[:, None] * middle * (middle - sizes[::-1, None])
-    return _pairs(levels, layout, [-middle, 0, 0, 0], linear, sizes, [0.0])
+    middle, sizes = _midpoints(levels), np.array(layout.sizes, dtype=np.float64)
+    linear = middle * (middle - sizes[::-1, None])
+    terms, _ = _two_groups(levels, np.outer([-1, 0, 0], middle), linear, sizes)
+    # Measured from about the mean, so that the allowance for rounding is of the right size.
+    share, ties = sizes[0] / layout.size, np.bincount(levels)
+    origin = -share * float((ties * (2 * share * terms[0] * middle + terms[3])).sum())
+    return _pairs(levels, layout, terms, np.ones(1), [origin])
 
 
 def _brunner_munzel(levels: Ints, layout: Layout) -> Kernel:
     """A group's placements B − A have the sum of squares Σ c B² − Σ B[higher] − Σ c³/12 + n³/3."""
-    middle, (m, n) = _midpoints(levels)[1], map(float, layout.sizes)
+    middle, (m, n) = _midpoints(levels), map(float, layout.sizes)
     weights = 4 * np.array([m / (m - 1), n / (n - 1)])
+    shared = np.array([-middle, 0 * middle, np.full(len(middle), -1 / 12)])
+    terms, origin = _two_groups(levels, shared, np.array([middle**2, middle**2]), weights)
     # The difference is d = 2 Σ B − m N over the first group, and enters each sum of squares.
-    of_difference = (weights[1] * m - weights[0] * n) / 2
-    linear = weights[:, None] * middle**2
-    linear[0] += 2 * of_difference * middle
+    of_difference, root = (weights[1] * m - weights[0] * n) / 2, (1 / (m - 1) + 1 / (n - 1)) ** 0.5
+    terms[3:] += np.outer([2 * of_difference, 2 * root], middle)
     constants = np.array([m**3 / 3 - m * n * n / 4, n**3 / 3 - n * m * m / 4])
-    origin = float((weights * constants).sum()) - of_difference * m * (m + n)
-    root = (1 / (m - 1) + 1 / (n - 1)) ** 0.5
-    terms: list[Array | float] = [-middle, 0, -1 / 12, 2 * root * middle]
-    return _pairs(levels, layout, terms, linear, weights, [origin, -root * m * (m + n)])
+    origin += float((weights * constants).sum()) - of_difference * m * (m + n)
+    return _pairs(levels, layout, terms, np.ones(1), [origin, -root * m * (m + n)])

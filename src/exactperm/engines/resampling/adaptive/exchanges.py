@@ -73,7 +73,7 @@ class ExchangeWalker(Walker):
 
     def _proposed(self, chains: int, steps: int, proposal: Proposal, seed: int) -> Array:
         moves = np.empty((chains, steps * int(proposal.stride), 2), dtype=np.int32)
-        walks.propose(self._strata[0], self._strata[3], proposal.pairs, seed, moves.reshape(-1, 2))
+        walks.propose(self._strata[0], self._strata[3], proposal.pairs, seed, moves)
         return moves
 
     @property
@@ -208,12 +208,16 @@ class MeasureWalker(ExchangeWalker):
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A `walk_*` kernel's name and own arguments, its prices, and the statistic's range."""
+    """A `walk_*` kernel with its own arguments, its prices, and the statistic's range.
 
-    name: str
+    A chain whose start is not known takes `first_seconds` more.
+    """
+
+    walk: Callable[..., None]
     arguments: tuple[Any, ...]
     step_seconds: float
     restart_seconds: float
+    first_seconds: float = 0.0
     extremes: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -233,7 +237,7 @@ class FormWalker(ExchangeWalker):
 
     @property
     def draw_seconds(self) -> float:
-        return self._shuffle_seconds + self.kernel.restart_seconds
+        return self._shuffle_seconds + self.kernel.restart_seconds + self.kernel.first_seconds
 
     @property
     def restart_seconds(self) -> float:
@@ -241,7 +245,7 @@ class FormWalker(ExchangeWalker):
 
     def step_seconds(self, proposal: Proposal, chains: int) -> float:
         # A large state is beyond the nearest caches.
-        return self.kernel.step_seconds + min(self.problem.layout.size * 2e-13, 100e-9)
+        return 4e-9 + self.kernel.step_seconds + min(self.problem.layout.size * 2e-13, 100e-9)
 
     def ceiling(self, sign: float) -> float:
         return sign * self.kernel.extremes[sign > 0]
@@ -298,8 +302,7 @@ class FormWalker(ExchangeWalker):
         )
 
     def _run(self, *arguments: Any) -> None:
-        run: Callable[..., None] = getattr(walks, self.kernel.name)
-        run(*arguments, *self.kernel.arguments)
+        self.kernel.walk(*arguments, *self.kernel.arguments)
 
     @cached_property
     def _probe_heights(self) -> Floats:

@@ -15,8 +15,9 @@ from exactperm.engines.resampling.adaptive.walker import Proposal, Walker
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.lazy import cached_property
 
-# The share of one level's arrangements that the next is to keep; the best is near a fifth.
-_KEPT = 0.25
+# The share of one level's arrangements that the next is to keep. The variance for given
+# work is least near a fifth, and fewer levels save restarts.
+_KEPT = 0.16
 _LEAST_KEPT, _MOST_KEPT = 0.02, 0.6
 _PILOT_CHAINS = 12, 128
 _PILOT_SHARE = 1 / 4
@@ -27,7 +28,7 @@ _TRIES = 4
 _LEVEL_SECONDS = 50e-6
 LEAST_REPEATS = 24
 # One step's jumps understate how long a chain remembers.
-_OPTIMISM = 1.5
+_OPTIMISM = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +164,7 @@ def evenly(hits: Ints, count: int, rng: np.random.Generator) -> Ints:
 def _least_steps(walker: Walker, proposal: Proposal) -> float:
     """Enough that starting a chain is not most of its cost."""
     step = walker.step_seconds(proposal, _PILOT_CHAINS[1])
-    return max(2 * walker.restart_seconds / step, _LEAST_STEPS)
+    return max(4 * walker.restart_seconds / step, _LEAST_STEPS)
 
 
 def _sorted_sample(trace: Floats) -> Floats:

@@ -39,9 +39,9 @@ _MOST_GROWTH = 6
 _MOST_OVERRUN, _PATIENT_SECONDS = 30, 30.0
 
 
-def edge_of(walker: Walker, sign: float, band: Band) -> float:
-    """A level that the whole of the tail from this band on has reached."""
-    return min(sign * end for end in walker.window(band))
+def edge_of(walker: Walker, sign: float, bands: Sequence[Band]) -> float:
+    """A level that the whole of the tails from these bands on has reached."""
+    return min(sign * end for band in bands for end in walker.window(band))
 
 
 @dataclass(frozen=True, eq=False)

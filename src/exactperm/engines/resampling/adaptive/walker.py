@@ -118,6 +118,10 @@ class Walker(ABC):
         """A value that sign × height does not pass."""
         return math.inf
 
+    def towards(self, sign: float, edge: float) -> "Walker":
+        """The walker with which to split, on the way to sign × height ≥ `edge`."""
+        return self
+
     def window(self, band: Band) -> tuple[float, float]:
         """Heights outside these are surely outside the band."""
         return self.height_of(band.low) - self.slack, self.height_of(band.high) + self.slack
