@@ -19,7 +19,7 @@ from exactperm.kernels.sampling import _GOLDEN, _below, _mixed
 
 _u = np.uint64
 _HALF, _LOW_HALF = _u(32), _u(2**32 - 1)
-# Stands in for a variance that has cancelled to 0 or less.
+# Stands in for a sum of squares of 0.
 _TINY = 1e-200
 _PLENTY = 8192
 
@@ -185,7 +185,7 @@ def walk_sums(
 ) -> None:
     """Σ S[j]² over the sums S[j] = Σ weights[group, j] × scores[observation, j].
 
-    If it `is_ratio`, S[0] / √(S[1] − S[0]²). Cost: O(N) a chain and O(1) a step, for each sum.
+    If it `is_ratio`, S[0] / √S[1]. Cost: O(N) a chain and O(1) a step, for each sum.
     """
     size, columns = scores.shape
     order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
@@ -202,7 +202,7 @@ def walk_sums(
             sums[j] = total
             value += total * total
         if is_ratio:
-            value = sums[0] / math.sqrt(max(sums[1] - sums[0] * sums[0], _TINY))
+            value = sums[0] / math.sqrt(max(sums[1], _TINY))
         starts[chain] = sign * value
         for step in range(moves.shape[1]):
             first, second = moves[chain, step, 0], moves[chain, step, 1]
@@ -215,7 +215,7 @@ def walk_sums(
                 tried[j] = total = sums[j] + gain
                 new += total * total
             if is_ratio:
-                new = tried[0] / math.sqrt(max(tried[1] - tried[0] * tried[0], _TINY))
+                new = tried[0] / math.sqrt(max(tried[1], _TINY))
             if sign * new >= level:
                 value, order[a], order[b], where[given], where[taken] = new, taken, given, b, a
                 for j in range(columns):
@@ -322,7 +322,7 @@ def walk_pairs(
 
     With (K, D, E, L, R) the columns of `terms` and c a group's count at a level, V is origins[0]
     plus, for each group that has a weight, that times Σ K[the higher level] over its ordered pairs
-    + Σ (D c² + E c³ + L c). The statistic is V; with two origins it is d / √(V − d²), where d is
+    + Σ (D c² + E c³ + L c). The statistic is V; with two origins it is d / √V, where d is
     origins[1] plus the first group's total of R.
 
     Each group's running totals of 1 and of K are kept within blocks of levels and over whole
@@ -379,7 +379,7 @@ def walk_pairs(
                     below[g, block + 1, slot], passed[g, block + 1, slot] = inside, gained
                 seen, added = seen + inside, added + gained
             total += weights[g] * own
-        value = sign * (d / math.sqrt(max(total - d * d, _TINY)) if is_ratio else total)
+        value = sign * (d / math.sqrt(max(total, _TINY)) if is_ratio else total)
         starts[chain] = value
         for step in range(moves.shape[1]):
             a, b = moves[chain, step, 0], moves[chain, step, 1]
@@ -393,7 +393,7 @@ def walk_pairs(
                 moved, e = total, d + terms[_u(v), 4] - terms[_u(u), 4]
                 for side in range(sides):
                     moved += change(h if side else g, v if side else u, u if side else v)
-                new = sign * (e / math.sqrt(max(moved - e * e, _TINY)) if is_ratio else moved)
+                new = sign * (e / math.sqrt(max(moved, _TINY)) if is_ratio else moved)
                 if new < level:
                     moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = 0, 0, value
                     continue

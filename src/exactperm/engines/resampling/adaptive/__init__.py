@@ -18,7 +18,7 @@ from exactperm.engines.probability import (
     exp_fraction,
     log_fraction,
 )
-from exactperm.engines.problem import Problem
+from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
 from exactperm.engines.resampling.adaptive import splitting
 from exactperm.engines.resampling.adaptive.goal import Budget, Goal
@@ -54,6 +54,8 @@ def solve(problem: Problem, request: Request, runner: Runner, is_omnibus: bool =
     """
     layout, insists = problem.layout, request.method == "adaptive"
     seconds = limits.EXACT_SECONDS_PER_CORE if insists else _CORES * request.seconds
+    if isinstance(problem.shortcut, Constant):
+        return problem.shortcut(request, runner)
     if layout.has_fewer_than(_USUAL_DRAWS + 2):
         whole = enumeration.offer(problem, request)
         _announce(whole.seconds, runner)

@@ -119,7 +119,8 @@ def _welch(scores: Floats, layout: Layout) -> Kernel:
     of_squares = 1 / (sizes * (sizes - 1))
     root = float(np.sqrt((of_squares / sizes).sum()))
     weights = np.column_stack([[root, 0], of_squares])
-    return _sums(layout, np.column_stack([scores, scores**2]), weights, is_ratio=True)
+    kernel = _sums(layout, np.column_stack([scores, scores**2]), weights, is_ratio=True)
+    return replace(kernel, ratio_scale=root / float((1 / sizes).sum()))
 
 
 def _concordance(form: forms.ConcordanceForm, layout: Layout) -> Kernel:
@@ -140,8 +141,16 @@ def _pairs(
 ) -> Kernel:
     """`terms` has a row for each of the kernel's columns."""
     count, moved = terms.shape[1], min(len(weights), 2)
-    arrays = np.ascontiguousarray(levels, dtype=np.int64), terms.T.copy(), weights, np.array(origins)
-    prices = 25e-9 + moved * (20e-9 + 0.6e-9 * count**0.5), 2e-9 * (layout.size + count * len(weights))
+    arrays = (
+        np.ascontiguousarray(levels, dtype=np.int64),
+        terms.T.copy(),
+        weights,
+        np.array(origins),
+    )
+    prices = (
+        25e-9 + moved * (20e-9 + 0.6e-9 * count**0.5),
+        2e-9 * (layout.size + count * len(weights)),
+    )
     return Kernel(walks.walk_pairs, (_groups(layout), *arrays), *prices)
 
 
@@ -202,4 +211,5 @@ def _brunner_munzel(levels: Ints, layout: Layout) -> Kernel:
     terms[3:] += np.outer([2 * of_difference, 2 * root], middle)
     constants = np.array([m**3 / 3 - m * n * n / 4, n**3 / 3 - n * m * m / 4])
     origin += float((weights * constants).sum()) - of_difference * m * (m + n)
-    return _pairs(levels, layout, terms, np.ones(1), [origin, -root * m * (m + n)])
+    kernel = _pairs(levels, layout, terms, np.ones(1), [origin, -root * m * (m + n)])
+    return replace(kernel, ratio_scale=root)

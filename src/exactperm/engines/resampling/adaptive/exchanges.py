@@ -25,6 +25,7 @@ _MOST_STRIDE = 2048
 _BEST_ACCEPTANCE = 0.4
 _PYTHON_STEP_SECONDS = 30e-6
 _PROBES = 8
+_ULPS = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +211,8 @@ class MeasureWalker(ExchangeWalker):
 class Kernel:
     """A `walk_*` kernel with its own arguments, its prices, and the statistic's range.
 
-    A chain whose start is not known takes `first_seconds` more.
+    A chain whose start is not known takes `first_seconds` more. With a `ratio_scale` c, the kernel
+    gives c t / √(1 + c² t²) for a studentised measure t, which stays finite and accurate.
     """
 
     walk: Callable[..., None]
@@ -218,6 +220,7 @@ class Kernel:
     step_seconds: float
     restart_seconds: float
     first_seconds: float = 0.0
+    ratio_scale: float = 0.0
     extremes: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -229,7 +232,7 @@ class FormWalker(ExchangeWalker):
 
     @cached_property
     def slack(self) -> float:
-        return self._rounding + 2 * to_float(self._slope * Fraction(self.problem.measure.tolerance))
+        return max(self._rounding, sys.float_info.min)
 
     @property
     def state_bytes(self) -> int:
@@ -256,6 +259,8 @@ class FormWalker(ExchangeWalker):
         return starts
 
     def height_of(self, value: Fraction | float) -> float:
+        if self.kernel.ratio_scale:
+            return math.sin(math.atan(self.kernel.ratio_scale * float(value)))
         if abs(value) == math.inf:
             return float(value)
         rise = to_float(self._slope * (Fraction(value) - Fraction(self.observed)))
@@ -288,18 +293,22 @@ class FormWalker(ExchangeWalker):
     def is_faithful(self) -> bool:
         """Whether, on the probes, heights are affine in the measure and blur no two values."""
         values, heights = self.probes[1], self._probe_heights
-        if not np.isfinite(heights).all() or math.inf in map(abs, values) or self._slope <= 0:
+        if not np.isfinite(heights).all():
+            return False
+        if not self.kernel.ratio_scale and (math.inf in map(abs, values) or self._slope <= 0):
             return False
         if np.abs(heights - [self.height_of(value) for value in values]).max() > self.slack / 4:
             return False
-        order = sorting.ascending(heights)
-        blurred = np.flatnonzero(np.diff(heights[order]) <= self._rounding).tolist()
-        tolerance = 2 * self.problem.measure.tolerance
+        order, tolerance = sorting.ascending(heights), 2 * self.problem.measure.tolerance
+        blurred = np.flatnonzero(np.diff(heights[order]) <= self.slack).tolist()
+        pairs = ((values[order[at]], values[order[at + 1]]) for at in blurred)
         return all(
-            abs(values[order[at + 1]] - values[order[at]]) <= tolerance
-            or heights[order[at + 1]] - heights[order[at]] <= 1e-4 * self._rounding
-            for at in blurred
+            low == high or abs(high - low) <= tolerance + self._noise(low) for low, high in pairs
         )
+
+    @staticmethod
+    def _noise(value: Any) -> float:
+        return _ULPS * abs(value) if isinstance(value, float) else 0
 
     def _run(self, *arguments: Any) -> None:
         self.kernel.walk(*arguments, *self.kernel.arguments)

@@ -131,7 +131,7 @@ def pilot(
         price = walker.step_seconds(proposal, chains)
         spent += chains * (walker.restart_seconds + steps * price) + 6 * _LEVEL_SECONDS
         following = _next_level(walk.trace, level, edge, walker.slack)
-        share, memory = _yield(walk.trace, following)
+        share, memory = _yield(walk.trace, following, walker.slack)
         is_unsure = share * chains * steps < 4 * memory or steps < 2 * memory
         if is_unsure and tries < _TRIES and spent < allowed:
             following, length, tries = level, 4.0 * steps, tries + 1
@@ -181,10 +181,10 @@ def _next_level(trace: Floats, level: float, edge: float, slack: float) -> float
     beyond = heights[heights > height + slack]
     if (heights >= height - slack).mean() > _MOST_KEPT and len(beyond) > _LEAST_KEPT * len(heights):
         height = float(beyond[0])
-    return min(height - slack, edge)
+    return edge if height >= edge else height - slack
 
 
-def _yield(trace: Floats, level: float) -> tuple[float, float]:
+def _yield(trace: Floats, level: float, slack: float) -> tuple[float, float]:
     """The share of the steps at or above the level, and the chains' autocorrelation time.
 
     That is found as for an autoregression, from the mean squared jump: of the height, held within
@@ -194,11 +194,11 @@ def _yield(trace: Floats, level: float) -> tuple[float, float]:
     heights = _sorted_sample(trace)
     low, high = heights[len(heights) // 10], heights[-1 - len(heights) // 10]
     series = [passed.astype(np.float32)]
-    if 0 < float(high) - float(low) < math.inf:
+    if slack < float(high) - float(low) < math.inf:
         series.append(((trace.clip(low, high) - low) / (high - low)).astype(np.float32))
     memory = 1.0
     for values in series:
         if variance := float(values.var()):
             jumps = float(np.square(np.diff(values, axis=1)).mean())
             memory = max(memory, 4 * variance / max(jumps, 0.25 / values.size) - 1)
-    return float(passed.mean()), memory
+    return float(passed.mean()), min(memory, trace.shape[1])

@@ -32,9 +32,11 @@ _USUAL_ERRORS = 3.0
 _MOST_VARIANCE = 0.25
 _LEAST_EFFORT = 8
 _UNIT_SECONDS = 0.5
+# The pilot's forecast may be too high, so work that takes longer begins with a part of it.
+_TRUSTED_SECONDS = 0.3
 # With the weight on fewer repeats than this, their spread says too little about their mean.
 _LEAST_EFFECTIVE = 6
-_MOST_GROWTH = 6
+_MOST_GROWTH = 4
 # Where more work does not narrow the interval as it should, it ends at this multiple of the plan.
 _MOST_OVERRUN, _PATIENT_SECONDS = 30, 30.0
 
@@ -133,8 +135,10 @@ def estimate(
     allowed = min(budget.seconds, max(_MOST_OVERRUN * planned, _PATIENT_SECONDS))
     if not plan.is_whole:
         allowed = min(allowed, _PATIENT_SECONDS + plan.seconds(1) * LEAST_REPEATS)
-    if planned > allowed:
-        count = max(int(count * allowed / planned), LEAST_REPEATS)
+    if planned > _TRUSTED_SECONDS:
+        count = max(count // 3, LEAST_REPEATS)
+    if count * plan.seconds(effort) > allowed:
+        count = max(int(allowed / plan.seconds(effort)), LEAST_REPEATS)
         while effort > 1 and count * plan.seconds(effort) > allowed:
             effort = max(0.9 * effort, 1)
     shares: list[list[float]] = []
@@ -152,7 +156,8 @@ def estimate(
         shortfall = goal.shortfall(tails[0].inclusive)
         if shortfall <= 1 or not (plan.is_whole or tails[0].inclusive.value):
             return tails, visited
-        more = min(1.15 * shortfall - 1, _MOST_GROWTH) * sum(efforts) / efforts[-1]
+        # A large shortfall is itself uncertain, so it is made up in two rounds.
+        more = min(1.1 * shortfall - 1, 0.6 * shortfall, _MOST_GROWTH) * sum(efforts) / efforts[-1]
         more = min(max(more, 8), allowed / plan.seconds(effort))
         if more < 4:
             return tails, visited

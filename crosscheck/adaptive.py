@@ -1,0 +1,277 @@
+"""Is the adaptive sampler's 99% interval honest? It is forced on problems with a known answer.
+
+`python -m crosscheck.adaptive [SEED [COUNT [FAMILY ...]]]` prints a row for each family, and exits
+with 1 if under 98% of a family's intervals hold the truth, or if one misses by more than its width.
+"""
+
+import math
+import sys
+import time
+import warnings
+import zlib
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import count, islice
+
+import numpy as np
+
+import exactperm as ep
+
+PROBLEMS_A_FAMILY = 200
+LEAST_COVERAGE = 0.98
+DEEPEST = 1e-62
+SIDES = (
+    {"alternative": "less"},
+    {"alternative": "greater"},
+    {},
+    {"two_sided": "distance"},
+)
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def between(rng, low, high):
+    """A whole number, uniform on the log scale."""
+    return round(math.exp(rng.uniform(math.log(low), math.log(high))))
+
+
+def effect(rng, size):
+    """A shift in standard deviations: from none to a full separation, but mostly a modest z."""
+    z = pick(rng, rng.uniform(0, 4), rng.uniform(3, 8), rng.uniform(3, 8), rng.uniform(6, 30))
+    return 2 * z / math.sqrt(size)
+
+
+def measured(rng, values, kinds=("plain", "skewed", "ratings", "zeros")):
+    """Normal values as they might be recorded."""
+    match pick(rng, *kinds):
+        case "skewed":
+            return np.exp(values.clip(max=5) / 1.5).round(1)
+        case "ratings":
+            return np.digitize(values, np.quantile(values, np.sort(rng.uniform(0.1, 0.9, 4))))
+        case "zeros":
+            return (values - np.quantile(values, rng.uniform(0.4, 0.8))).clip(0).round(1)
+    return values.round(pick(rng, 1, 2))
+
+
+def groups(rng, sizes, means, **options):
+    values = rng.normal(size=sum(sizes)) + np.repeat(means, sizes)
+    return np.split(measured(rng, values, **options), np.cumsum(sizes)[:-1])
+
+
+def two_groups(rng, least, most, **options):
+    """Two samples, and a side for which they are evidence."""
+    sizes = [between(rng, least, most), between(rng, least, most)]
+    shift = effect(rng, 4 / (1 / sizes[0] + 1 / sizes[1]))
+    side = pick(rng, *SIDES)
+    return groups(rng, sizes, [direction(rng, side) * shift, 0], **options), side
+
+
+def direction(rng, side):
+    return {"less": -1, "greater": 1}.get(side.get("alternative")) or pick(rng, -1, 1)
+
+
+def two_sample_sums(rng):
+    samples, side = two_groups(rng, 8, 150)
+    name = pick(rng, "wilcoxon", "mean", "savage", "van-der-waerden", "median")
+    return partial(ep.two_sample, *samples, name, **side)
+
+
+def stratified_sums(rng):
+    samples, side = two_groups(rng, 15, 100)
+    layers = between(rng, 2, 10)
+    strata = [rng.integers(layers, size=len(sample)) for sample in samples]
+    name = pick(rng, "wilcoxon", "mean", "van-elteren")
+    return partial(ep.two_sample, *samples, name, strata=strata, **side)
+
+
+def pairs(rng):
+    size, side = between(rng, 22, 220), pick(rng, *SIDES)
+    gaps = rng.standard_t(4, size) + direction(rng, side) * effect(rng, size) * 0.7
+    name = pick(rng, "wilcoxon", "sign", "mean")
+    return partial(ep.paired, gaps.round(pick(rng, 0, 1, 2)), statistic=name, **side)
+
+
+def studentised(rng):
+    samples, side = two_groups(rng, 9, 20)
+    return partial(ep.two_sample, *samples, pick(rng, "welch", "brunner-munzel"), **side)
+
+
+def medians(rng):
+    samples, side = two_groups(rng, 9, 120)
+    return partial(ep.two_sample, *samples, "median-difference", **side)
+
+
+def omnibus(rng):
+    name = pick(
+        rng, "kolmogorov-smirnov", "cramer-von-mises", "anderson-darling", "lepage", "cucconi"
+    )
+    most = 60 if name == "kolmogorov-smirnov" else 22
+    sizes = [between(rng, 9, most), between(rng, 9, most)]
+    spread = pick(rng, 1, 1, 5, 1 / 5)
+    x = rng.normal(effect(rng, sum(sizes)) * rng.uniform(-1, 1), spread, sizes[0])
+    pooled = measured(rng, np.concatenate([x, rng.normal(size=sizes[1])]))
+    return partial(ep.two_sample, pooled[: sizes[0]], pooled[sizes[0] :], name)
+
+
+def k_samples(rng):
+    k, most, kinds = pick(
+        rng,
+        (3, 18, ("plain", "skewed", "zeros")),
+        (3, 70, ("ratings",)),
+        (4, 7, ("plain", "skewed")),
+        (4, 12, ("ratings", "zeros")),
+    )
+    sizes = [between(rng, 3, most) for _ in range(k)]
+    samples = groups(rng, sizes, rng.normal(size=k) * effect(rng, sum(sizes)) * 0.7, kinds=kinds)
+    return partial(ep.k_sample, samples, pick(rng, "wilcoxon", "mean"))
+
+
+def trends(rng):
+    k, side = between(rng, 3, 6), pick(rng, *SIDES)
+    sizes = [between(rng, 4, 30) for _ in range(k)]
+    means = np.linspace(0, 1.5, k) * direction(rng, side) * effect(rng, sum(sizes))
+    values = rng.normal(size=sum(sizes)) + np.repeat(means, sizes)
+    values = measured(rng, values, ("ratings",)) if k == 3 else values
+    return partial(ep.k_sample, np.split(values, np.cumsum(sizes)[:-1]), "jonckheere", **side)
+
+
+def blocks(rng):
+    name = pick(rng, "friedman", "friedman", "page")
+    k = pick(rng, 3, 4) if name == "friedman" else between(rng, 3, 7)
+    size, side = between(rng, 10, 80 if k == 3 else 25), pick(rng, *SIDES) if name == "page" else {}
+    means = np.linspace(0, 1.5, k) * direction(rng, side) if name == "page" else rng.normal(size=k)
+    table = rng.normal(size=(size, k)) + means * effect(rng, size * k)
+    return partial(ep.blocks, measured(rng, table), name, **side)
+
+
+def correlations(rng):
+    name, is_tied = pick(rng, "spearman", "kendall", "pearson"), rng.random() < 0.5
+    size = between(rng, 20, 90) if is_tied or name == "kendall" else between(rng, 10, 15)
+    side, x = pick(rng, *SIDES), rng.normal(size=size)
+    y = rng.normal(size=size) + x * direction(rng, side) * effect(rng, size)
+    if is_tied:
+        x, y = np.digitize(x, [-0.7, 0.4]), measured(rng, y, ("ratings",))
+    elif name == "pearson":
+        x, y = (3 * x).round(), (3 * y / y.std()).round()
+    return partial(ep.correlation, x, y, name, **side)
+
+
+def tables(rng):
+    shape, most = pick(rng, ((2, 3), 20_000), ((2, 5), 400), ((3, 3), 200), ((3, 4), 70))
+    size = between(rng, 30, most)
+    chances = np.outer(*(rng.dirichlet(np.full(length, 3.0)) for length in shape))
+    chances *= np.exp(rng.normal(size=shape) * effect(rng, size) * 0.7)
+    table = rng.multinomial(size, (chances / chances.sum()).ravel()).reshape(shape)
+    return partial(ep.contingency, table, pick(rng, "fisher", "chi-square", "likelihood-ratio"))
+
+
+def ratio_of_means(x, y, axis):
+    """It rises with the total of x, and so has the tails of "mean"."""
+    return (1 + x.mean(axis)) / (1 + y.mean(axis))
+
+
+def between_groups(a, b, c, axis):
+    return sum(sample.sum(axis) ** 2 / sample.shape[axis] for sample in (a, b, c))
+
+
+def functions(rng):
+    """A user's function, and the built-in statistic that has the same p-value."""
+    if rng.random() < 0.3:
+        sizes = [between(rng, 4, 12) for _ in range(3)]
+        samples = groups(rng, sizes, rng.normal(size=3) * effect(rng, sum(sizes)) * 0.7)
+        return partial(ep.k_sample, samples, between_groups), partial(ep.k_sample, samples, "mean")
+    (x, y), side = two_groups(rng, 8, 30)
+    least, side = min(x.min(), y.min()), side if "alternative" in side else {}
+    test = partial(ep.two_sample, (x - least).round(2), (y - least).round(2), **side)
+    return partial(test, ratio_of_means), partial(test, "mean")
+
+
+FAMILIES = (
+    two_sample_sums,
+    stratified_sums,
+    pairs,
+    studentised,
+    medians,
+    omnibus,
+    k_samples,
+    trends,
+    blocks,
+    correlations,
+    tables,
+    functions,
+)
+
+
+@dataclass
+class Trial:
+    """A sampled p-value beside the truth; `miss` is in widths of the interval, 0 if it holds."""
+
+    number: int
+    truth: float
+    estimate: float
+    width: float
+    miss: float
+    engine: str
+    seconds: float
+
+    @property
+    def is_wide(self):
+        return self.width > (0.3 if self.estimate < 1e-6 else 0.1)
+
+
+def trials(family, seed, deepest=DEEPEST):
+    """Without end. A problem is passed over if it is too small to sample, or has no known answer."""
+    for number in count():
+        rng = np.random.default_rng([seed, zlib.crc32(family.__name__.encode()), number])
+        made = family(rng)
+        forced, known = made if isinstance(made, tuple) else (made, made)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                # Where there is no exact answer, a sample of one says so at no cost.
+                truth = known(n_resamples=1)
+            except ValueError:  # Such as a sample that is all one value.
+                continue
+            if truth.guarantee == "sampled" or not deepest < truth.pvalue < 0.6:
+                continue
+            began = time.process_time()
+            found = forced(method="adaptive", rng=number + 10**6 * seed)
+        if found.guarantee == "sampled":
+            low, high = map(Fraction, found.bounds)
+            least, most = Fraction(truth.bounds[0] * (1 - 1e-9)), truth.bounds[1] * (1 + 1e-9)
+            miss = max(low - most, least - high, 0) / (high - low or Fraction(1, 10**400))
+            seconds = time.process_time() - began
+            width = float(1 - low / high)
+            yield Trial(number, truth.pvalue, found.pvalue, width, miss, found.engine, seconds)
+
+
+def main(seed=0, problems=PROBLEMS_A_FAMILY, *names):
+    print("| family | problems | by splitting | least p | hold the truth ", end="")
+    print("| worst miss, in widths | too wide | CPU seconds |\n|---" + "|--:" * 7 + "|")
+    is_honest = True
+    for family in (family for family in FAMILIES if family.__name__ in names or not names):
+        done = list(islice(trials(family, int(seed)), int(problems)))
+        held, worst = np.mean([not t.miss for t in done]), max(float(t.miss) for t in done)
+        is_honest &= held >= LEAST_COVERAGE and worst <= 1
+        cells = (
+            family.__name__.replace("_", " "),
+            len(done),
+            sum(trial.engine != "sampling" for trial in done),
+            f"{min(trial.truth for trial in done):.0e}",
+            f"{held:.1%}",
+            f"{worst:.2f}",
+            sum(trial.is_wide for trial in done),
+            f"{sum(trial.seconds for trial in done):.0f}",
+        )
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        for trial in done:
+            if trial.miss or trial.is_wide:
+                print(" ", family.__name__, trial, file=sys.stderr)
+    return not is_honest
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
