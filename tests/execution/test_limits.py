@@ -128,9 +128,10 @@ def test_auto_tells_of_a_long_sample_before_it_starts():
     execution = ep.Execution(max_memory=80 * 2**20)
     with (
         warnings.catch_warnings(action="error"),
-        pytest.raises(UserWarning, match=r"bounds need .* MiB.* Drawing 99,999 .* minutes"),
+        pytest.raises(UserWarning, match=r"bounds need .* MiB.* Drawing 100,000 .* minutes"),
     ):
-        ep.two_sample(*normal(400_000, 400_000, digits=9), "savage", execution=execution)
+        data = normal(400_000, 400_000, digits=9)
+        ep.two_sample(*data, "savage", n_resamples=100_000, execution=execution)
 
 
 def test_auto_prefers_a_sample_to_bounds_that_say_nothing(monkeypatch):

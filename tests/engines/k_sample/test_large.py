@@ -150,8 +150,8 @@ def test_two_treatments_give_the_sign_test():
 @pytest.mark.parametrize(
     ("test", "name", "shape"),
     [
-        (ep.k_sample, "wilcoxon", (3, 2000)),
-        (ep.k_sample, "savage", (4, 30)),
+        (ep.k_sample, "wilcoxon", (5, 2000)),
+        (ep.k_sample, "savage", (5, 30)),
         (ep.k_sample, "wilcoxon", (200, 3)),
         (ep.k_sample, "jonckheere", (8, 60)),
         (ep.blocks, "friedman", (40, 12)),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, affine, fitted
-from exactperm.engines.k_sample import shift, split
+from exactperm.engines.k_sample import fourier, shift, split
 from exactperm.engines.k_sample.split.stages import block_stages, packable_spread, sample_stages
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares, size_weights
 from exactperm.engines.layout import Layout
@@ -247,6 +247,8 @@ class _Totals:
             offers = [table := shift.offer(squares, request)]
             if not table or table.seconds > _QUICK_SECONDS or table.memory > runner.max_memory:
                 offers.append(split.offer(squares, sample_stages(squares), request))
+        if not any(offer and offer.seconds < _QUICK_SECONDS for offer in offers):
+            offers.append(fourier.offer(squares, request))
         return run_cheapest(offers, request, runner)
 
 

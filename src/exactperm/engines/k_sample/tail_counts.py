@@ -80,3 +80,18 @@ def tails_at(engine: str, cuts: Sequence[Cut], tallies: Sequence[TailCounts]) ->
 def pieces_for(seconds: float) -> int:
     """Into how many kernel calls to cut this much work."""
     return int(seconds / PIECE_SECONDS) + 1
+
+
+def bounded_tails(
+    engine: str, larger: Fraction, smaller: Fraction, error: Fraction, *, is_sharp: bool
+) -> Tails:
+    """The tails, from two chances that are known to within `error`.
+
+    If `is_sharp`, they are the inclusive and the strict upper tail; else both lie between them.
+    """
+    if is_sharp:
+        upper = Tail(*(Probability.between(p - error, p, p + error) for p in (larger, smaller)))
+    else:
+        chance = Probability.between(smaller - error, (smaller + larger) / 2, larger + error)
+        upper = Tail(chance, chance)
+    return Tails(engine, upper.opposite(), upper)
