@@ -1,7 +1,8 @@
 """Correlations, against R's cor.test, coin and SciPy at sizes where they answer.
 
 None of them is exact with ties in reasonable time, so at our stated reach the peer is coin drawing
-a million pairings, and the answers are compared to within its sampling error.
+a million pairings, and the answers are compared to within its sampling error. The target there is
+that an exact answer costs at most ten times that sample.
 """
 
 import math
@@ -92,7 +93,7 @@ def rows():
         theirs, answer = timed_in_r(package, call, x=x, y=y)
         seconds, pvalue = timed(partial(ours, name), make_data, repeats=3)
         peer = f"{package}, a million draws"
-        yield Row(work, peer, seconds, theirs, 0.3, near_a_sample(pvalue, answer))
+        yield Row(work, peer, seconds, theirs, 0.1, near_a_sample(pvalue, answer))
     seconds, pvalue = timed(partial(ours, "kendall"), partial(untied, 5000))
     normal = stats.kendalltau(*untied(5000, 1), method="asymptotic", alternative="greater").pvalue
     checked = f"{agreement(pvalue, normal, rtol=0.01)} of the normal law"

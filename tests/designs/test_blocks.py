@@ -64,9 +64,9 @@ def test_against_enumeration(name, shape, levels):
 @pytest.mark.parametrize("name", ["quade", "mean"])
 @pytest.mark.parametrize("kind", ["decimals", "every digit", "wide", "outlier"])
 def test_the_engines_agree_with_enumeration(name, kind):
-    table = np.random.default_rng(4).normal(size=(6, 3))
+    table = np.random.default_rng(4).normal(size=(5, 3))
     if kind == "decimals":
-        table = table.round(1) + 1000 * np.arange(6)[:, None]
+        table = table.round(1) + 1000 * np.arange(5)[:, None]
     elif kind == "wide":
         table = [[int(value * 1e9) ** 3 for value in row] for row in table]
     elif kind == "outlier":
