@@ -5,6 +5,7 @@ from scipy import stats
 
 import exactperm as ep
 from benchmarks.harness import Row, agreement, peak_memory, timed, timed_in_r, timed_in_turns
+from exactperm.engines.linear.cache import NULLS
 
 IN_COIN = "d <- data.frame(v = c(x, y), g = factor(rep(1:2, c(length(x), length(y)))))"
 COIN_TESTS = {"savage": "savage_test", "mood": "mood_test", "wilcoxon": "wilcox_test"}
@@ -94,20 +95,33 @@ def signed_rank():
     test = "wilcoxsign_test(d ~ z, distribution = 'exact', zero.method = 'Wilcoxon')"
     theirs, pvalue = timed_in_r("coin", f"pvalue({test})", d=(x - y).round(1), z=0 * x)
     work = "Signed rank, 300 pairs, rounded to 0.1"
-    return Row(work, "coin, exact", seconds, theirs, 100, agreement(result.pvalue, pvalue))
+    return Row(work, "coin, exact", seconds, theirs, 200, agreement(result.pvalue, pvalue))
+
+
+def added_memory():
+    data = "x, y = normal(size=(2, 5_000_000))"
+    added = peak_memory(f"{data}; ep.two_sample(x, y)") - peak_memory(data)
+    assert added <= 0.9 * 2**30, added
+    return added
 
 
 def rows():
-    yield (savage := against_coin("Savage 18+18", "savage", normal_data(18), 1000))
+    """With the cache of nulls off, but for the calls in a loop."""
+    capacity, NULLS.capacity = NULLS.capacity, 0
+    NULLS.clear()
+    yield (savage := against_coin("Savage 18+18", "savage", normal_data(18), 2000))
     yield against_coin("Mood 25+25", "mood", normal_data(25), 500)
     yield against_coin("Wilcoxon 200+200, rounded to 0.1", "wilcoxon", normal_data(200, 1), 300)
     yield against_scipy("Wilcoxon 200+200, no ties", normal_data(200), "exact", 20, 5)
     yield against_scipy("Wilcoxon 8+8", normal_data(8), "exact", 1, 501)
     million = "Wilcoxon 500,000+500,000"
-    yield against_scipy(
-        f"{million}, rounded to 0.1", normal_data(500_000, 1), "asymptotic", 1 / 10, 3
-    )
-    yield against_scipy(f"{million}, no ties", normal_data(500_000), "asymptotic", 1 / 30, 3)
+    yield against_scipy(f"{million}, rounded to 0.1", normal_data(500_000, 1), "asymptotic", 1, 5)
+    yield against_scipy(f"{million}, no ties", normal_data(500_000), "asymptotic", 1 / 2, 5)
+    work = f"Wilcoxon 5,000,000+5,000,000, no ties, adding {added_memory() / 2**20:.0f} MiB"
+    yield against_scipy(work, normal_data(5_000_000), "asymptotic", 1 / 2, 1)
     yield bounded_savage()
     yield large_savage(savage.theirs)
     yield signed_rank()
+    NULLS.capacity = capacity
+    yield against_scipy("Wilcoxon 8+8, in a loop", normal_data(8), "exact", 5, 2001)
+    yield against_scipy("Wilcoxon 200+200, no ties, in a loop", normal_data(200), "exact", 3, 501)

@@ -20,9 +20,10 @@ SAFE_SUM = 2**61
 
 def fitted(values: Wholes, counts: Ints | None = None) -> Wholes:
     """As int64 if the magnitudes, each taken `counts` times, add up to under `SAFE_SUM`."""
-    if counts is None and values.dtype == np.int64 and len(values):
+    if values.dtype == np.int64 and len(values):
         ends = int(values[values.argmin()]), int(values[values.argmax()])
-        if 2 * max(-ends[0], ends[1]) * len(values) < SAFE_SUM:
+        most = 1 if counts is None else int(counts[counts.argmax()])
+        if 2 * max(-ends[0], ends[1]) * len(values) * most < SAFE_SUM:
             return values
     sizes = np.abs(values if values.dtype == object else values.astype(np.float64))
     weight = sizes.sum() if counts is None else (sizes * counts).sum()

@@ -38,12 +38,13 @@ def ascending(values: Array) -> Ints:
 
 def distinct(values: Wholes) -> tuple[Wholes, Ints]:
     """The distinct values in order, and how often each occurs."""
-    if values.dtype != object:
-        # Without the counts, NumPy would hash integers, which for millions is 40 times slower.
-        return np.unique(values, return_counts=True)
-    ordered = values[ascending(values)]
-    starts = np.flatnonzero(np.concatenate(([len(values) > 0], ordered[1:] != ordered[:-1])))
-    return ordered[starts], np.diff(starts, append=len(values))
+    ordered = values[ascending(values)] if values.dtype == object else np.sort(values)
+    is_edge = np.ones(len(values) + 1, dtype=bool)
+    is_edge[1:-1] = ordered[1:] != ordered[:-1]
+    if np.count_nonzero(is_edge) > len(values):
+        return ordered, np.ones(len(values), dtype=np.int64)
+    (edges,) = is_edge.nonzero()
+    return ordered[edges[:-1]], edges[1:] - edges[:-1]
 
 
 def numbered(values: Array) -> tuple[Array, Ints]:

@@ -32,18 +32,18 @@ class Layout:
 
     @classmethod
     def of_blocks(cls, blocks: int, treatments: int) -> "Layout":
-        return cls((blocks,) * treatments, np.tile(np.arange(blocks), treatments))
+        return cls((blocks,) * treatments, np.concatenate([np.arange(blocks)] * treatments))
 
     @property
     def size(self) -> int:
         return sum(self.sizes)
 
-    @property
+    @cached_property
     def is_of_pairs(self) -> bool:
         """Whether the i-th observations of two groups make stratum i."""
         if self.strata is None or len(self.sizes) != 2 or self.sizes[0] != self.sizes[1]:
             return False
-        return bool((self.strata.reshape(2, -1) == np.arange(self.sizes[0])).all())
+        return not np.count_nonzero(self.strata.reshape(2, -1) != np.arange(self.sizes[0]))
 
     @cached_property
     def groups(self) -> Ints:
@@ -83,6 +83,8 @@ class Layout:
         return self.log_total < math.log(arrangements) + 1 and self.total < arrangements
 
     def _distinct_rows(self) -> list[tuple[Sequence[int], int]]:
+        if self.is_of_pairs:
+            return [((1, 1), self.sizes[0])]
         table = self.table
         if (table == table[:1]).all():
             return [(row, len(table)) for row in table[:1].tolist()]

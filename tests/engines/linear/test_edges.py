@@ -116,7 +116,7 @@ def test_the_price_of_few_picks_from_many_ties_is_that_of_their_tables():
 
 
 def test_offers_do_not_overrun_max_memory():
-    null = picking(np.arange(200_000), 100_000)
+    null = picking(np.r_[0, 2:200_001], 100_000)  # Without the gap it would need no memory.
     cuts = [int(null.mean) - math.isqrt(int(null.variance))]
     for engine in (*cdf.EXACT_ENGINES, *cdf.BOUNDING_ENGINES):
         engine(Question(picking(range(9), 4), (9,)))  # Imports are not the engines' memory.

@@ -2,13 +2,15 @@
 
 import math
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 import pytest
 
 import exactperm as ep
+from exactperm.engines.layout import Layout
 from exactperm.engines.linear import shift
-from exactperm.engines.linear.question import Question
+from exactperm.engines.linear.question import Question, reduce_scores
 from exactperm.execution.runner import Runner
 from tests import naive
 
@@ -68,3 +70,16 @@ def test_skewed_floats_agree_with_a_sample(skew):
     drawn = ep.two_sample(x, y, "mean", method="monte-carlo", n_resamples=20_000, rng=0)
     for first, second in ((x, y), (-x, -y)):
         assert drawn.bounds[0] < ep.two_sample(first, second, "mean").pvalue < drawn.bounds[1]
+
+
+@pytest.mark.parametrize("scale, origin", [(1, 0), (2, 1), (2, 0)])
+def test_random_signs_in_two_halves_give_the_true_counts(scale, origin):
+    sizes = scale * np.random.default_rng(scale).integers(1, 40, 110) + origin
+    sizes[0] = 1
+    null = reduce_scores(np.r_[sizes, 0 * sizes], Layout.of_blocks(110, 2)).sum
+    below = list(accumulate(shift.integer_counts(null, Runner())))
+    for cut in (1, 2, 57, null.most // 3, null.most // 2, null.most - 1):
+        found = shift.offer(Question(null, (cut - 1, cut))).run(Runner())
+        for tail, count in zip(found, below[cut - 1 :], strict=False):
+            assert tail.counted == (below[cut] < 2**53)
+            assert abs(tail.value * null.total / count - 1) <= (0 if tail.counted else 1e-13)

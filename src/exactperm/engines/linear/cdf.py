@@ -32,6 +32,7 @@ _INTEGER_SHIFT, _SPLIT = _engine("shift", "integer_offer"), _engine("split")
 # Offers that are cheap to make come first, since a quick one is taken without asking the rest.
 EXACT_ENGINES = (
     _INTEGER_SHIFT,
+    _engine("fourier.untied_ranks"),
     _engine("shift"),
     _SPLIT,
     _engine("power_sums.sorted_pairs"),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from exactperm.sorting import ascending
 _NATIVE, _BOXED = (1.2e-7, 100), (1.2e-6, 260)
 # Up to e to this power, a number of partial draws fits int64.
 LOG_NATIVE_WAYS = 62.9 * math.log(2)
+_LEFT_OR_TAKEN = np.arange(2)
 
 
 class PartialSums(NamedTuple):
@@ -127,6 +129,8 @@ class Row:
             first += len(stratum.values)
 
     def log_entries(self, start: int, stop: int) -> float:
+        if len(self.sum.strata) == 1 and self.sum.size == len(self.counts):
+            return _log_untied_entries(self.sum.size, self.sum.strata[0].picks, stop - start)
         return sum(portion.log_entries for portion in self.portions(start, stop))
 
     def log_ways(self, start: int, stop: int) -> float:
@@ -154,6 +158,13 @@ class Row:
                 place *= portion.stratum.size + 1
         empty = np.zeros(1, self.distances.dtype)
         return [_fold(empty, stretch, places, budget) for stretch in stretches], target
+
+
+@lru_cache(maxsize=4096)
+def _log_untied_entries(size: int, picks: int | None, length: int) -> float:
+    """Planning tries many stretches, and without ties only their lengths tell them apart."""
+    stratum = Stratum(np.arange(size), np.ones(size, np.int64), picks)
+    return Portion(0, stratum, 0, length).log_entries if length else 0.0
 
 
 def entry_cost(boxed: bool) -> tuple[float, int]:
@@ -191,6 +202,15 @@ def _extended(
     (fewest, most), remaining = portion.takes, portion.size
     distances = portion.stratum.values[portion.start : portion.stop] - _border(portion.stratum)
     picked = np.zeros(len(keys), np.int64)
+    if budget is None and (fewest, most) == (0, remaining) and remaining == len(distances):
+        # Nothing is tied or ruled out, so each item just doubles the list.
+        for distance in sorted(distances.tolist(), key=lambda distance: -abs(distance)):
+            sums = np.add.outer(
+                sums, np.array([max(-distance, 0), max(distance, 0)], sums.dtype)
+            ).ravel()
+            picked = np.add.outer(picked, _LEFT_OR_TAKEN).ravel()
+        copies = 2**remaining
+        return PartialSums(keys.repeat(copies) + place * picked, sums, weights.repeat(copies))
     levels = zip(distances.tolist(), portion.counts.tolist(), strict=True)
     # The dearest first, so that a budget keeps the list short for as long as it can.
     for distance, count in sorted(levels, key=lambda level: -abs(level[0])):

@@ -40,7 +40,7 @@ class Stratum:
     @cached_property
     def items(self) -> Wholes:
         """Every item's score, ascending."""
-        return np.repeat(self.values, self.counts)
+        return self.values if self.size == len(self.values) else self.values.repeat(self.counts)
 
     @cached_property
     def least(self) -> int:
@@ -52,8 +52,8 @@ class Stratum:
 
     @cached_property
     def mean(self) -> Fraction:
-        share = Fraction(1, 2) if self.picks is None else Fraction(self.picks, self.size)
-        return share * int(self.items.sum())
+        taken, among = (1, 2) if self.picks is None else (self.picks, self.size)
+        return Fraction(taken * int(self.items.sum()), among)
 
     @property
     def variance(self) -> Fraction:
@@ -61,10 +61,14 @@ class Stratum:
         top = int(self.values[-1])
         shares = (self.values / top).astype(np.float64, copy=False)
         if self.picks is None:
-            return Fraction(float((shares * shares * self.counts).sum()) / 4) * top**2
-        shares -= (shares * self.counts).sum() / self.size
-        factor = self.picks * (self.size - self.picks) / (self.size * (self.size - 1))
-        return Fraction(float((shares * shares * self.counts).sum()) * factor) * top**2
+            factor = 0.25
+        else:
+            shares -= (shares * self.counts).sum() / self.size
+            factor = self.picks * (self.size - self.picks) / (self.size * (self.size - 1))
+        shares *= shares
+        shares *= self.counts
+        numerator, denominator = (float(shares.sum()) * factor).as_integer_ratio()
+        return Fraction(numerator * top**2, denominator)
 
     @property
     def total(self) -> int:
@@ -78,12 +82,17 @@ class Stratum:
     def symmetric(self) -> bool:
         if self.picks is None or 2 * self.picks == self.size:
             return True
+        return self.has_even_scores
+
+    @property
+    def has_even_scores(self) -> bool:
+        """Whether the scores lie alike on both sides of their middle."""
         is_even = self.values + self.values[::-1] == self.values[-1]
         return bool(is_even.all() and (self.counts == self.counts[::-1]).all())
 
     def mirrored(self) -> "Stratum":
         """The stratum whose sum is distributed as least + most − this one's."""
-        if self.picks is None:
+        if self.picks is None or self.has_even_scores:
             return self
         return _turned(self.values, self.counts, self.picks)
 
@@ -115,6 +124,14 @@ def _turned(values: Wholes, counts: Ints, picks: int) -> Stratum:
     return Stratum(fitted(values, counts) if may_wrap else values, counts, picks)
 
 
+def _joined(arrays: Sequence[Wholes]) -> Wholes:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _added(terms: Sequence[Fraction]) -> Fraction:
+    return sum(terms[1:], terms[0]) if terms else Fraction(0)
+
+
 class PooledScores(NamedTuple):
     """Scores on a layout with strata, whose total less its least is `step` times T − least."""
 
@@ -140,11 +157,13 @@ class Sum:
         """The sum of these strata, in int64 if all of them together fit."""
         if not strata:
             return cls(())
-        values = np.concatenate([stratum.values for stratum in strata])
-        dtype = fitted(values, np.concatenate([stratum.counts for stratum in strata])).dtype
+        values, counts = zip(*((stratum.values, stratum.counts) for stratum in strata), strict=True)
+        dtype = fitted(_joined(values), _joined(counts)).dtype
         return cls(
             tuple(
-                Stratum(stratum.values.astype(dtype), stratum.counts, stratum.picks)
+                stratum
+                if stratum.values.dtype == dtype
+                else Stratum(stratum.values.astype(dtype), stratum.counts, stratum.picks)
                 for stratum in strata
             ),
             pooled,
@@ -173,11 +192,11 @@ class Sum:
 
     @cached_property
     def mean(self) -> Fraction:
-        return sum((stratum.mean for stratum in self.strata), Fraction(0))
+        return _added([stratum.mean for stratum in self.strata])
 
     @cached_property
     def variance(self) -> Fraction:
-        return sum((stratum.variance for stratum in self.strata), Fraction(0))
+        return _added([stratum.variance for stratum in self.strata])
 
     @cached_property
     def total(self) -> int:
@@ -197,11 +216,18 @@ class Sum:
     def symmetric(self) -> bool:
         return all(stratum.symmetric for stratum in self.strata)
 
-    @cached_property
+    @property
     def mirrored(self) -> "Sum":
         """T turned end for end, so that P(T ≥ t) = P(mirrored ≤ mirror(t)). It may be `wide`."""
-        pooled = self.pooled and self.pooled._replace(scores=-self.pooled.scores)
-        return Sum.of([stratum.mirrored() for stratum in self.strata], pooled)
+        return self._turned or self
+
+    @cached_property
+    def _turned(self) -> "Sum | None":
+        """`None` for the sum itself, which as a cycle would hold its arrays for too long."""
+        strata = [stratum.mirrored() for stratum in self.strata]
+        if len(strata) == 1 and strata[0] is self.strata[0] and not self.wide:
+            return None
+        return Sum.of(strata, self.pooled and self.pooled._replace(scores=-self.pooled.scores))
 
     def mirror(self, value: int) -> int:
         """The value of `mirrored` that goes with this value of T."""
@@ -244,11 +270,12 @@ class Reduction:
 
     @cached_property
     def mean(self) -> Fraction:
-        return self.offset + self.step * self.sum.mean
+        total, parts = self.sum.mean.as_integer_ratio()
+        return Fraction(self.offset * parts + self.step * total, parts)
 
     @cached_property
     def variance(self) -> Fraction:
-        return self.step**2 * self.sum.variance
+        return self.sum.variance * self.step**2 if self.step > 1 else self.sum.variance
 
     def window(self, low: int | Fraction, high: int | Fraction) -> tuple[int, int]:
         """The least and the greatest whole T whose totals lie from `low` to `high`."""
@@ -266,8 +293,9 @@ def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
         key: tuple[object, ...] = (ordered.tobytes(), picks)
     elif layout.is_of_pairs:
         first, second = scores[:picks], scores[picks:]
-        lesser, greater = np.minimum(first, second), np.maximum(first, second)
-        key = (np.array([lesser, greater])[:, np.lexsort((lesser, greater))].tobytes(), None)
+        if fitted(scores).dtype == object:
+            return _reduced(scores, layout)
+        key = (np.sort(abs(first - second)).tobytes(), None, int(np.minimum(first, second).sum()))
     else:
         return _reduced(scores, layout)
 
@@ -284,12 +312,11 @@ def _reduced(scores: Wholes, layout: Layout, is_kept: bool = False) -> Reduction
         offset, strata = _drawn(scores, layout.sizes[0])
     else:
         offset, strata = _stratified(scores, layout)
-    step = (
-        int(np.gcd.reduce(np.concatenate([stratum.values for stratum in strata]))) if strata else 1
-    )
-    divided = [Stratum(stratum.values // step, stratum.counts, stratum.picks) for stratum in strata]
+    step = int(np.gcd.reduce(_joined([stratum.values for stratum in strata]))) if strata else 1
+    if step > 1:
+        strata = [Stratum(each.values // step, each.counts, each.picks) for each in strata]
     pooled = PooledScores(scores, layout, step) if len(strata) > 1 else None
-    return Reduction(Sum.of(divided, pooled), offset, step, is_kept)
+    return Reduction(Sum.of(strata, pooled), offset, step, is_kept)
 
 
 def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Stratum]]:
@@ -302,16 +329,21 @@ def _drawn(scores: Wholes, picks: int) -> tuple[int, list[Stratum]]:
     return int(scores.sum()) - (len(scores) - picks) * int(values[-1]), [stratum]
 
 
+def _signs(first: Wholes, second: Wholes) -> tuple[int, list[Stratum]]:
+    gaps = abs(first - second)[first != second]
+    strata = [Stratum(*distinct(gaps), None)] if len(gaps) else []
+    return int(np.minimum(first, second).sum()), strata
+
+
 def _stratified(scores: Wholes, layout: Layout) -> tuple[int, list[Stratum]]:
     assert layout.strata is not None
+    if layout.is_of_pairs:
+        return _signs(*scores.reshape(2, -1))
     ordered = scores[grouped(layout.strata)]
     picks, sizes = layout.table[:, 0], layout.table.sum(axis=1)
     starts = np.cumsum(sizes) - sizes
     is_pair = (picks == 1) & (sizes == 2)
-    first, second = ordered[starts[is_pair]], ordered[starts[is_pair] + 1]
-    offset = int(np.minimum(first, second).sum())
-    gaps = np.abs(first - second)[first != second]
-    strata = [Stratum(*distinct(gaps), None)] if len(gaps) else []
+    offset, strata = _signs(ordered[starts[is_pair]], ordered[starts[is_pair] + 1])
     for start, size, pick in zip(starts[~is_pair], sizes[~is_pair], picks[~is_pair], strict=True):
         constant, drawn = _drawn(ordered[start : start + size], int(pick))
         offset += constant

@@ -33,6 +33,9 @@ _SECONDS_PER_ROW = 1e-8
 _SECONDS_PER_CALL = 2e-5
 _SECONDS_PER_PIECE = 0.05
 _COST_SAMPLES = 16
+# Fewer random signs gain nothing by being halved, and the counts of more would need scaling. Their
+# running total is rounded once for each column.
+_HALVED_SIZES = range(100, 1000)
 
 
 def offer(question: Question) -> Offer[list[Probability]] | None:
@@ -114,19 +117,61 @@ class _ScaledCounts:
     def __call__(self, cuts: Sequence[int]) -> list[Probability]:
         with np.errstate(over="ignore"):
             tails = [float(self.row[: cut - self.least + 1].sum()) for cut in cuts]
-        if math.isinf(tails[-1]):
-            raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
-        ratios = map(float.as_integer_ratio, tails)
-        counts = [(top << _SCALE) // bottom for top, bottom in ratios]
-        # Then no cell that reached the answer was larger, so none was rounded.
-        if counts[-1] < COUNTABLE:
-            return [Probability.of(count, self.total) for count in counts]
-        return [Probability.exact(Fraction(count, self.total)) for count in counts]
+        return _chances(tails, self.total)
+
+
+@dataclass(frozen=True, eq=False)
+class _HalvedSigns:
+    """Random signs in two sets. `counts[e]` of the one's draws have the sum `step * e`, and
+    `running[s]` of the other's have a sum of at most s.
+
+    Each set has half the items and half the range, so both together take half the work, or less
+    where the first holds the even scores.
+    """
+
+    counts: Floats
+    step: int
+    running: Floats
+    total: int
+
+    @classmethod
+    def of(cls, stratum: Stratum, columns: int, seconds: float, runner: Runner) -> Table:
+        is_first = stratum.items % 2 == 0
+        step = 2 if 0.3 < np.count_nonzero(is_first) / stratum.size < 0.8 else 1
+        if step == 1:
+            is_first = np.arange(stratum.size) % 2 == 0
+        first, second = stratum.items[is_first] // step, stratum.items[~is_first]
+        widths = min((columns - 1) // step, int(first.sum())), min(columns - 1, int(second.sum()))
+        counts = _signs_row(2.0**-_SCALE, first, widths[0] + 1, seconds / 4, runner)
+        running = np.empty(columns)
+        row = _signs_row(1.0, second, widths[1] + 1, seconds / 4, runner)
+        running[len(row) :] = row.cumsum(out=running[: len(row)])[-1]
+        return cls(counts, step, running, stratum.total)
+
+    @property
+    def nbytes(self) -> int:
+        return self.counts.nbytes + self.running.nbytes
+
+    def __call__(self, cuts: Sequence[int]) -> list[Probability]:
+        rests = [self.running[cut :: -self.step][: len(self.counts)] for cut in cuts]
+        return _chances([float((self.counts[: len(r)] * r).sum()) for r in rests], self.total)
+
+
+def _chances(tails: list[float], total: int) -> list[Probability]:
+    if math.isinf(tails[-1]):
+        raise TooLargeError("The counts of an exact answer are beyond the range of floats.")
+    counts = [(top << _SCALE) // bottom for top, bottom in map(float.as_integer_ratio, tails)]
+    if counts[-1] < COUNTABLE:  # No cell that reached the answer was larger, so none was rounded.
+        return [Probability.of(count, total) for count in counts]
+    return [Probability.exact(Fraction(count, total)) for count in counts]
 
 
 def _counted(question: Question, seconds: list[float], runner: Runner) -> Table:
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
+    is_signs = len(null.strata) == 1 and null.strata[0].picks is None
+    if is_signs and null.size in _HALVED_SIZES and columns + null.size <= _MOST_ITEMS:
+        return _HalvedSigns.of(null.strata[0], columns, seconds[0], runner)
     row = np.array([2.0**-_SCALE])
     strata = list(zip(_signs_first(null), seconds, strict=True))
     with np.errstate(over="ignore"):
@@ -141,15 +186,20 @@ def _counted(question: Question, seconds: list[float], runner: Runner) -> Table:
 def _add_signs(
     first: Floats, stratum: Stratum, columns: int, seconds: float, runner: Runner
 ) -> Floats:
+    return _signs_row(first.item(), stratum.items, columns, seconds, runner)
+
+
+def _signs_row(one: float, scores: Ints, columns: int, seconds: float, runner: Runner) -> Floats:
     from exactperm.kernels.shift import add_signs
 
     row, total = np.zeros(columns), 0
-    (row[0],) = first
-    for piece in _pieces(int(stratum.items.searchsorted(columns)), seconds, runner):
-        add_signs(row, total, stratum.items[piece])
-        total += int(stratum.items[piece].sum())
-    upper = np.arange(total // 2 + 1, min(total + 1, columns))
-    row[upper] = row[total - upper]
+    row[0] = one
+    for piece in _pieces(int(scores.searchsorted(columns)), seconds, runner):
+        add_signs(row, total, scores[piece])
+        total += int(scores[piece].sum())
+    start, stop = total // 2 + 1, min(total + 1, columns)
+    if start < stop:
+        row[start:stop] = row[total - stop + 1 : total - start + 1][::-1]
     return row
 
 

@@ -242,12 +242,15 @@ class Mesh:
     def gaps(self) -> ScoreGaps | None:
         """Where scores such as squares span far more than their steps, the steps sieve first."""
         items, envelope = self.envelope.items, self.envelope
-        if self.cells < 2**17 or not self.critical or items.lengths[0] < 100:
+        if self.cells < 2**17 or not self.critical or items.lengths[0] < 30:
             return None
         part = slice(items.lengths[0])
         sizes, weights = np.diff(items.scores[part]), envelope.weights[part]
         weights = np.minimum(weights[:-1], weights[1:]) / 2
         sizes, weights = sizes[sizes <= _WIDEST_GAP], weights[sizes <= _WIDEST_GAP]
+        # A few heavy gaps would all be whole turns at too many frequencies.
+        if items.lengths[0] < 100 and weights.sum() ** 2 < 20 * (weights**2).sum():
+            return None
         if weights.sum() / 6 < envelope.spreads[0] - self.critical:
             return None
         curvature = 1.001 * float((weights * sizes.astype(np.float64) ** 2).sum())

@@ -99,8 +99,12 @@ def _plan(
         return whole
     # A sweep of sums that were cut short counts exactly, but cannot name the nearest draws.
     middles = () if nearest and row.spare_bits else sorted({middle, _even_entries(row)})
-    plans = (whole, _pruned_plan(row, budget), *(plan_sweep(row, at, budgets) for at in middles))
-    return min((plan for plan in plans if plan), key=lambda plan: plan.seconds)
+    sweeps = [plan for at in middles if (plan := plan_sweep(row, at, budgets))]
+    # Near the mean a budget prunes next to nothing.
+    is_central = sweeps and 4 * budget > 3 * (null.mean - null.least)
+    pruned = [] if is_central else [_pruned_plan(row, budget)]
+    plans: list[WholePlan | SweepPlan] = [whole, *pruned, *sweeps]
+    return min(plans, key=lambda plan: plan.seconds)
 
 
 def _balance(logs: Floats) -> int:

@@ -1,6 +1,6 @@
 """The two halves of a sweep, each held as two lists whose entries are added when they are met."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -10,10 +10,12 @@ from exactperm.arrays import Ints
 from exactperm.engines.linear.binomials import unwrapped
 from exactperm.engines.linear.partial_sums import PartialSums, Row, merged
 from exactperm.engines.linear.question import Stratum, Sum
+from exactperm.lazy import cached_property
 from exactperm.sorting import distinct, scattered
 
 # Each stratum's values, counts and picks.
 Contents: TypeAlias = tuple[tuple[tuple[int, ...], tuple[int, ...], int | None], ...]
+_MOST_KEPT_RUNS = 2**13
 
 
 class Runs(NamedTuple):
@@ -54,11 +56,18 @@ class Half:
         self.running = np.concatenate(([0], np.cumsum(long.weights)))
         sums = np.add.outer(distinct(short.keys)[0], distinct(long.keys)[0])
         self.keys = distinct(sums.ravel())[0]
+        self._kept: dict[int, Runs] = {}
 
     def runs(self, key: int) -> Runs:
+        runs = self._kept.get(key) or self._runs(key)
+        if len(self.keys) * len(self.short.keys) <= _MOST_KEPT_RUNS:
+            self._kept[key] = runs
+        return runs
+
+    def _runs(self, key: int) -> Runs:
         wanted = key - self.short.keys
-        starts = np.searchsorted(self.long.keys, wanted)
-        stops = np.searchsorted(self.long.keys, wanted, side="right")
+        starts = self.long.keys.searchsorted(wanted)
+        stops = self.long.keys.searchsorted(wanted, side="right")
         live = starts < stops
         offsets, factors = self.short.sums[live], self.short.weights[live]
         _, sums, weights = self.long
@@ -72,12 +81,13 @@ class Halves:
     left: Half
     right: Half
     target: int
+    _extents: dict[int, tuple[int, int, tuple[int, int]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, sum_lists: list[PartialSums], target: int) -> "Halves":
         return cls(Half(*sum_lists[:2]), Half(*map(_negated, sum_lists[2:])), target)
 
-    @property
+    @cached_property
     def keys(self) -> list[int]:
         keys: list[int] = np.intersect1d(self.left.keys, self.target - self.right.keys).tolist()
         return keys
@@ -85,6 +95,13 @@ class Halves:
     def runs(self, key: int) -> tuple[Runs, Runs]:
         """The stock, from the left, and the probes, from the right."""
         return self.left.runs(key), self.right.runs(self.target - key)
+
+    def extent(self, key: int) -> tuple[int, int, tuple[int, int]]:
+        """The least and the greatest probe, and how many entries the stock and the probes have."""
+        if key not in self._extents:
+            stock, probes = self.runs(key)
+            self._extents[key] = *probes.ends, (stock.entries, probes.entries)
+        return self._extents[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +129,8 @@ def tally(runs: tuple[Runs, Runs], cuts: list[int], low: int, high: int) -> list
     from exactperm.kernels.split import sweep
 
     space = room(len(runs[0].offsets))
-    columns = (part.tolist() for part in sweep(*runs, np.array(cuts, np.int64), low, high, space))
-    return [
-        Found(unwrapped(count, near), *gaps) for count, near, gaps in zip(*columns, strict=True)
-    ]
+    counts, rough, gaps = sweep(*runs, np.array(cuts, np.int64), low, high, space)
+    return list(map(Found, map(unwrapped, counts.tolist(), rough.tolist()), *gaps.T.tolist()))
 
 
 def room(runs: int) -> int:

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -161,13 +162,13 @@ def _units(contents: Contents, edges: tuple[int, ...], budgets: tuple[int, ...])
     cuts = sorted({budget >> ready.shift for budget in budgets})
     for key in ready.halves.keys:
         stock, probes = ready.halves.runs(key)
-        least, most = probes.ends
+        least, most, entries = ready.halves.extent(key)
         low, high = least + cuts[0], most + cuts[-1] + 1
-        borders = np.array([low, high])
-        if stock.entries + len(cuts) * probes.entries > _UNIT:
+        borders = [low, high]
+        if entries[0] + len(cuts) * entries[1] > _UNIT:
             share = _SAMPLES_PER_UNIT / _UNIT
             met = np.add.outer(np.array(cuts), probes.sample(share)).ravel()
             met = np.sort(np.clip(np.concatenate((met, stock.sample(share))), low, high))
-            borders = np.union1d(borders, met[_SAMPLES_PER_UNIT::_SAMPLES_PER_UNIT])
-        units.append(np.column_stack((np.full(len(borders) - 1, key), borders[:-1], borders[1:])))
-    return np.concatenate(units)
+            borders = np.union1d(borders, met[_SAMPLES_PER_UNIT::_SAMPLES_PER_UNIT]).tolist()
+        units += [(key, *ends) for ends in pairwise(borders)]
+    return np.array(units, np.int64)
