@@ -8,7 +8,18 @@ import resource
 import subprocess
 import sys
 
-NAMES = ("sums", "planner", "enumeration", "groups", "many", "parallel", "reading", "startup")
+NAMES = (
+    "sums",
+    "planner",
+    "enumeration",
+    "nonlinear",
+    "groups",
+    "many",
+    "parallel",
+    "reading",
+    "startup",
+)
+NAMES += ("correlation",)
 MEMORY_CAP = 8 * 2**30
 
 

@@ -1,6 +1,7 @@
 """`python -m crosscheck [SEED]`: exits with 1 if exact arithmetic ever decides against us."""
 
 import math
+import resource
 import shutil
 import subprocess
 import sys
@@ -8,8 +9,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from crosscheck.problems import KINDS
+from crosscheck.correlation import KINDS as CORRELATIONS
+from crosscheck.problems import KINDS as SAMPLES
 
+KINDS = SAMPLES | CORRELATIONS
+R_SECONDS, R_BYTES = 1800, 6 * 2**30
 OUTCOMES = ("agree", "peer differs from the truth", "no answer from the peer", "ours is wrong")
 
 
@@ -20,7 +24,13 @@ def answers_from_r(expressions):
     program += "say <- function(p) cat(sprintf('%.17g\\n', number(p)))\n"
     program += "".join(f"say({expression})\n" for expression in expressions)
     done = subprocess.run(
-        ["Rscript", "-"], input=program, capture_output=True, text=True, check=True
+        ["Rscript", "-"],
+        input=program,
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=R_SECONDS,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (R_BYTES, R_BYTES)),
     )
     return [math.nan if line == "NA" else float(line) for line in done.stdout.split()]
 

@@ -112,3 +112,9 @@ def test_a_negative_survival_time_is_pointed_out():
     with pytest.warns(UserWarning, match="1 survival time is negative"):
         result = ep.two_sample([-1, 2, 3], [4, 5, 6], "logrank")
     assert "negative" in result.sentence()
+
+
+def test_a_function_on_one_infinity_twice_is_still_described():
+    result = ep.paired([math.inf, 3, 4], [math.inf, 1, 2], lambda x, y: (x > y).sum())
+    assert (result.effect_size.value, result.summary[-1].zeros) == (1, 1)
+    assert "rank-biserial" in repr(result)

@@ -7,7 +7,7 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.samples.ranking import rank
-from exactperm.statistics.differences import rank_sizes, signs_of
+from exactperm.statistics.differences import rank_sizes, signs_of, with_ties_at_zero
 from exactperm.statistics.pool import Pool
 from exactperm.storable import Storable
 
@@ -33,7 +33,7 @@ def superiority(pool: Pool) -> EffectSize:
 
 def rank_biserial(pool: Pool) -> EffectSize:
     """(W₊ − W₋) / (W₊ + W₋) over the nonzero differences (Kerby 2014)."""
-    signs = signs_of(pool)
+    signs = signs_of(pool := with_ties_at_zero(pool))
     weights = np.abs(signs).astype(np.float64)
     if not pool.ordinal:  # Differences of categories have a sign, but no size.
         ranking = rank_sizes(pool, signs)

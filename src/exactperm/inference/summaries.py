@@ -12,7 +12,7 @@ from exactperm.arrays import Array, Bools
 from exactperm.samples.decimals import exact_number
 from exactperm.samples.fixed_point import to_float
 from exactperm.sorting import ascending, numbered
-from exactperm.statistics.differences import plain_differences, signs_of
+from exactperm.statistics.differences import plain_differences, signs_of, with_ties_at_zero
 from exactperm.statistics.pool import Pool
 from exactperm.storable import Storable
 
@@ -52,10 +52,11 @@ def of_groups(pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
 def of_pairs(pool: Pool, labels: Sequence[str]) -> list[GroupSummary]:
     """The members' rows where the pool has them, and that of the differences."""
     pairs, label = pool.layout.sizes[0], " minus ".join(labels)
-    zeros = int(np.count_nonzero(signs_of(pool) == 0))
+    finite = with_ties_at_zero(pool)
+    zeros = int(np.count_nonzero(signs_of(finite) == 0))
     if pool.ordinal:
         return [*of_groups(pool, labels), GroupSummary(label, pairs, zeros=zeros)]
-    gaps = pool.values[:pairs] if pool.signed else plain_differences(pool)
+    gaps = pool.values[:pairs] if pool.signed else plain_differences(finite)
     members = [] if pool.signed else of_groups(pool, labels)
     return [*members, replace(of_values(label, gaps), zeros=zeros)]
 

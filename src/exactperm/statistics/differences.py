@@ -58,3 +58,9 @@ def rank_sizes(pool: Pool, signs: Ints) -> Ranking:
     ranking = rank_within(np.abs(gaps.values), gaps.errors)
     levels = np.where(endless, len(ranking.counts), ranking.levels)
     return rank(np.where(signs == 0, -1, levels))
+
+
+def with_ties_at_zero(pool: Pool) -> Pool:
+    """A user's function may be given one infinity twice in a pair, which is described as a tie."""
+    x, y = pool.values.reshape(2, -1)
+    return replace(pool, values=np.where(np.tile(is_infinite(x) & (x == y), 2), 0, pool.values))

@@ -162,6 +162,7 @@ class Paired(Design):
         labels = tuple(sample.label or name for sample, name in zip(samples, "xy", strict=False))
         labels = ("x", "y") if len(set(labels)) < len(labels) else labels
         rounds_differences = y is not None and not (options.entry.function or x.categories)
+        rounds_differences &= options.digits is not None
         pooled = pool_samples(
             samples, replace(options, digits=None) if rounds_differences else options, "pair"
         )

@@ -9,7 +9,6 @@ import numpy as np
 from exactperm.errors import collected_warnings
 from exactperm.inference.effect_sizes import superiority
 from exactperm.io.writing.numbers import counted, plain
-from exactperm.statistics.differences import signs_of
 from exactperm.statistics.entry import SPREAD
 from exactperm.statistics.pool import Pool
 
@@ -48,7 +47,7 @@ def _count_negative(pool: Pool) -> int:
 
 def _on_zeros(result: "Result", pool: Pool) -> Iterator[str]:
     about, pairs = result._description, pool.layout.sizes[0]
-    zeros, value = int(np.count_nonzero(signs_of(pool) == 0)), plain(about.mu)
+    zeros, value = int(np.count_nonzero(np.equal(*pool.values.reshape(2, -1)))), plain(about.mu)
     assert result._basis
     if zeros == pairs:
         yield f"Every difference is {value}, so there is nothing to test, and p is 1."

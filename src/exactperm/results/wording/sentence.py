@@ -7,6 +7,7 @@ from exactperm.io.writing.numbers import listed, percent, plain
 from exactperm.results.summary import figure
 from exactperm.results.wording import outcome, phrases, pvalues
 from exactperm.results.wording.remarks import remarks
+from exactperm.statistics.entry import ASSOCIATION
 
 if TYPE_CHECKING:
     from exactperm.results.result import Result
@@ -84,12 +85,15 @@ def _estimate(result: "Result") -> str:
 
 def _effect(result: "Result") -> str:
     text, effect = "", result.effect_size
+    is_coefficient = (
+        result._description.words == ASSOCIATION and effect and effect.value == result.statistic
+    )
     rows = [row for row in result.summary or () if row.median is not None or row.events is not None]
     rows = rows[: len(result._description.labels)]
     if len(rows) > 1:
         text += f"; the medians were {listed([figure(row.median) for row in rows])}"
     elif rows:
         text += f"; the median was {figure(rows[0].median)}"
-    if effect and not math.isnan(effect.value):
+    if effect and not math.isnan(effect.value) and not is_coefficient:
         text += f"; the effect size ({effect.name}) was {plain(effect.value, 3)}"
     return text
