@@ -55,7 +55,7 @@ def cramer_von_mises(pool: Pool) -> Evaluated:
     (m, n), size = pool.layout.sizes, pool.layout.size
     problem = counted(pool.layout, _CramerVonMises(Levels.of(pool)))
     value = reported_value(problem)
-    _warn_of_lean(pool)
+    _warn_if_one_sided(pool)
     # The law is met by matching the mean and the variance that hold without ties.
     spread = 4 * m * n * size - 3 * (m * m + n * n) - 2 * m * n
     variance = (size + 1) * spread / (180 * size * size * m * n)
@@ -63,7 +63,7 @@ def cramer_von_mises(pool: Pool) -> Evaluated:
     return _evaluated(pool, value, problem, limit_laws.cramer_von_mises(limit))
 
 
-def _warn_of_lean(pool: Pool) -> None:
+def _warn_if_one_sided(pool: Pool) -> None:
     """With ties the formula holds a term (m − n) / (4 N m n) × Σ over x of (values tied with it)².
 
     It is signed, so where it varies more than the rest, the test sees only one kind of difference.
@@ -102,7 +102,7 @@ def _at_least(observed: int, scores: Wholes) -> list[Region]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Whole:
+class _IntegerMeasure:
     """What the measures in whole numbers share."""
 
     kind: ClassVar[str]  # Its key in checkpoints.
@@ -119,7 +119,7 @@ class _Whole:
         return (self.kind, self.levels.identity())
 
 
-class _Kolmogorov(_Whole):
+class _Kolmogorov(_IntegerMeasure):
     kind = "_Kolmogorov"
 
     def __call__(self, orders: Ints) -> Array:
@@ -129,7 +129,7 @@ class _Kolmogorov(_Whole):
         return affine(values, Fraction(1, math.prod(self.levels.layout.sizes)))
 
 
-class _CramerVonMises(_Whole):
+class _CramerVonMises(_IntegerMeasure):
     """12 U less a constant. U = m Σ (rank − i)² over the sorted x + n Σ (rank − j)² over y."""
 
     kind = "_CramerVonMises"
