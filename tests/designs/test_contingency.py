@@ -119,6 +119,10 @@ def test_trend_by_definition(u, v, size, side):
     table = twins.random_table(np.random.default_rng(size), len(u), len(v), size)
     result = ep.contingency(table, "trend", row_scores=u, column_scores=v, **SIDES[side])
     assert result.statistic == close(twins.trend(u, v)(table))
+    if len(set(u)) > 1:
+        rows, columns = np.indices((len(u), len(v))).reshape(2, -1).repeat(np.ravel(table), axis=1)
+        r = np.corrcoef(np.take(u, rows), np.take(v, columns))[0, 1]
+        assert result.z == pytest.approx(r * math.sqrt(size - 1))
     assert fraction(result) == twins.tails_of(table, twins.trend(u, v))[side]
 
 
@@ -219,6 +223,28 @@ def test_two_rows_by_113_columns():
     count = sum(n for (taken, product), n in ways.items() if taken == top.sum() and product <= seen)
     assert (result.guarantee, result.pvalue) == ("exact", close(Fraction(count, result.total)))
     assert ep.contingency(np.array([top, sizes - top]).T).pvalue == close(result.pvalue)
+
+
+@pytest.mark.parametrize("statistic", ["fisher", "trend"])
+def test_the_adaptive_sampler_holds_the_exact_value(statistic):
+    table = [[12, 5, 3], [6, 9, 5], [3, 6, 10]]
+    low, high = ep.contingency(table, statistic, method="adaptive", rng=1).bounds
+    assert low <= ep.contingency(table, statistic).pvalue <= high
+
+
+def test_past_exact_reach_the_default_samples():
+    table = np.random.default_rng(0).poisson(10_000, (6, 6))
+    with pytest.warns(UserWarning, match="sampl"):
+        result = ep.contingency(table, "chi-square")
+    assert result.guarantee == "sampled"
+    assert result.bounds[0] <= result.pvalue_asymptotic <= result.bounds[1]
+
+
+def test_cramers_v_and_the_summary():
+    result = ep.contingency(JOB)
+    assert result.effect_size.value == close(stats.contingency.association(JOB))
+    assert [row.size for row in result.summary] == [20, 22, 33, 21]
+    assert ep.contingency(RABBITS, "mantel-haenszel").effect_size is None
 
 
 @examples

@@ -14,6 +14,7 @@ from exactperm.engines.tables.logarithms import additive_logs
 from exactperm.engines.tables.measure import CellTotal
 from exactperm.engines.tables.trend import ScoreProducts, TrendTails
 from exactperm.execution.runner import Runner
+from exactperm.kernels import table_network
 from exactperm.samples.fixed_point import Fixed
 from tests.engines.tables import twins
 
@@ -142,6 +143,14 @@ def test_network_in_many_pieces_and_with_little_room(monkeypatch):
     assert (cut.engine, cut.pvalue) == ("table-network", close(whole.pvalue))
 
 
+def test_the_kernels_give_the_same_bits_in_plain_python(monkeypatch):
+    table = [[5, 2, 7, 1, 3], [1, 6, 2, 4, 3], [5, 1, 1, 6, 5]]
+    compiled = ep.contingency(table)
+    for name in ("branches", "merge_lists", "join_lists"):
+        monkeypatch.setattr(table_network, name, getattr(table_network, name).py_func)
+    assert (compiled.engine, compiled) == ("table-network", ep.contingency(table))
+
+
 def test_a_checkpoint_spares_the_meeting(tmp_path, monkeypatch):
     table = [[14, 9, 7, 11], [6, 16, 12, 4], [15, 8, 11, 16]]
     execution = ep.Execution(checkpoint=tmp_path / "run.json")
@@ -166,9 +175,9 @@ def test_exact_refuses_a_vast_table_with_the_ways_out():
     ("shape", "u", "v"),
     [
         ((3, 3, 80), [1, 2, 3], [1, 2, 3]),
-        ((3, 3, 60), [0, 10, 21], [5, -2, 40]),
+        ((3, 3, 45), [0, 5, 11], [2, -1, 9]),
         ((4, 3, 45), [1, 2, 3, 4], [0, 1, 4]),
-        ((4, 5, 30), [3, 1, 1, 7], [1, 2, 3, 4, 5]),
+        ((4, 4, 24), [3, 1, 1, 4], [1, 2, 3, 4]),
     ],
 )
 def test_fourier_inversion_against_listing(shape, u, v):

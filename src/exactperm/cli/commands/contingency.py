@@ -81,6 +81,8 @@ class Command(TestCommand):
             table = self._crosstab()
             with self.execution(self.checkpoint) as execution:
                 result = contingency(table, execution=execution, **options)
+        if self.confidence_level is not None and result.estimate is None:
+            raise ValueError(f"--confidence-level is for a 2 × 2 table, and this is {table.shape}.")
         self._write(result, confidence_of(result, self.confidence_level))
         self.draw(result)
 

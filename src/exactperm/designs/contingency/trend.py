@@ -7,6 +7,8 @@ import numpy as np
 
 from exactperm.arrays import Array, Ints
 from exactperm.designs.contingency.statistics import constant
+from exactperm.engines.correlation.linear_by_linear import LinearByLinear
+from exactperm.engines.correlation.margins import Margin
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.problem import Problem
@@ -35,9 +37,17 @@ def evaluate(pool: Pool) -> Evaluated:
     deviation, variance = measure.observed - measure.centre, measure.variance
     z = float(deviation * deviation / variance) ** 0.5
     moments = measure.shown(measure.centre), to_float(variance * measure.unit**2)
-    problem = Problem(pool.layout, measure, TrendTails(measure))
+    problem = Problem(pool.layout, measure, TrendTails(measure, _network(measure)))
     value = measure.shown(measure.observed)
     return Evaluated(value, problem, normal(z if deviation >= 0 else -z, 1), moments)
+
+
+def _network(measure: ScoreProducts) -> LinearByLinear | None:
+    if measure.steps is None:
+        return None
+    rows, columns = map(Margin.of, measure.steps, (measure.rows, measure.columns))
+    known = measure.observed, measure.unit, measure.origin, measure.tolerance
+    return LinearByLinear(rows, columns, *known)
 
 
 def _two_samples(

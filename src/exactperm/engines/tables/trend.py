@@ -12,12 +12,15 @@ from exactperm.arrays import SAFE_SUM, Array, Floats, Ints, Wholes, affine, run_
 from exactperm.engines import planner
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import ALWAYS, COUNTABLE, NEVER, Probability, Tail, Tails
+from exactperm.engines.problem import Shortcut
 from exactperm.engines.tables import listing, trend_inversion
 from exactperm.engines.tables.measure import CellMeasure
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import Fixed, to_float
+
+_QUICK_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class ScoreProducts(CellMeasure):
     unit: Fraction
     origin: Fraction
     tolerance: int = 0
+    # The rows' and the columns' whole scores, if `products` are their products unrounded.
+    steps: tuple[Wholes, Wholes] | None = None
 
     @classmethod
     def of(cls, table: Ints, row_scores: Fixed, column_scores: Fixed) -> "ScoreProducts":
@@ -46,7 +51,8 @@ class ScoreProducts(CellMeasure):
         coarser = int(np.abs(products).max()) * size // (SAFE_SUM // 2) + 1
         error = -(-error // coarser) + (coarser > 1)
         products = ((products + coarser // 2) // coarser).astype(np.int64)
-        return cls(table, products, u_step * v_step * coarser, origin, 2 * size * error)
+        steps = (u, v) if coarser == 1 else None
+        return cls(table, products, u_step * v_step * coarser, origin, 2 * size * error, steps)
 
     @cached_property
     def _caps(self) -> Ints:
@@ -100,9 +106,10 @@ def _centred(scores: Fixed, totals: Ints) -> tuple[Wholes, Fraction, Fraction]:
 
 @dataclass(frozen=True, eq=False)
 class TrendTails:
-    """The shortcut for `ScoreProducts`."""
+    """The shortcut for `ScoreProducts`. `network` is for tables between small and large."""
 
     measure: ScoreProducts
+    network: Shortcut | None = None
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
         measure, seconds = self.measure, request.allowance(runner)
@@ -115,7 +122,7 @@ class TrendTails:
         points = [point, 2 * measure.centre - point][: 1 + request.distance]
         windows = [(math.ceil(middle - slack), math.floor(middle + slack)) for middle in points]
         offers, listed = [], self.listing_seconds
-        if listed < 10 * seconds:
+        if listed < (1 if self.network else 10) * seconds:
             by_listing = partial(self._by_listing, windows, seconds)
             offers.append(Offer(listing.ENGINE, "exact", min(listed, seconds), 0, by_listing))
         if listed > 0.02 and not measure.tolerance:
@@ -124,6 +131,12 @@ class TrendTails:
                 offers.append(inversion)  # Only a listing gives the count.
             elif inversion:
                 offers = sorted([*offers, inversion], key=lambda offer: offer.seconds)
+        if self.network and not (offers and offers[0].seconds < _QUICK_SECONDS):
+            try:
+                return self.network(request, runner, at)
+            except TooLargeError:
+                if not offers:
+                    raise
         return planner.run_best(offers, request, runner)[1]
 
     @property

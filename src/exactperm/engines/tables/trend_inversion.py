@@ -235,19 +235,32 @@ class FrequencyGrid:
         start = (own * tilt.chances).sum(axis=1)
         spun = (own + 1) * tilt.chances
         start += (rows * spun[:, :-1]).sum(axis=1)
-        last = np.expm1(1j * _angles(turns, periods[-1]))
-        gaps = start[parents] + last[:, None] * spun[:, -1][parents]
-        real, imaginary = gaps.real.copy(), gaps.imag.copy()
+        turns %= periods[-1]
+        last, own_phase = self._last_row
+        gaps = spun[:, -1].T.take(parents, axis=1)
+        gaps *= last[turns]
+        gaps += start.T.take(parents, axis=1)
+        real, imaginary, columns = gaps.real + 0, gaps.imag + 0, tilt.columns.astype(float)
         squares = np.maximum(real * (real + 2) + imaginary * imaginary, -1 + 2.0**-52)
-        sizes = np.exp(np.log1p(squares) @ (tilt.columns / 2))
+        sizes = np.exp(columns / 2 @ np.log1p(squares, out=squares))
         angles = np.arctan2(imaginary, 1 + real)
+        phase = columns @ angles - own_phase[turns]
+        errors = _ROUNDING * (columns @ np.abs(angles) + columns.sum() ** 0.5 + 10)
+        cosines, sines, errors = (
+            np.bincount(parents, sizes * x, len(start))
+            for x in (np.cos(phase), np.sin(phase), errors)
+        )
         before = cut[stems.wave] + _angles(stems.turns * tilt.rows[:-1], periods[:-1]).sum(axis=1)
-        phase = angles @ tilt.columns.astype(float) - before[parents]
-        phase -= _angles(turns * tilt.rows[-1], periods[-1])
-        weights = kernels[:, stems.wave[parents]]
-        tails = (weights @ (sizes * np.exp(1j * phase))).real
-        errors = _ROUNDING * (np.abs(angles) @ tilt.columns + tilt.columns.sum() ** 0.5 + 10)
-        return np.append(tails, np.abs(weights[0]) @ (sizes * errors))
+        weights = kernels[:, stems.wave]
+        tails = (weights * ((cosines + 1j * sines) * np.exp(-1j * before))).real.sum(axis=1)
+        return np.append(tails, np.abs(weights[0]) @ errors)
+
+    @cached_property
+    def _last_row(self) -> tuple[Array, Floats]:
+        """For each of its frequencies: e^(i·frequency) − 1, and the phase of its total."""
+        period = self.periods[-1]
+        turns = np.arange(period)
+        return np.expm1(1j * _angles(turns, period)), _angles(turns * self.tilt.rows[-1], period)
 
 
 def _angles(turns: Ints, period: Any) -> Floats:
