@@ -38,7 +38,7 @@ def rows():
     for shape in SHAPES:
         make_data = partial(counts, *shape)
         theirs, answer = timed_in_r("stats", FISHER.format(shape[0]), x=make_data(1)[0].ravel())
-        # The work depends on the table, so ours is timed on R's, with its rows and columns shuffled.
+        # The work depends on the table, so ours is timed on R's, in a fresh order.
         ours, pvalue = timed(exact, partial(shuffled, *make_data(1)))
         work, target = "Fisher, {} × {}, {:,} counts".format(*shape), 10 if (theirs or 0) > 1 else 1
         yield Row(work, "R fisher.test", ours, theirs, target, agreement(pvalue, answer, R_RTOL))

@@ -65,7 +65,10 @@ def fourfold(rng):
 def freeman_halton(rng):
     shape = one_of(rng, [(2, 3, 60), (2, 6, 30), (3, 3, 35), (3, 4, 24), (4, 4, 16)])
     table = twins.random_table(rng, *shape)
-    ours, theirs = partial(ep.contingency, table, "fisher"), f"fisher.test({r_table(table)})$p.value"
+    ours, theirs = (
+        partial(ep.contingency, table, "fisher"),
+        f"fisher.test({r_table(table)})$p.value",
+    )
     return Problem("R fisher.test", ours, theirs, partial(truth, table, twins.CRITERIA["fisher"]))
 
 

@@ -8,7 +8,9 @@ ROWS = ["a,ill,3", "a,well,1", "b,ill,1", "b,well,3"]
 FILES = {
     "typed.csv": "Tea tasting\n,ill,well,Total\na,3,1,4\nb,1,3,4\nTotal,4,4,8",
     "weighted.csv": "\n".join(["arm,outcome,count", *ROWS]),
-    "long.csv": "\n".join(["arm,outcome", *(row[:-2] for row in ROWS for _ in range(int(row[-1])))]),
+    "long.csv": "\n".join(
+        ["arm,outcome", *(row[:-2] for row in ROWS for _ in range(int(row[-1])))]
+    ),
     "sites.csv": "\n".join(["site,arm,outcome,count", *(f"{s},{r}" for s in "xy" for r in ROWS)]),
 }
 TEA = [[3, 1], [1, 3]]

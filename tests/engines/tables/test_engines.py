@@ -8,7 +8,7 @@ import pytest
 
 import exactperm as ep
 from exactperm.engines.planner import Request
-from exactperm.engines.tables import blocks, independence, network
+from exactperm.engines.tables import blocks, far_tail, independence, network
 from exactperm.engines.tables.independence import Independence
 from exactperm.engines.tables.logarithms import additive_logs
 from exactperm.engines.tables.measure import CellTotal
@@ -157,6 +157,29 @@ def test_a_checkpoint_spares_the_meeting(tmp_path, monkeypatch):
     first = ep.contingency(table, method="exact", execution=execution)
     monkeypatch.setattr(network.Meeting, "_unit", None)
     assert ep.contingency(table, method="exact", execution=execution).pvalue == first.pvalue
+
+
+@criteria
+@pytest.mark.parametrize("shape", [(2, 3, 900), (4, 2, 150), (3, 3, 70), (3, 4, 25)])
+def test_the_shell_and_the_bounds_against_listing(criterion, shape):
+    rng = np.random.default_rng(shape)
+    for _ in range(3):
+        total = CellTotal(np.array(twins.random_table(rng, *shape)), criterion)
+        shortcut = Independence(total)
+        truth = shortcut._by_listing(None, 60, Runner()).upper.inclusive.value
+        above = far_tail.masses(total, shortcut._cuts(None), 60, Runner())
+        assert sum(above[1:]) / truth == close(1)
+        assert far_tail.bounds(total).low <= truth <= far_tail.bounds(total).high
+
+
+def test_tails_past_floats():
+    table = [[3000, 1000, 500], [600, 2000, 2500]]
+    result = ep.contingency(table)
+    assert (result.guarantee, result.engine) == ("exact", "table-shell")
+    assert result.log_pvalue == close(ep.contingency(np.fliplr(table).T).log_pvalue, 1e-14)
+    with pytest.warns(UserWarning, match="bounds"):
+        bounded = ep.contingency(50 + 900 * np.eye(5, dtype=int))
+    assert bounded.guarantee == "bounded" and bounded.log_pvalue < -3000
 
 
 def test_mass_in_doubt_makes_a_bounded_answer():

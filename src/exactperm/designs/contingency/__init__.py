@@ -159,6 +159,7 @@ class Contingency(Design):
     is_directed = False
     heading, omnibus_claim = "Table", "the rows and the columns are associated"
     has_conservative_intervals = True
+    data_picture = "mosaic"
 
     row_scores: Any = None
     column_scores: Any = None

@@ -142,7 +142,7 @@ class Fourfold:
 
     @cached_property
     def _masses(self) -> list[Fraction | int]:
-        """Of the seven stretches: their arrangements where those are counted, else their chances."""
+        """Of the seven stretches: their arrangements if those are counted, else their chances."""
         stretches = [range(*ends) for ends in pairwise(self._edges)]
         if self.total.layout.log_total < _LOG_COUNTED:
             return [sum(map(self._ways, stretch)) for stretch in stretches]

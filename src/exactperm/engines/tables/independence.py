@@ -14,7 +14,7 @@ from exactperm.arrays import Array, Floats, Ints, Wholes, run_starts
 from exactperm.engines import planner
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import COUNTABLE, EXACT_ERROR, Probability, Tail, Tails
-from exactperm.engines.tables import listing
+from exactperm.engines.tables import far_tail, listing
 from exactperm.engines.tables.fourfold import Fourfold
 from exactperm.engines.tables.measure import CellTotal
 from exactperm.errors import TooLargeError
@@ -25,6 +25,8 @@ NETWORK = "table-network"
 _QUICK_SECONDS = 0.01
 # The network's chances are floats. Below this, what underflowed on the way could matter.
 _SMALLEST = 1e-280
+# Below this, even loose bounds say more than a few seconds' sampling.
+_BEYOND_SAMPLING = 1e-200
 # With fewer arrangements than this, a float's chance rounds to the right count.
 _ROUNDS_TO_COUNT = 2**42
 
@@ -49,7 +51,25 @@ class Independence:
             offers = [Offer(NETWORK, "exact", 0, 0, by_network), *offers]
             if seconds > request.allowance(runner):
                 offers.pop()
+        if at is None and total.log_probability < math.log(_BEYOND_SAMPLING):
+            offers += self._far_offers(request)
         return planner.run_best(offers, request, runner)[1]
+
+    def _far_offers(self, request: Request) -> list[Offer[Tails]]:
+        chance = far_tail.bounds(self.total)
+        if chance.high > _BEYOND_SAMPLING and self.total.degrees > 4:
+            return []
+
+        def by_shell(runner: Runner) -> Tails:
+            above = far_tail.masses(self.total, self._cuts(None), request.allowance(runner), runner)
+            return _far_tails(above)
+
+        offers = [Offer(far_tail.ENGINE, "exact", 0, 0, by_shell)]
+        if chance.high <= _BEYOND_SAMPLING and request.method == "auto":
+            upper = Tail(chance, Probability.between(0, chance.value, chance.high))
+            tails = Tails("table-bounds", upper.opposite(), upper)
+            offers.append(Offer(tails.engine, "bounded", 0, 0, lambda _: tails))
+        return offers
 
     def listed(self, seconds: float, runner: Runner) -> tuple[Floats, Wholes]:
         """The statistic's values, ascending, and the arrangements that give each."""
@@ -110,6 +130,17 @@ class Independence:
 
 
 _TOO_FAR_OUT = f"The network algorithm does not reach p-values below {_SMALLEST:g}."
+
+
+def _far_tails(above: list[Fraction]) -> Tails:
+    """From the last four stretches. Their fractions are too long to divide by one another."""
+    doubt, strict = above[0] + above[2], above[2] + above[3]
+    inclusive = strict + above[1]
+    margin = doubt + inclusive * Fraction(EXACT_ERROR)
+    upper = Tail(Probability.exact(inclusive), Probability.exact(strict))
+    if doubt > inclusive * Fraction(EXACT_ERROR):
+        upper = Tail(*(Probability.between(x - margin, x, x + margin) for x in (inclusive, strict)))
+    return Tails(far_tail.ENGINE, upper.opposite(), upper)
 
 
 def _rounded(masses: list[float], arrangements: int) -> list[int] | None:

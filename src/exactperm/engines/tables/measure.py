@@ -127,15 +127,19 @@ class CellTotal(CellMeasure):
         return self._keys.error if self.has_logs else 0
 
     @cached_property
-    def log_probability(self) -> float:
+    def precise_log_probability(self) -> Decimal:
+        table = self.table if len(self.rows) <= len(self.columns) else self.table.T
+        left, log = table.sum(axis=1).tolist(), Decimal(0)
         with localcontext(PRECISE):
-            table = self.table if len(self.rows) <= len(self.columns) else self.table.T
-            left, log = table.sum(axis=1).tolist(), Decimal(0)
-            if self.layout.log_total > 2000:
-                for column in table.T[:-1].tolist():
-                    log += sum(map(log_comb, left, column)) - log_comb(sum(left), sum(column))
-                    left = [total - taken for total, taken in zip(left, column, strict=True)]
-                return float(log)
+            for column in table.T[:-1].tolist():
+                log += sum(map(log_comb, left, column)) - log_comb(sum(left), sum(column))
+                left = [total - taken for total, taken in zip(left, column, strict=True)]
+        return log
+
+    @cached_property
+    def log_probability(self) -> float:
+        if self.layout.log_total > 2000:
+            return float(self.precise_log_probability)
         ways = math.prod(Layout(tuple(column)).total for column in self.table.T.tolist())
         chance = ways / self.layout.total
         return math.log(chance) if chance > 1e-300 else math.log(ways) - math.log(self.layout.total)
