@@ -38,6 +38,8 @@ class Design(ABC):
     omnibus_claim: ClassVar[str] = "the distributions differ"
     # Whether an interval's level is only the least that its coverage can be.
     has_conservative_intervals: ClassVar[bool] = False
+    # How its data are drawn: a key of `results.data_picture.KINDS`.
+    data_picture: ClassVar[str] = "groups"
 
     options: Options
 

@@ -126,6 +126,7 @@ class Paired(Design):
     }
     matched = "pair"
     heading = "Data"
+    data_picture = "matched"
 
     zeros: Zeros = "drop"
     mu: Any = 0

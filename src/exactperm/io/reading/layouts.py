@@ -303,6 +303,7 @@ class _LongFile:
             names=tuple(map(table.label, roles.values)) if many else None,
             categories=tuple(orders if many else orders * len(members)),
             missing=() if many else tuple(map(int, lost)),
+            measured=None if many else table.label(roles.values[0]),
             incomplete=self.gaps.any,
         )
 

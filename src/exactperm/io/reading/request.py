@@ -125,6 +125,7 @@ class Samples:
     categories: tuple[tuple[Any, ...] | None, ...] = ()
     missing: tuple[int, ...] = ()  # for one test, how many values each sample lost as missing
     incomplete: bool = False  # whether anything was left out as missing
+    measured: str | None = None  # for one test on a long table, the name of the values' column
 
     def arguments(self) -> tuple[Any, ...]:
         """The samples as the library's functions take them."""
