@@ -14,12 +14,13 @@ NAMES = (
     "enumeration",
     "nonlinear",
     "groups",
+    "correlation",
+    "tables",
     "many",
     "parallel",
     "reading",
     "startup",
 )
-NAMES += ("correlation",)
 MEMORY_CAP = 8 * 2**30
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from crosscheck.correlation import KINDS as CORRELATIONS
 from crosscheck.problems import KINDS as SAMPLES
+from crosscheck.tables import KINDS as TABLES
 
-KINDS = SAMPLES | CORRELATIONS
+KINDS = SAMPLES | CORRELATIONS | TABLES
 R_SECONDS, R_BYTES = 1800, 6 * 2**30
 OUTCOMES = ("agree", "peer differs from the truth", "no answer from the peer", "ours is wrong")
 

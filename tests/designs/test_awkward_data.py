@@ -101,8 +101,10 @@ def test_strata_that_cannot_match_are_not_passed_over():
 
 
 def test_a_report_says_that_no_event_flags_were_given():
-    assert "No event flags" in str(ep.two_sample(X, Y, "logrank"))
-    assert "No event flags" not in str(ep.two_sample(X, Y, "logrank", events=([1] * 5, [1] * 5)))
+    assert "No event flags" in str(ep.two_sample(X, np.abs(Y), "logrank"))
+    assert "No event flags" not in str(
+        ep.two_sample(X, np.abs(Y), "logrank", events=([1] * 5, [1] * 5))
+    )
 
 
 @pytest.mark.parametrize("statistic", ["wilcoxon", "sign"])
@@ -112,7 +114,7 @@ def test_a_pair_of_equal_infinities_is_refused_by_the_test_and_not_by_its_report
 
 
 def test_a_number_for_y_gets_the_remedy():
-    with pytest.raises(TypeError, match="subtract that from x"):
+    with pytest.raises(TypeError, match=r"pass mu=2\.5"):
         ep.paired(X, 2.5)
 
 

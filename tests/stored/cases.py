@@ -205,6 +205,26 @@ OTHERS = {
     "execution-set": partial(ep.Execution, 3, None, PurePosixPath("run.json"), True, 2**20),
     "refusal": partial(ep.TooLargeError, "Too large."),
 }
+COUNTS = [[4, 1, 0], [1, 3, 2], [0, 1, 4]]
+RESULTS |= {
+    **{
+        name: partial(ep.correlation, X, AFTER, name) for name in ("spearman", "kendall", "pearson")
+    },
+    "fisher": partial(ep.contingency, [[3, 1], [1, 3]]),
+    "chi-square": partial(ep.contingency, COUNTS, "chi-square"),
+    "trend": partial(ep.contingency, COUNTS, "trend", column_scores=[0, 0.5, 4]),
+    "mantel-haenszel": partial(ep.contingency, [[[3, 1], [1, 3]]] * 2, "mantel-haenszel"),
+    "mcnemar": partial(ep.contingency, [[9, 8], [2, 5]], "mcnemar"),
+    "k-censored-strata": partial(
+        ep.k_sample, GROUPS.values(), "logrank", events=[[1, 0, 1]] * 3, strata=[[0, 0, 1]] * 3
+    ),
+    "quade": partial(ep.blocks, BLOCKS, "quade"),
+    "shifted": two(X, Y, mu=0.3),
+    "scale-ratio": two(np.subtract(X, 3).round(1), np.subtract(Y, 2).round(1), "mood"),
+    "equivalence": partial(ep.equivalence, X, AFTER, 3, paired=True),
+    "pairwise": partial(ep.pairwise, GROUPS, adjust="westfall-young"),
+    "adaptive": two(spread(12, 37), spread(12, 41), "welch", method="adaptive", rng=1),
+}
 PICKLED = RESULTS | DISTRIBUTIONS | VAST | OTHERS
 # Drawing is slow, so there is one plot for each way of making one.
 PLOTTED = (
