@@ -7,12 +7,13 @@ docs/algorithms/fourier.md names the symbols and counts the roundings.
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.kernels.items import BernoulliTrials
-from exactperm.kernels.jit import kernel
+from exactperm.kernels.jit import kernel, shared
 
 HALF_RADIANS = math.pi / 2.0**64
 # Taylor coefficients, highest first; what they leave out up to π/2 is under 2⁻⁵⁵.
@@ -23,7 +24,11 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 @kernel
 def chord(angle: np.uint64) -> tuple[float, float, float]:
     """e^(ix) − 1 and its length, within 12 roundings of that length. Unlike libm, it vectorises."""
-    half = float(np.int64(angle)) * HALF_RADIANS
+    return half_chord(float(np.int64(angle)) * HALF_RADIANS)
+
+
+@shared
+def half_chord(half: Any) -> tuple[Any, Any, Any]:
     square, sine, cosine = half * half, 0.0, 0.0
     for k in range(len(_SINE)):
         sine = sine * square + _SINE[k]
@@ -32,7 +37,7 @@ def chord(angle: np.uint64) -> tuple[float, float, float]:
     return -2 * sine * sine, 2 * sine * cosine, 2 * abs(sine)
 
 
-_RECURSION_ROUNDING = 2.0**-53
+ROUNDING = 2.0**-53
 _RECURSION_TILE = 64
 
 
@@ -89,23 +94,22 @@ def recursions(trials: BernoulliTrials, strata: Ints, frequencies: Array) -> tup
                         real[0, f] *= left
             for f in range(length):
                 values[row, start + f] = complex(real[picks, f], imaginary[picks, f])
-                errors[row, start + f] = _RECURSION_ROUNDING * load[f] * real[picks, length]
+                errors[row, start + f] = ROUNDING * load[f] * real[picks, length]
     return values, errors
 
 
-_ROUNDING = 2.0**-53
-_TILE = 256
+TILE = 256
 # An item goes through the series while p·|y| and p·|ε| are at most this.
-_LIGHT = 0.25
-_MOST_POWERS = 36
+LIGHT = 0.25
+MOST_POWERS = 36
 # Taylor coefficients of atanh(z)/z, highest first; what they leave out up to 1/7 is under 2⁻⁶⁰.
-_ATANH = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
+ATANH = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
 
 # Scratch arrays keep the real and imaginary parts of a number in two rows, so that loops vectorise.
 # With a column for each item of a tile:
 _TERM, _CHANGE, _POWER, _CHANCE, _COUNT, _LENGTH = 0, 2, 4, 6, 7, 8
 # With a column for each u:
-_STEP, _PRODUCT, _BASE, _ERROR = 0, 2, 4, 6
+STEP, PRODUCT, _BASE, ERROR = 0, 2, 4, 6
 
 
 @kernel
@@ -127,8 +131,8 @@ def _resultant(
 ) -> complex:
     """S − W = Σ w·(e^(iva) − 1) over a range of scores."""
     total = 0j
-    for start in range(span[0], span[1], _TILE):
-        length = min(_TILE, span[1] - start)
+    for start in range(span[0], span[1], TILE):
+        length = min(TILE, span[1] - start)
         for j in range(length):
             item = np.uint64(start + j)
             x, y, _ = chord(np.uint64(scores[item]) * frequency)
@@ -140,7 +144,7 @@ def _resultant(
 @kernel
 def resultants(trials: BernoulliTrials, strata: Ints, frequencies: Array) -> Array:
     """S = Σ w·e^(iva) for each stratum and frequency, within 1e-9 of Σw. About 2 ns a score."""
-    work = np.empty((2, _TILE))
+    work = np.empty((2, TILE))
     found = np.empty((len(strata), len(frequencies)), np.complex128)
     for row in range(len(strata)):
         span = trials.firsts[strata[row]], trials.stops[strata[row]]
@@ -161,8 +165,8 @@ def _expand(work: Floats, length: int, powers: int, sums: Array) -> None:
         # log(1 + d) = 2 atanh(d / (2 + d)).
         z = d * (2 + d.conjugate()) * (1 / ((2 + d.real) ** 2 + d.imag**2))
         square, series = z * z, 0j
-        for k in range(len(_ATANH)):
-            series = series * square + _ATANH[k]
+        for k in range(len(ATANH)):
+            series = series * square + ATANH[k]
         series *= z
         q = (work[_CHANCE, j] + d) * (1 + d.conjugate()) * (1 / ((1 + d.real) ** 2 + d.imag**2))
         work[_TERM, j], work[_TERM + 1, j] = 2 * count * series.real, 2 * count * series.imag
@@ -185,18 +189,25 @@ def _multiply(lanes: Floats, width: int, chance: float, d: complex, count: int) 
     """Multiplies the product for each u by (1 + d + (p + d)ε)^count."""
     width = (width + 15) & ~15
     for r in range(width):
-        change = d + (chance + d) * complex(lanes[_STEP, r], lanes[_STEP + 1, r])
+        change = d + (chance + d) * complex(lanes[STEP, r], lanes[STEP + 1, r])
         lanes[_BASE, r], lanes[_BASE + 1, r] = 1 + change.real, change.imag
     while count:
         for r in range(width if count & 1 else 0):
-            term = complex(lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r])
+            term = complex(lanes[PRODUCT, r], lanes[PRODUCT + 1, r])
             term *= complex(lanes[_BASE, r], lanes[_BASE + 1, r])
-            lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r] = term.real, term.imag
+            lanes[PRODUCT, r], lanes[PRODUCT + 1, r] = term.real, term.imag
         count >>= 1
         for r in range(width if count else 0):
             base = complex(lanes[_BASE, r], lanes[_BASE + 1, r])
             base *= base
             lanes[_BASE, r], lanes[_BASE + 1, r] = base.real, base.imag
+
+
+@shared
+def powers_needed(most: float) -> int:
+    """The length of the series for the light items, if no p·|ε| is above `most`."""
+    ratio = min(most, LIGHT) / (1 - LIGHT)  # At least |qε|, and at most 1/3.
+    return math.ceil(37.5 / -math.log(ratio)) if ratio else 0
 
 
 @kernel
@@ -212,10 +223,10 @@ def _side(
     """
     (scores, chances, counts), (first, stop, width) = items, span
     (frequency, centre), (work, lanes, sums) = angles, scratch
-    widest = math.sqrt(-2 * lanes[_STEP, 0])
+    widest = math.sqrt(-2 * lanes[STEP, 0])
     powers, loads, heavy, stray = -1, 0j, 0.0, 0.0
-    for start in range(first, stop, _TILE):
-        length, light, far = min(_TILE, stop - start), 0, 0
+    for start in range(first, stop, TILE):
+        length, light, far = min(TILE, stop - start), 0, 0
         for j in range(length):
             item = np.uint64(start + j)
             x, y, size = chord(np.uint64(scores[item]) * frequency - centre)
@@ -224,37 +235,36 @@ def _side(
             work[_CHANCE, j], work[_COUNT, j] = chance, count
             work[_TERM, j], work[_TERM + 1, j] = count * chance * size, count * chance
             work[_LENGTH, j] = chance * max(size, widest)
-            light += work[_LENGTH, j] <= _LIGHT
-            far += chance * size > _LIGHT / 16
+            light += work[_LENGTH, j] <= LIGHT
+            far += chance * size > LIGHT / 16
         loads += _folded(work, length)
-        stray = max(stray, _LIGHT if far else _LIGHT / 16)
+        stray = max(stray, LIGHT if far else LIGHT / 16)
         for j in range(length if light < length else 0):
-            if work[_LENGTH, j] > _LIGHT:
+            if work[_LENGTH, j] > LIGHT:
                 d = complex(work[_CHANGE, j], work[_CHANGE + 1, j])
                 _multiply(lanes, width, work[_CHANCE, j], d, counts[start + j])
                 heavy += work[_COUNT, j]
                 work[_CHANGE, j] = work[_CHANGE + 1, j] = work[_CHANCE, j] = work[_COUNT, j] = 0.0
         if light:
-            # The chances are monotone along a side, and |qε| ≤ ratio ≤ 1/3.
-            ratio = min(max(chances[start], chances[start + length - 1]) * widest, _LIGHT)
-            needed = math.ceil(37.5 / -math.log(ratio / (1 - _LIGHT))) if ratio else 0
+            # The chances are monotone along a side.
+            needed = powers_needed(max(chances[start], chances[start + length - 1]) * widest)
             for power in range(powers + 1, needed + 1):
                 sums[0, power] = sums[1, power] = 0
             powers = max(powers, needed)
             _expand(work, length, needed, sums)
     load, mass = loads.real, loads.imag
     for r in range(width):
-        step = complex(lanes[_STEP, r], lanes[_STEP + 1, r])
+        step = complex(lanes[STEP, r], lanes[STEP + 1, r])
         size = math.sqrt(-2 * step.real)
-        growth = 1 + 6 * max(stray, min(size / 2, _LIGHT))
-        lanes[_ERROR, r] += 48 * growth * (load + size * (mass + load)) + 5.5 * heavy + 12
+        growth = 1 + 6 * max(stray, min(size / 2, LIGHT))
+        lanes[ERROR, r] += 48 * growth * (load + size * (mass + load)) + 5.5 * heavy + 12
         if powers >= 0:
             series = 0j
             for power in range(powers, 0, -1):
                 series = step * (sums[0, power] * (1 / power) - series)
-            product = complex(lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r])
+            product = complex(lanes[PRODUCT, r], lanes[PRODUCT + 1, r])
             product *= cmath.exp(sums[0, 0] + series)
-            lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r] = product.real, product.imag
+            lanes[PRODUCT, r], lanes[PRODUCT + 1, r] = product.real, product.imag
 
 
 @kernel
@@ -276,8 +286,8 @@ def means(
     points, neglect = grid
     values = np.zeros((len(strata), len(frequencies)), np.complex128)
     errors, turns = np.zeros(values.shape), np.zeros(len(frequencies), np.uint64)
-    lanes = np.zeros((_ERROR + 1, points.max() + 16))
-    scratch = np.empty((_LENGTH + 1, _TILE)), lanes, np.empty((2, _MOST_POWERS), np.complex128)
+    lanes = np.zeros((ERROR + 1, points.max() + 16))
+    scratch = np.empty((_LENGTH + 1, TILE)), lanes, np.empty((2, MOST_POWERS), np.complex128)
     items = trials.scores, trials.chances, trials.counts
     for row in range(len(strata)):
         stratum, count = strata[row], points[row]
@@ -292,7 +302,7 @@ def means(
         for column in range(len(frequencies)):
             length, centre = sums[row, column].real, np.uint64(0)
             if trials.picks[stratum]:
-                length = abs(sums[row, column])
+                length = abs(complex(sums[row, column]))
                 centre = np.uint64(np.int64(cmath.phase(sums[row, column]) / (4 * HALF_RADIANS)))
                 centre += centre
             if length <= least:
@@ -304,29 +314,32 @@ def means(
             for r in range(width):
                 half = (r - reach) * angle / 2
                 sine = math.sin(half)
-                lanes[_STEP, r], lanes[_STEP + 1, r] = -2 * sine * sine, 2 * sine * math.cos(half)
-                lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r], lanes[_ERROR, r] = (
+                lanes[STEP, r], lanes[STEP + 1, r] = -2 * sine * sine, 2 * sine * math.cos(half)
+                lanes[PRODUCT, r], lanes[PRODUCT + 1, r], lanes[ERROR, r] = (
                     1.0,
                     0.0,
                     12.0 + width,
                 )
             for r in range(width, width + 15):
                 # The padding must not decay into slow subnormal numbers.
-                lanes[_STEP, r] = lanes[_STEP + 1, r] = 0.0
-                lanes[_PRODUCT, r] = lanes[_PRODUCT + 1, r] = 0.0
+                lanes[STEP, r] = lanes[STEP + 1, r] = 0.0
+                lanes[PRODUCT, r] = lanes[PRODUCT + 1, r] = 0.0
             for side in range(2):
                 span = ends[2 * side], ends[2 * side + 1], width
                 if span[0] < span[1]:
                     _side(items, span, (frequencies[column], centre), scratch)
                 # The likely side comes first: its factors are the conjugates of the others' form.
                 for r in range(0 if side else width):
-                    lanes[_PRODUCT + 1, r] = -lanes[_PRODUCT + 1, r]
-            value, error = 0j, 0.0
+                    lanes[PRODUCT + 1, r] = -lanes[PRODUCT + 1, r]
+            real = imaginary = error = 0.0
             for r in range(width):
                 whole = ((r - reach) * surplus + count // 2) % count - count // 2
-                product = complex(lanes[_PRODUCT, r], lanes[_PRODUCT + 1, r])
-                value += product * complex(math.cos(whole * angle), math.sin(whole * angle))
-                error += lanes[_ERROR, r] * math.exp(length * (1 + lanes[_STEP, r]) - spread)
-            values[row, column], errors[row, column] = value / count, _ROUNDING * error / count
+                x, y = lanes[PRODUCT, r], lanes[PRODUCT + 1, r]
+                cosine, sine = math.cos(whole * angle), math.sin(whole * angle)
+                real += x * cosine - y * sine
+                imaginary += x * sine + y * cosine
+                error += lanes[ERROR, r] * math.exp(length * (1 + lanes[STEP, r]) - spread)
+            values[row, column] = complex(real / count, imaginary / count)
+            errors[row, column] = ROUNDING * error / count
             turns[column] -= centre * np.uint64(surplus)
     return values, errors, turns

@@ -16,7 +16,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial, update_wrapper
 from pathlib import Path
-from typing import Any, Generic, ParamSpec, TypeVar
+from types import FunctionType
+from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+import numpy as np
 
 from exactperm.execution.backends import in_background
 from exactperm.lazy import cached_property
@@ -72,6 +75,20 @@ class Kernel(Generic[Arguments, Outcome]):
             return function
 
         return keep
+
+    def interpret(self, seconds: Callable[..., float], **parts: Callable[..., Any]) -> None:
+        """Make the kernel's own source its twin, with `parts` for the kernels of those names.
+
+        Python's integers do not wrap round and its complex products may round otherwise, so this
+        too needs a test against the compiled kernel.
+        """
+
+        def twin(*arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
+            with np.errstate(all="ignore"):
+                return plain()(*arguments, **options)
+
+        plain = cache(lambda: _interpreted(self.py_func, parts))
+        self._twin = twin, seconds
 
     def __call__(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
         if self._dispatcher is None and self._twin:
@@ -175,6 +192,15 @@ def shared(function: Function) -> Function:
     """A part that kernels and their twins both call: compiled in the one, plain in the other."""
     _UNANNOUNCED.append((function, function))
     return function
+
+
+def _interpreted(function: Function, parts: dict[str, Callable[..., Any]]) -> Function:
+    """A copy that calls the sources of other kernels, where it would call their compiled code."""
+    scope = function.__globals__ | parts
+    for name in function.__code__.co_names:
+        if isinstance(callee := scope.get(name), Kernel):
+            scope[name] = _interpreted(callee.py_func, parts)
+    return cast(Function, FunctionType(function.__code__, scope, None, function.__defaults__))
 
 
 def interruptible(dispatcher: Any) -> Any:

@@ -1,9 +1,23 @@
 """The inner loops of the shift algorithm, for one long table and for many small ones."""
 
+import operator
+
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.kernels.jit import kernel
+
+
+@kernel
+def _add(target: Floats, source: Floats) -> None:
+    for cell in range(len(source)):
+        target[cell] += source[cell]
+
+
+@kernel
+def _mirror(row: Floats, total: int, stop: int) -> None:
+    for cell in range(total // 2 + 1, stop):
+        row[cell] = row[total - cell]
 
 
 @kernel
@@ -26,9 +40,7 @@ def add_items(table: Floats, reach: Ints, running: Ints, start: int, stop: int) 
             width = min(reach[k - 1], columns - least_added)
             if width <= 0:
                 continue
-            source, target = table[k - 1, :width], table[k, excess : excess + width]
-            for cell in range(width):
-                target[cell] += source[cell]
+            _add(table[k, excess : excess + width], table[k - 1, :width])
             reach[k] = max(reach[k], excess + width)
 
 
@@ -43,15 +55,32 @@ def add_signs(row: Floats, total: int, scores: Ints) -> None:
     """
     for score in scores:
         stop = min((total + score) // 2 + 1, len(row))
-        for cell in range(total // 2 + 1, min(stop, total + 1)):
-            row[cell] = row[total - cell]
+        _mirror(row, total, min(stop, total + 1))
         total += score
         while stop > score:
             start = max(stop - score, score)
-            source, target = row[start - score : stop - score], row[start:stop]
-            for cell in range(stop - start):
-                target[cell] += source[cell]
+            _add(row[start:stop], row[start - score : stop - score])
             stop = start
+
+
+def _item_seconds(table: Floats, _: Ints, running: Ints, start: int, stop: int) -> float:
+    picks, columns, size = table.shape[0] - 1, table.shape[1], len(running) - 1
+    rows = picks * (size - picks + 1) * (stop - start) / size
+    return float(rows * (3e-6 + 1e-10 * columns))
+
+
+def _sign_seconds(row: Floats, total: int, scores: Ints) -> float:
+    stops = np.minimum((total + scores.cumsum()) // 2, len(row))
+    return float((1.5e-6 * (2 + stops / scores) + 4e-10 * stops).sum())
+
+
+def _mirror_at_once(row: Floats, total: int, stop: int) -> None:
+    cells = np.arange(total // 2 + 1, stop)
+    row[cells] = row[total - cells]
+
+
+add_items.interpret(_item_seconds, _add=operator.iadd)
+add_signs.interpret(_sign_seconds, _add=operator.iadd, _mirror=_mirror_at_once)
 
 
 @kernel

@@ -4,15 +4,17 @@ A half is never held whole. It is given as runs: run i is `offsets[i] + sums[sta
 ascending and distinct, with the weights `factors[i] * weights[starts[i]:stops[i]]`.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Array, Ints
+from exactperm.arrays import Array, Ints, ragged_ranges
 from exactperm.kernels.jit import kernel
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
 _ONE, _TWO = np.uint64(1), np.uint64(2)
+_MOST_IN_NUMPY = 2**22
 
 
 @kernel
@@ -26,18 +28,22 @@ def sweep(stock: Any, probes: Any, cuts: Ints, low: int, high: int, room: int) -
     cache. A step's stock is sorted between its true neighbours on both sides, with running weights
     that include all the stock before it; so a probe's place in the step tells all about it. The
     cost is a few nanoseconds for each stock value in the range and for each probe among them.
-    `room` must
-    exceed the number of runs, and the stock's whole weight must be under 2⁶³.
+    `room` must exceed the number of runs, and the stock's whole weight must be under 2⁶³.
     """
-    cursors = first_from(stock, low)
+    cursors, ends = np.empty(len(stock.offsets), np.int64), np.empty(len(stock.offsets), np.int64)
+    for run in range(len(cursors)):
+        cursors[run] = _first(stock, run, low)
     marks = np.empty((len(cuts), len(probes.offsets)), np.int64)
+    counts, rough = np.empty(len(cuts), np.int64), np.empty(len(cuts))
+    gaps = np.empty((len(cuts), 2), np.uint64)
     for index, cut in enumerate(cuts):
-        marks[index] = first_from(probes, low - cut)
+        counts[index] = rough[index] = 0
+        gaps[index, 0] = gaps[index, 1] = _HIGHEST
+        for run in range(len(probes.offsets)):
+            marks[index, run] = _first(probes, run, low - cut)
     before, passed = _behind(stock, cursors)
-    counts, rough = np.zeros(len(cuts), np.int64), np.zeros(len(cuts))
-    gaps = np.full((len(cuts), 2), _HIGHEST, np.uint64)
     loose, shelf = np.empty((2, room), np.int64), np.empty((2, room + 4), np.int64)
-    buckets, ends = np.empty(3 * room + 4, np.uint32), cursors.copy()
+    buckets = np.empty(3 * room + 4, np.uint32)
     last, width = _behind(stock, stock.stops)[0], 1
     while low < high:
         width = min(width, high - low, max(last + 1 - low, 1))
@@ -60,7 +66,7 @@ def sweep(stock: Any, probes: Any, cuts: Ints, low: int, high: int, room: int) -
         while (width - 1) >> shift > 3 * size:
             shift += 1
         shelf[0, 0], shelf[1, 0] = before, passed
-        _shelve(loose[:, :size], shelf, buckets[: ((width - 1) >> shift) + 3], low, shift)
+        _shelve(loose, size, shelf, buckets[: ((width - 1) >> shift) + 3], low, shift)
         for padding in range(size + 1, size + 4):
             shelf[0, padding] = after
         for index, cut in enumerate(cuts):
@@ -75,19 +81,17 @@ def sweep(stock: Any, probes: Any, cuts: Ints, low: int, high: int, room: int) -
 
 
 @kernel
-def first_from(half: Any, value: int) -> Ints:
-    """Where each run reaches the value."""
-    cursors = np.empty(len(half.offsets), np.int64)
-    for run, offset in enumerate(half.offsets):
-        start, stop = half.starts[run], half.stops[run]
-        while start < stop:
-            middle = (start + stop) // 2
-            if half.sums[middle] + offset < value:
-                start = middle + 1
-            else:
-                stop = middle
-        cursors[run] = start
-    return cursors
+def _first(half: Any, run: int, value: int) -> int:
+    """Where the run reaches the value."""
+    start: int = half.starts[run]
+    stop = half.stops[run]
+    while start < stop:
+        middle = (start + stop) // 2
+        if half.sums[middle] + half.offsets[run] < value:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
 
 
 @kernel
@@ -107,8 +111,8 @@ def _skip(
 ) -> int:
     """The weight of a cut's probes up to `high`, which all lie in one gap of the stock."""
     weight = 0
-    for run, stop in enumerate(first_from(half, high - cut)):
-        start, offset = cursors[run], half.offsets[run] + cut
+    for run in range(len(cursors)):
+        start, stop, offset = cursors[run], _first(half, run, high - cut), half.offsets[run] + cut
         if start < stop:
             weight += half.factors[run] * (half.running[stop] - half.running[start])
             gaps[0] = min(gaps[0], np.uint64(half.sums[start] + offset) - np.uint64(around[0]))
@@ -139,9 +143,8 @@ def _collect(half: Any, cursors: Ints, ends: Ints, high: int, loose: Ints) -> tu
 
 
 @kernel
-def _shelve(loose: Ints, shelf: Ints, buckets: Array, low: int, shift: int) -> None:
+def _shelve(loose: Ints, size: int, shelf: Ints, buckets: Array, low: int, shift: int) -> None:
     """Sort into the shelf from place 1, with running weights; bucket b starts at `buckets[b]`."""
-    size = loose.shape[1]
     values, weights = shelf[0], shelf[1]
     for bucket in range(len(buckets)):
         buckets[bucket] = 0
@@ -216,3 +219,47 @@ def _probe(
         estimate += half.factors[run] * run_estimate
     gaps[0], gaps[1] = under, over
     return count, estimate
+
+
+def first_from(half: Any, value: int) -> Ints:
+    """Where each run reaches the value."""
+    starts: Ints = half.starts
+    stops = half.stops
+    while (is_open := starts < stops).any():
+        middles = (starts + stops) // 2
+        is_under = is_open & (half.sums.take(middles, mode="clip") + half.offsets < value)
+        starts, stops = np.where(is_under, middles + 1, starts), np.where(is_under, stops, middles)
+    return starts
+
+
+def _seconds(stock: Any, probes: Any, cuts: Ints, *_: int) -> float:
+    """Infinite for large halves, whose other keys would soon use up all patience."""
+    if max(len(half.offsets) * len(half.sums) for half in (stock, probes)) > _MOST_IN_NUMPY:
+        return math.inf
+    return float(1e-3 + 6e-8 * (stock.entries + len(cuts) * probes.entries))
+
+
+@sweep.twin(_seconds)
+def _sweep_at_once(stock: Any, probes: Any, cuts: Ints, low: int, high: int, _: int) -> Any:
+    """The floats may differ from the kernel's in their last digits, which no count depends on."""
+    values, weights = _between(stock, stock.starts, stock.stops)
+    order = values.argsort()
+    shelf = np.concatenate(([_LOWEST], values[order], [_HIGHEST]))
+    running = np.concatenate(([0], weights[order].cumsum()))
+    counts, rough = np.zeros(len(cuts), np.int64), np.zeros(len(cuts))
+    gaps = np.empty((len(cuts), 2), np.uint64)
+    for index, cut in enumerate(cuts.tolist()):
+        ends = first_from(probes, low - cut), first_from(probes, high - cut)
+        met, factors = _between(probes, *ends)
+        met += cut
+        places = shelf.searchsorted(met, side="right") - 1
+        counts[index] = (factors * running[places]).sum()
+        rough[index] = (factors.astype(np.float64) * running[places]).sum()
+        for side, gap in enumerate((met - shelf[places], shelf[places + 1] - met)):
+            gaps[index, side] = gap.view(np.uint64).min(initial=_HIGHEST)
+    return counts, rough, gaps
+
+
+def _between(half: Any, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    runs, places = ragged_ranges(starts, stops)
+    return half.offsets[runs] + half.sums[places], half.factors[runs] * half.weights[places]

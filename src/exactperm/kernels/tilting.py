@@ -117,3 +117,12 @@ def weigh(
                 chances[j] = min(odds[0], 1.0) / (both[0] + both[1])
             above = _times_power(above, both, items.counts[j])
     return chances, likely, above[0] / below[0], 256 * (above[2] - below[2])
+
+
+def _seconds(items: Items, *_: object) -> float:
+    places = int(items.scores.max()).bit_length() // 8 + 1
+    products = 2 * int(items.picks.sum()) + places * 256 + (places + 2) * len(items.scores)
+    return 2.5e-6 * products + 1e-4 * len(items.picks)
+
+
+weigh.interpret(_seconds)

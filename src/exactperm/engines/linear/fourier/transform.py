@@ -10,7 +10,10 @@ from exactperm.arrays import Array, Bools, Floats, Ints
 from exactperm.engines.linear.fourier.costs import Prices
 from exactperm.engines.linear.fourier.saddlepoint import Saddle
 from exactperm.engines.probability import exp_fraction
+from exactperm.kernels import characteristic_twins  # noqa: F401
+from exactperm.kernels.characteristic_function import means, recursions, resultants
 from exactperm.kernels.items import Items, trials_of
+from exactperm.kernels.tilting import weigh
 
 ROUNDING = 2.0**-53
 RADIANS = 2 * math.pi / 2.0**64
@@ -39,10 +42,9 @@ def _slices(count: int, price: float) -> Iterator[slice]:
 
 
 def _weighed(items: Items, saddle: Saddle, cut: int) -> tuple[Floats, Bools, float, int]:
-    from exactperm.kernels.tilting import weigh
-
     log_odds = saddle.intercepts + saddle.rate * items.pivots
-    return weigh(items, log_odds, math.expm1(-saddle.rate), cut)
+    chances, likely, digits, twos = weigh(items, log_odds, math.expm1(-saddle.rate), cut)
+    return chances, likely, float(digits), int(twos)
 
 
 def log_chernoff(items: Items, saddle: Saddle, cut: int) -> float:
@@ -101,8 +103,6 @@ class Tilted:
 
     def resultants(self, strata: Ints, frequencies: Array) -> Array:
         """S, with a row for each stratum."""
-        from exactperm.kernels.characteristic_function import resultants
-
         parts = _slices(len(frequencies), self.prices.measuring[strata].sum())
         return np.hstack([resultants(self.trials, strata, frequencies[part]) for part in parts])
 
@@ -119,12 +119,8 @@ class Tilted:
         ]
         found: list[tuple[Array, ...]]
         if self.small[strata[0]]:
-            from exactperm.kernels.characteristic_function import recursions
-
             found = [(*recursions(trials, strata, part), np.zeros_like(part)) for part in parts]
         else:
-            from exactperm.kernels.characteristic_function import means
-
             depth = np.log(2 / neglect)
             apart = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * trials.spreads[strata])
             points = np.minimum(
