@@ -209,7 +209,7 @@ def test_the_far_tail_and_counts_past_the_limit_of_observations():
 
 def test_two_rows_by_113_columns():
     rng = np.random.default_rng(113)
-    sizes = rng.integers(1, 4, 113)
+    sizes = rng.choice([1, 2, 3], 113, p=[0.6, 0.3, 0.1])
     top = rng.binomial(sizes, 0.3)
     result = ep.contingency([top, sizes - top])
     ways = Counter({(0, 1): 1})

@@ -133,6 +133,22 @@ def test_network_at_the_ends_of_the_range(criterion, table):
     assert chances(shortcut._by_network(None, 60, Runner()))[:3] == list(map(close, truth[:3]))
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[6, 3, 2, 5, 4, 6], [2, 7, 5, 3, 6, 4]],
+        [[3, 2, 1, 4, 2], [1, 3, 4, 2, 2], [2, 2, 3, 1, 4]],
+        [[5, 0, 0, 4, 3], [0, 6, 5, 1, 0], [1, 1, 3, 1, 6]],
+    ],
+)
+def test_counts_that_a_float_could_not_round_to(table):
+    result = ep.contingency(table)
+    assert 2**45 < result.total < 2**53
+    assert result.count == result.distribution.counts[
+        result.distribution.support <= result.statistic * (1 + 1e-12)
+    ].sum()
+
+
 def test_network_in_many_pieces_and_with_little_room(monkeypatch):
     table = [[4, 2, 7, 1, 3, 2], [1, 6, 2, 4, 3, 5], [5, 1, 1, 6, 2, 0]]
     whole = ep.contingency(table)

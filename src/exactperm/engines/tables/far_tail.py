@@ -48,7 +48,8 @@ def bounds(total: CellTotal) -> Probability:
         share = 2 * (most * math.log(most) - most + 1) / (most - 1) ** 2
         high += (CellTotal(total.table, "likelihood-ratio").value - share * total.value) / 2
     high = min(high + _log_most_tables(total) + 1e-3, 0)
-    return Probability.between(*map(exp_fraction, (low - 1e-3, (low + high) / 2, high)))
+    middle = exp_fraction((low + high) / 2)
+    return Probability.between(exp_fraction(low - 1e-3), middle, exp_fraction(high))
 
 
 def masses(
