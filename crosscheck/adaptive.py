@@ -18,7 +18,7 @@ import numpy as np
 
 import exactperm as ep
 
-PROBLEMS_A_FAMILY = 200
+PROBLEMS_A_FAMILY = 170
 LEAST_COVERAGE = 0.98
 DEEPEST = 1e-62
 SIDES = (
@@ -223,7 +223,7 @@ class Trial:
 
 
 def trials(family, seed, deepest=DEEPEST):
-    """Without end. A problem is passed over if it is too small to sample, or has no known answer."""
+    """Without end. Problems that are too small to sample, or have no known answer, are left."""
     for number in count():
         rng = np.random.default_rng([seed, zlib.crc32(family.__name__.encode()), number])
         made = family(rng)

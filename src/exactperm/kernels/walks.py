@@ -70,8 +70,8 @@ def propose(places: Ints, movers: Array, pairs: Array, seed: int, moves: Array) 
     for chain in range(fresh, len(moves)):
         stream += _GOLDEN
         source, target = _u(2 * _below(stream, (fresh - 1) * length)), _u(2 * chain * length)
-        for at in range(_u(2 * length)):
-            flat[target + at] = flat[source + at]
+        for each in range(_u(2 * length)):
+            flat[target + each] = flat[source + each]
 
 
 @kernel
@@ -517,43 +517,48 @@ def walk_tables(
     starts: Ints,
     origin: int,
     log_factorials: Floats,
-    variances: Floats,
+    precisions: Floats,
 ) -> None:
     """Walk each table, in place, for `stops[chain]` steps that depend on `seeds[chain]` alone.
 
     A step adds ±δ to the corners of a rectangle (Diaconis and Sturmfels 1998), under Metropolis's
-    rule for the hypergeometric law. δ is uniform from 1 to 1 + (Σ 1/variances)^(−1/2) over the
+    rule for the hypergeometric law. δ is uniform from 1 to 1 + (Σ precisions)^(−1/2) over the
     corners. The statistic is Σ terms[starts + count] − origin. Cost: O(1) a step.
     """
     rows, columns = starts.shape
     for chain in range(len(tables)):
         total, stream = -origin, _mixed(_u(seeds[chain]))
-        for i in range(rows):
-            for j in range(columns):
-                total += terms[starts[i, j] + tables[chain, i, j]]
+        for row in range(rows):
+            for column in range(columns):
+                total += terms[starts[row, column] + tables[chain, row, column]]
         for step in range(stops[chain]):
-            i, k = _below(stream + _GOLDEN, rows), _below(stream + _u(2) * _GOLDEN, rows - 1)
-            j = _below(stream + _u(3) * _GOLDEN, columns)
-            m = _below(stream + _u(4) * _GOLDEN, columns - 1)
-            k, m = k + (k >= i), m + (m >= j)
-            stream += _u(5) * _GOLDEN
-            word = _mixed(stream)
-            precision = 1 / variances[i, j] + 1 / variances[i, m]
-            precision += 1 / variances[k, j] + 1 / variances[k, m]
-            delta = 1 + int(float(word >> _HALF) * 2.0**-32 / math.sqrt(precision))
-            if min(tables[chain, i, m], tables[chain, k, j]) >= delta:
-                new, log_odds = total, 0.0
-                for corner in range(4):
-                    row, column = i if corner < 2 else k, m if corner & 1 else j
-                    old = tables[chain, row, column]
-                    count = old - delta if 0 < corner < 3 else old + delta
-                    new += terms[starts[row, column] + count] - terms[starts[row, column] + old]
-                    log_odds += log_factorials[old] - log_factorials[count]
-                chance = (float(word & _LOW_HALF) + 0.5) * 2.0**-32
-                if sign * new >= level and (log_odds >= 0 or chance < math.exp(log_odds)):
+            stream += _u(2) * _GOLDEN
+            word, chances = _mixed(stream), _mixed(stream - _GOLDEN)
+            # Each product's high half is a choice, and its low half serves for the next.
+            down, across = (word >> _HALF) * _u(rows), (word & _LOW_HALF) * _u(columns)
+            i, j = down >> _HALF, across >> _HALF
+            k = ((down & _LOW_HALF) * _u(rows - 1)) >> _HALF
+            m = ((across & _LOW_HALF) * _u(columns - 1)) >> _HALF
+            k, m = k + _u(k >= i), m + _u(m >= j)
+            precision = (precisions[i, j] + precisions[k, m]) + (
+                precisions[i, m] + precisions[k, j]
+            )
+            delta = 1 + int(float(chances >> _HALF) * 2.0**-32 / math.sqrt(precision))
+            a, b = tables[chain, i, j], tables[chain, i, m]
+            c, d = tables[chain, k, j], tables[chain, k, m]
+            if min(b, c) >= delta:
+                new = total + terms[_u(starts[i, j] + a + delta)] - terms[_u(starts[i, j] + a)]
+                new += terms[_u(starts[i, m] + b - delta)] - terms[_u(starts[i, m] + b)]
+                new += terms[_u(starts[k, j] + c - delta)] - terms[_u(starts[k, j] + c)]
+                new += terms[_u(starts[k, m] + d + delta)] - terms[_u(starts[k, m] + d)]
+                log_odds = log_factorials[_u(a)] - log_factorials[_u(a + delta)]
+                log_odds += log_factorials[_u(b)] - log_factorials[_u(b - delta)]
+                log_odds += log_factorials[_u(c)] - log_factorials[_u(c - delta)]
+                log_odds += log_factorials[_u(d)] - log_factorials[_u(d + delta)]
+                chance = (float(chances & _LOW_HALF) + 0.5) * 2.0**-32
+                # As 1 + x ≤ eˣ, the first test often spares the second.
+                if sign * new >= level and (chance < 1 + log_odds or chance < math.exp(log_odds)):
                     total = new
-                    tables[chain, i, j] += delta
-                    tables[chain, k, m] += delta
-                    tables[chain, i, m] -= delta
-                    tables[chain, k, j] -= delta
+                    tables[chain, i, j], tables[chain, i, m] = a + delta, b - delta
+                    tables[chain, k, j], tables[chain, k, m] = c - delta, d + delta
             trace[chain, step] = sign * total

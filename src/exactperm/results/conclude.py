@@ -14,7 +14,7 @@ from exactperm.engines.probability import (
     exp_fraction,
     log_fraction,
 )
-from exactperm.engines.resampling.width import wanted_width
+from exactperm.engines.resampling.width import ONLY_A_BOUND, wanted_width
 from exactperm.errors import warn
 from exactperm.execution.progress import bar_shown
 from exactperm.execution.runner import Runner
@@ -30,7 +30,6 @@ from exactperm.statistics.pool import Pool
 
 # A count is given while it is short enough to print.
 _MOST_COUNTED = 2**128
-_ONLY_A_BOUND = 0.99
 
 
 def conclude(trial: Trial, runner: Runner | None = None) -> Result:
@@ -148,7 +147,7 @@ def _what_was_done(trial: Trial) -> dict[str, Any]:
 def _warn_of_sample(chance: Probability, draws: int, options: Options) -> None:
     wanted = wanted_width(chance.value, options.rtol)
     width = f"99% interval has a relative width of {chance.width:.2g}"
-    if chance.width > _ONLY_A_BOUND:
+    if chance.width > ONLY_A_BOUND:
         width += ", so take its upper end as a bound on the p-value"
     if options.method == "adaptive":
         if chance.width > wanted:

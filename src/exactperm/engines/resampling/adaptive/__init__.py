@@ -22,12 +22,12 @@ from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
 from exactperm.engines.resampling.adaptive import splitting
 from exactperm.engines.resampling.adaptive.goal import Budget, Goal
-from exactperm.engines.resampling.adaptive.levels import Plan, pilot
+from exactperm.engines.resampling.adaptive.levels import Plan, descent, pilot
 from exactperm.engines.resampling.adaptive.plain import PlainSample
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.counting import centre_of
 from exactperm.engines.resampling.sweep import Band, Sweep
-from exactperm.engines.resampling.width import wanted_width
+from exactperm.engines.resampling.width import ONLY_A_BOUND, wanted_width
 from exactperm.errors import TooLargeError, warn
 from exactperm.execution.runner import Runner
 
@@ -44,7 +44,7 @@ _MOST_OBSERVATIONS, _BYTES_EACH = 2_000_000, 500
 _LEAST_BYTES = 2**23
 # A second tail this much smaller than the first, as a log, needs only a bound.
 _NEGLIGIBLE = math.log(1e-3)
-_SURVEY, _PLAIN, _PILOT, _REPEATS = range(4)
+_SURVEY, _PLAIN, _PILOT, _REPEATS, _DESCENT = range(5)
 
 
 def solve(problem: Problem, request: Request, runner: Runner, is_omnibus: bool = False) -> Tails:
@@ -189,7 +189,10 @@ class _Sampler:
         effort, count = splitting.first_round(plan, goal)
         self._check_cost(count * plan.seconds(effort))
         key = self.seed, _REPEATS, int(plan.sign > 0)
-        return splitting.estimate(plan, bands, goal, budget, key, self.runner)
+        descended = None
+        if self._own in bands:
+            descended = descent(plan, budget, np.random.default_rng([self.seed, _DESCENT]))
+        return splitting.estimate(plan, bands, goal, budget, key, self.runner, descended)
 
     def _far_tail(self, sign: float, images: list[Band], near: Probability) -> tuple[Tail, int]:
         if splitting.edge_of(self.walker, sign, images) > self.walker.ceiling(sign):
@@ -199,12 +202,13 @@ class _Sampler:
         return monte_carlo.hull(tails), visited
 
     def _holding_the_observed(self, tail: Tail) -> Tail:
-        """A tail that no repeat reached is given as its upper bound, and none is under 1/total."""
+        """No tail is under 1/total, and one that is known only from above is given as that bound."""
         chance, layout = tail.inclusive, self.walker.problem.layout
         least = Fraction(1, layout.total) if layout.log_total < 10_000 else Fraction(0)
         low, high = max(chance.low, least), max(chance.high, least)
-        inclusive = Probability.between(low, chance.value or high, high, "sampled")
-        return Tail(inclusive, tail.strict if chance.value else replace(inclusive, low=Fraction(0)))
+        if chance.value and chance.width <= ONLY_A_BOUND:
+            return Tail(Probability.between(low, chance.value, high, "sampled"), tail.strict)
+        return Tail(*(Probability.between(end, high, high, "sampled") for end in (low, 0)))
 
     def _check_cost(self, seconds: float) -> None:
         if self.budget.insists:

@@ -25,6 +25,7 @@ _PILOT_SHARE = 1 / 4
 _LENGTH = 4
 _LEAST_STEPS = 16
 _TRIES = 4
+_DESCENDING_CHAINS = 8
 _LEVEL_SECONDS = 50e-6
 LEAST_REPEATS = 24
 # One step's jumps understate how long a chain remembers.
@@ -136,6 +137,8 @@ def pilot(
         if is_unsure and tries < _TRIES and spent < allowed:
             following, length, tries = level, 4.0 * steps, tries + 1
         else:
+            if stages and memory >= steps:  # Chains that never cross gain nothing by length.
+                memory = min(memory, _LENGTH * stages[-1].memory)
             needed = memory * max(1 - share, 0.1) / (share or 1)
             stages.append(Stage(level, proposal, needed, memory))
             depth += math.log(share or 1)
@@ -154,6 +157,32 @@ def pilot(
         steps = shape(length, proposal)[1]
     budget.spend(spent)
     return Plan(walker, sign, tuple(stages), depth, is_whole, room)
+
+
+def descent(plan: Plan, budget: Budget, rng: np.random.Generator) -> Floats:
+    """The share that passes from each level but the last, in chains that come down the levels.
+
+    They begin at the observed arrangement, and so see its part of the tail, whatever others miss.
+    """
+    walker, sign, stages = plan.walker, plan.sign, plan.stages
+    chains, steps = plan.shape(_DESCENDING_CHAINS)[0], plan.shape(1)[1]
+    stretch = max(min(plan.variance(1), budget.seconds / 10 / plan.seconds(chains)), 2)
+    states = walker.observed_state.repeat(chains, axis=0)
+    starts, shares = sign * walker.heights(states), np.ones(len(stages))
+    for at in reversed(range(len(stages))):
+        leave_if_abandoned()
+        stage = stages[at]
+        most = plan.room // (chains * walker.step_bytes(stage.proposal))
+        length = max(min(int(steps[at] * stretch), most), _LEAST_STEPS)
+        walk = walker.walk(states, starts, sign, stage.level, length, stage.proposal, rng)
+        price = walker.restart_seconds + length * walker.step_seconds(stage.proposal, chains)
+        budget.spend(chains * price)
+        if at + 1 < len(stages):
+            settled = walk.trace[:, length // 4 :]
+            shares[at] = max(float((settled >= stages[at + 1].level).mean()), 1 / settled.size)
+        states = walker.visited(walk, np.arange(1, chains + 1) * length - 1)
+        starts = walk.trace[:, -1].copy()
+    return shares[:-1]
 
 
 def evenly(hits: Ints, count: int, rng: np.random.Generator) -> Ints:

@@ -53,5 +53,5 @@ def _kernel(scores: Floats, m: int, direction: float, target: float) -> Kernel:
     nodes = np.arange(1 << len(values).bit_length())
     running = np.concatenate([[0], counts.cumsum()]).take(nodes, mode="clip")
     arguments = levels, values, running - running[nodes & (nodes - 1)], m, direction, target
-    prices = 30e-9 + 25e-9 * len(values).bit_length(), 2e-9 * (len(scores) + len(nodes))
+    prices = 20e-9 + 17e-9 * len(values).bit_length(), 1e-6 + 2e-9 * (len(scores) + len(nodes))
     return Kernel(walks.walk_medians, arguments, *prices)

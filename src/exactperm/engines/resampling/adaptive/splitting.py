@@ -37,6 +37,8 @@ _TRUSTED_SECONDS = 0.3
 # With the weight on fewer repeats than this, their spread says too little about their mean.
 _LEAST_EFFECTIVE = 6
 _MOST_GROWTH = 4
+# A part of the tail that is due this many chains is all but sure to get one.
+_UNSEEN = 5
 # Where more work does not narrow the interval as it should, it ends at this multiple of the plan.
 _MOST_OVERRUN, _PATIENT_SECONDS = 30, 30.0
 
@@ -128,8 +130,12 @@ def estimate(
     budget: Budget,
     key: tuple[int, ...],
     runner: Runner,
+    descended: Floats | None,
 ) -> tuple[list[Tail], int]:
-    """The tail beyond each band, with the goal met for the first, and the arrangements visited."""
+    """The tail beyond each band, with the goal met for the first, and the arrangements visited.
+
+    `descended` is the plan's `descent`, if the observed arrangement is in this tail.
+    """
     effort, count = first_round(plan, goal)
     planned = count * plan.seconds(effort)
     allowed = min(budget.seconds, max(_MOST_OVERRUN * planned, _PATIENT_SECONDS))
@@ -143,26 +149,49 @@ def estimate(
             effort = max(0.9 * effort, 1)
     shares: list[list[float]] = []
     efforts: list[float] = []
-    visited = 0
+    visited, all_chains, spent, missed = 0, 0, 0.0, 0.0
     while True:
         job = Repeats(plan, tuple(bands), effort, count, (*key, len(efforts)))
         shares += runner.gather(job)
         chains, steps = plan.shape(effort)
         efforts += [chains * int(steps.sum())] * count
-        visited += int(count * efforts[-1])
+        visited, all_chains = visited + int(count * efforts[-1]), all_chains + count * chains
         budget.spend(job.seconds)
-        allowed -= job.seconds
+        allowed, spent = allowed - job.seconds, spent + job.seconds
         tails = _tails(np.array(shares), np.array(efforts), len(bands))
+        if descended is not None:
+            missed = _gain(np.array(shares), np.array(efforts), descended) * _UNSEEN / all_chains
+            tails = [_allowing_for(missed, tail) for tail in tails]
         shortfall = goal.shortfall(tails[0].inclusive)
         if shortfall <= 1 or not (plan.is_whole or tails[0].inclusive.value):
             return tails, visited
         # A large shortfall is itself uncertain, so it is made up in two rounds.
         more = min(1.1 * shortfall - 1, 0.6 * shortfall, _MOST_GROWTH) * sum(efforts) / efforts[-1]
         more = min(max(more, 8), allowed / plan.seconds(effort))
-        if more < 4:
+        if more < 4 or missed * spent > allowed:
             return tails, visited
         growth = max(1, min(more / _REPEATS, _UNIT_SECONDS / plan.seconds(effort)))
         effort, count = effort * growth, int(more / growth)
+
+
+def _gain(shares: Floats, efforts: Floats, descended: Floats) -> float:
+    """The most by which the observed arrangement's part of the tail grows against the whole.
+
+    It is taken from any level to the last. A part that gains much was once so small that every
+    chain may have missed it.
+    """
+    passing = shares[:, : len(descended)]
+    is_alive = np.cumsum(passing == 0, axis=1) - (passing == 0) == 0
+    means = (efforts @ passing) / np.maximum(efforts @ is_alive, 1)
+    logs = np.log(descended / np.where(means > 0, means, descended))
+    return math.exp(min(float(logs[::-1].cumsum().max(initial=0)), 700))
+
+
+def _allowing_for(missed: float, tail: Tail) -> Tail:
+    """With the upper bounds raised by so many times the inclusive one."""
+    more = Fraction(missed) * tail.inclusive.high
+    chances = tail.inclusive, tail.strict
+    return Tail(*(Probability.between(p.low, p.value, p.high + more, "sampled") for p in chances))
 
 
 def _tails(shares: Floats, efforts: Floats, bands: int) -> list[Tail]:

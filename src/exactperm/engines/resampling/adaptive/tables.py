@@ -42,7 +42,7 @@ class TableWalker(Walker):
         return Proposal(_MOST_STRIDE)
 
     def step_seconds(self, proposal: Proposal, chains: int) -> float:
-        return 60e-9
+        return 55e-9
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         """Cell by cell, each hypergeometric given those before it (Patefield 1981)."""
@@ -100,10 +100,10 @@ class TableWalker(Walker):
         self, tables: Ints, seeds: Ints, stops: Ints, sign: float, level: float, proposal: Proposal
     ) -> Floats:
         trace = np.empty((len(tables), int(stops.max())))
-        form, variances = self.form, self._expected * proposal.stride**2
+        form, precisions = self.form, 1 / (self._expected * proposal.stride**2)
         statistic = form.terms, form.starts, int(self.observed)
         walks.walk_tables(
-            tables, seeds, stops, sign, level, trace, *statistic, self._log_factorials, variances
+            tables, seeds, stops, sign, level, trace, *statistic, self._log_factorials, precisions
         )
         return trace
 
