@@ -25,6 +25,8 @@ bench: $(VENV)/.installed-dev
 
 crosscheck: $(VENV)/.installed-dev
 	$(BIN)/python -m crosscheck
+	$(BIN)/python -m crosscheck.familywise
+	$(BIN)/python -m crosscheck.adaptive
 
 papers: $(VENV)/.installed
 	$(BIN)/python examples/papers.py

@@ -96,6 +96,7 @@ def test_mu_is_taken_in_exact_decimals(mu):
     ("x", "mu"),
     [
         ([2.2, 1 / 3, 2.4, 4.1], 0.3),
+        ([0.1 + 0.2, 2.5, 3.5, 0.9], -0.7),
         ([1e-20, 2e-20, 3.0, 2.9], 1),
         ([2**60 + 1, 2**60, 3, 4], 2**60),
         ([2.2, np.inf, 2.4, 4.1], 0.3),
@@ -108,6 +109,14 @@ def test_mu_on_awkward_numbers_is_subtraction_in_fractions(x, mu):
     for test in (ep.two_sample, ep.paired):
         assert tuple(test(x, y, mu=mu)) == tuple(test(exact, y))
     assert tuple(ep.paired(x, mu=mu)) == tuple(ep.paired(exact))
+
+
+@pytest.mark.parametrize("mu", [1, 1000, 10**6, 0.5])
+@pytest.mark.parametrize("unit", [1 / 3, 2**0.5])
+def test_mu_keeps_the_ties_among_sums_of_rounded_floats(mu, unit):
+    x, y = np.array([3, 4, 5, 7, 9, 4]), np.array([1, 2, 2, 4, 6, 5])
+    for test in (ep.two_sample, ep.paired):
+        assert test(x * unit + mu, y * unit, "mean", mu=mu).count == test(x, y, "mean").count
 
 
 def test_mu_reaches_every_column():

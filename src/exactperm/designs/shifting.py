@@ -42,12 +42,14 @@ def shifted(trial: Trial, mu: Any) -> Trial:
         if pool.ordinal:
             raise TypeError("mu does not apply to ordered categories, which cannot be shifted.")
         x, y = np.split(pool.values, pool.layout.sizes[:1])
-        x = _less(x, shift)
-        pool = replace(pool, values=joined([x, -x if pool.signed else y]), unshifted=pool.values)
+        x = _less(x, shift, y)
+        pool = replace(
+            pool, values=joined([x, -x if pool.signed else y]), unshifted=pool.values, shift=shift
+        )
     return replace(trial, pool=pool, mu=to_float(shift))
 
 
-def _less(values: Array, shift: Fraction) -> Array:
+def _less(values: Array, shift: Fraction, others: Array) -> Array:
     """As floats where those lose nothing that the data had, else as Fractions."""
     distinct, places = numbered(values)
     if values.dtype != object and np.isfinite(distinct).all():
@@ -63,6 +65,8 @@ def _less(values: Array, shift: Fraction) -> Array:
         floats = np.array([to_float(number) for number in after])
         # A float that uses every digit may be rounded again; a short decimal must stay exact.
         is_kept = all(is_short(b) or not is_short(a) for a, b in _finite(before, after))
+        met = np.isin(floats, others) if others.dtype == np.float64 else slice(None)
+        is_kept &= bool((as_fractions(floats[met]) == after[met]).all())  # No false tie with y.
         if is_kept and (floats[1:] > floats[:-1]).all():
             return floats[places]
     return np.asarray(after[places])

@@ -76,6 +76,22 @@ def from_ratios(numerators: Fixed, denominators: Ints, counts: Ints) -> Fixed:
     return rounded(fitted(nearest), room, numerators.unit)
 
 
+def less_shift(numbers: Fixed, shift: Fraction, signs: Ints) -> Fixed:
+    """`numbers − signs · shift`, for numbers that are rounded or on a lattice that was inferred."""
+    steps, values, errors = shift / numbers.unit, numbers.values.astype(object), numbers.errors
+    if errors is not None:
+        moved = fitted(values - signs.astype(object) * round(steps))
+        return Fixed(moved, numbers.unit, numbers.origin, errors + np.abs(signs))
+    # The lattice's own step is known only to within the rounding of its ends.
+    span = max(int(np.ptp(values)), 1)
+    noise = 8 * sys.float_info.epsilon * (abs(numbers.origin / numbers.unit) + span)
+    simple = steps.limit_denominator(1000)
+    is_simple = abs(steps - simple) <= noise * (1 + abs(steps) / span)
+    top, bottom = (simple if is_simple else steps.limit_denominator(10**9)).as_integer_ratio()
+    moved = fitted(values * bottom - signs.astype(object) * top)
+    return Fixed(moved, numbers.unit / bottom, numbers.origin)
+
+
 def common_multiple(numbers: Wholes, limit: int) -> int | None:
     """The least common multiple, unless it is above `limit`."""
     common = 1

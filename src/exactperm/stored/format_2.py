@@ -128,7 +128,7 @@ RECORDS = {
     "pvalues": Record(PValues, "pvalue less greater log_asymptotic"),
     "probability": Record(Probability, "value low high guarantee counted"),
     "basis": Record(Basis, "design statistic=entry pool request execution"),
-    "pool": Record(Pool, "values layout ties events zeros signed ordinal unshifted scales"),
+    "pool": Record(Pool, "values layout ties events zeros signed ordinal unshifted shift scales"),
     "layout": Record(Layout, "sizes strata"),
     "request": Record(Request, "method rtol n_resamples rng distance", unstored="seconds"),
     "options": Record(

@@ -144,9 +144,12 @@ def test_network_at_the_ends_of_the_range(criterion, table):
 def test_counts_that_a_float_could_not_round_to(table):
     result = ep.contingency(table)
     assert 2**45 < result.total < 2**53
-    assert result.count == result.distribution.counts[
-        result.distribution.support <= result.statistic * (1 + 1e-12)
-    ].sum()
+    assert (
+        result.count
+        == result.distribution.counts[
+            result.distribution.support <= result.statistic * (1 + 1e-12)
+        ].sum()
+    )
 
 
 def test_network_in_many_pieces_and_with_little_room(monkeypatch):
