@@ -93,8 +93,7 @@ def test_bounds_hold_the_count(tested_singly, m, n):
 
 
 @pytest.mark.parametrize("engine", ["shift", "branch", "invert"])
-def test_each_engine_alone_bounds_both_cuts(monkeypatch, engine):
-    monkeypatch.setattr(rank_sums, "_ENGINES", (engine,))
+def test_each_engine_alone_bounds_both_cuts(engine):
     rng, answered = np.random.default_rng(5), 0
     for x, y in zip(*(table.T for table in columns_of(7, 16, 44, 25)), strict=True):
         law, total = naive_law(x, y)[0], math.comb(60, 16)
@@ -106,7 +105,7 @@ def test_each_engine_alone_bounds_both_cuts(monkeypatch, engine):
             rank_sums.Urns(levels, np.array([0, len(counts)])),
             np.tile([4e-4, 0], (8, 1)),
         )
-        found = rank_sums._in_scale(urns, draws, allowed, rank_sums._ROUNDS)
+        found = rank_sums._in_scale(urns, draws, allowed, ((engine, 6000),))
         for cut, (log_scale, inclusive, strict, error) in zip(cuts, found.T, strict=True):
             if not math.isnan(log_scale):
                 answered += 1

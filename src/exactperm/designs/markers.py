@@ -90,7 +90,7 @@ def markers(
     >>> counts = [[5, 0], [3, 1], [4, 0], [0, 0], [1, 2], [0, 0], [0, 7], [1, 9], [0, 4]]
     >>> found = ep.markers(counts, list("aaabbbccc"), alternative="greater")
     >>> list(found), found["a"].count.tolist(), found["a"].total.tolist()
-    (['a', 'b', 'c'], [1, 76], [84, 84])
+    (['a', 'b', 'c'], [1, 80], [84, 84])
     >>> round(float(found.to_frame().loc[("c", 1), "pvalue_adjusted"]), 4)
     0.0238
     """

@@ -23,6 +23,7 @@ _MOST_BRANCHED_LEVELS, _DEEPEST = 64, 24
 # Nanoseconds for a step of `branch`; and how far light branches hold back their number's growth.
 _STEP, _GROWTH = 3, 0.9
 _RESCALE = 1e-100
+_MOST_ENTRIES = 2**21
 
 
 @kernel
@@ -117,8 +118,6 @@ def shift(levels: Ints, questions: Ints, budgets: Floats, longest: int, answers:
         if height < 0:
             answers[row, 0] = answers[row, 1] = answers[row, 2] = answers[row, 3] = 0.0
             continue
-        if _log_subsets(size, picks) > _LOG_MOST_SUBSETS:
-            continue
         if picks == 0:
             below, at_cut = height > 0, height == 0
         elif picks == 1:
@@ -135,7 +134,10 @@ def shift(levels: Ints, questions: Ints, budgets: Floats, longest: int, answers:
                     under -= 1
                 below += min(under, item)
                 at_cut += min(within, item) - min(under, item)
-        elif picks * (size * (4 + height / 30) + height / 4) > budgets[row]:
+        elif (
+            picks * (size * (4 + height / 30) + height / 4) > budgets[row]
+            or picks * height > _MOST_ENTRIES
+        ):
             continue
         else:
             table = np.zeros((picks + 1, height + 1))
@@ -152,11 +154,20 @@ def shift(levels: Ints, questions: Ints, budgets: Floats, longest: int, answers:
             for entry in range(height):
                 below += table[picks, entry]
             at_cut = table[picks, height]
-        _binomials(size, picks, 0.0, ways, 0)
-        answers[row, 0], answers[row, 1] = -math.log(ways[0, picks]), below + at_cut
+        roundings = size + 3 * picks + (height if picks > 2 else 0) + 2000.0
+        if _log_subsets(size, picks) <= _LOG_MOST_SUBSETS:
+            _binomials(size, picks, 0.0, ways, 0)
+            log_total = math.log(ways[0, picks])
+        elif below + at_cut < 1e280:  # The subsets are too many, but those of a far tail are not.
+            log_total = (
+                math.lgamma(size + 1) - math.lgamma(picks + 1) - math.lgamma(size - picks + 1)
+            )
+            roundings += 64 * math.lgamma(size + 1)
+        else:
+            continue
+        answers[row, 0], answers[row, 1] = -log_total, below + at_cut
         answers[row, 2] = below + at_cut if spare else below
-        depth = size + 3 * picks + (height if picks > 2 else 0)
-        answers[row, 3] = (below + at_cut) * (depth + 2000) * ROUNDING
+        answers[row, 3] = (below + at_cut) * roundings * ROUNDING
 
 
 @kernel
@@ -242,6 +253,8 @@ def branch(
         low, rows = size - left if rises else 0, min(picks, left)
         half = min(rows, left // 2)
         widest = sums[low + left] - sums[low + left - half] - (sums[low + half] - sums[low])
+        if rows * widest > _MOST_ENTRIES:
+            continue
         table = np.zeros((rows + 1, widest + 1))
         if widest:
             _tabulate(sums, low, left, rows, odds, table)

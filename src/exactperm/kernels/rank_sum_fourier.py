@@ -77,7 +77,7 @@ def _sweep(
     """Rows 2 and 3 of `points` become a complex function of the (u, v) in rows 0 and 1.
 
     With z = exp(2πi(u + v × score)), it is Σ weight × z, or else Π (left + taken × z)^count. Each z
-    is within 800 roundings and the error of its angle: it comes from a polynomial, or for at most
+    is within 2,000 roundings and the error of its angle: it comes from a polynomial, or for at most
     `_FRESH` levels from the one before. The cost is levels × points.
     """
     for start in range(0, count, _LANES):
@@ -245,6 +245,7 @@ def invert(
         np.empty((6, capacity + 24)),
     )
     waves, peaks = np.empty(capacity, np.int64), np.empty(capacity)
+    as_sum = capacity > 0  # Numba would compile `_sweep` again for each constant.
     for row in range(len(questions)):
         kept, size, origin, step = load(levels, questions, row, whole)
         picks = questions[row, 4]
@@ -339,7 +340,7 @@ def invert(
             if is_direct:
                 for at in range(cells + 1):
                     points[0, at], points[1, at] = 0.0, at * mesh
-                _sweep(urn, kept, points, cells + 1, work, steps, kept > 0)
+                _sweep(urn, kept, points, cells + 1, work, steps, as_sum)
             else:
                 _binned(urn, kept, width, length, roots, reversal, points)
             urn[_WEIGHT, heaviest] += aside
@@ -366,7 +367,7 @@ def invert(
             # Dismiss single waves, by S itself. Wave 0 is always evaluated.
             for at in range(count):
                 points[0, at], points[1, at] = 0.0, waves[at] / period
-            _sweep(urn, kept, points, count, work, steps, kept > 0)
+            _sweep(urn, kept, points, count, work, steps, as_sum)
             for at in range(count):
                 points[4, at] = math.sqrt(points[2, at] ** 2 + points[3, at] ** 2)
                 points[5, at] = lean / waves[at] + flat
@@ -401,7 +402,7 @@ def invert(
                     place, angle = divmod(at, angles)
                     points[0, at] = peaks[first + place] + (angle - angles // 2) / grid
                     points[1, at] = waves[first + place] / period
-                _sweep(urn, kept, points, count * angles, work, steps, kept < 0)
+                _sweep(urn, kept, points, count * angles, work, steps, not as_sum)
                 back = complex(math.cos(_TAU * picks / grid), -math.sin(_TAU * picks / grid))
                 for place in range(count):
                     wave, start, value = waves[first + place], place * angles, 0j

@@ -28,7 +28,7 @@ from exactperm.samples.ranking import NOISE, warn_of_noise
 _ALWAYS_COUNTABLE = 56
 # A block's size, in stored values times tests. Each test also weighs as much as `_A_TEST` values.
 _BLOCK, _A_TEST = 2**20, 200
-_BYTES_A_VALUE, _BYTES_A_VALUE_OF_A_COLUMN, _FIXED_BYTES = 120, 200, 2**24
+_BYTES_A_VALUE, _BYTES_A_VALUE_OF_A_COLUMN, _FIXED_BYTES = 120, 200, 2**25
 _SECONDS_A_VALUE = 1e-7
 # A sort key is a column's place in its block, a float32 and a group.
 _COLUMN_BITS, _GROUP_BITS = 13, 19
@@ -290,7 +290,7 @@ def _bounded(found: Floats, shared: dict[str, Any], options: Options) -> dict[st
         """Moved by the error, and past the rounding of this very step, down or up."""
         values = np.maximum(values + outward * chances.error, 0)
         values = values * np.exp(chances.log_scale) * (1 + outward * 1e-14)
-        return np.asarray(np.clip(values + outward * 8 * SMALLEST, 0, 1))
+        return np.asarray(np.clip(values + outward * 64 * SMALLEST, 0, 1))
 
     def end(outward: int) -> Floats:
         other = 1 - scaled(near, near.strict, -outward) + outward * 2**-52

@@ -19,15 +19,24 @@ from exactperm.lazy import cached_property
 # Keeps products of two sizes and a rank within int64, and the rounding of angles within its bound.
 MOST_VALUES = 1_000_000
 _ROUNDING = 2.0**-53
-# Nanoseconds of counted work: a usual inversion, the multiples of it in each round, and one call.
-_START, _A_LEVEL = 8000.0, (150.0, 500.0)
-_ROUNDS = (1, 4, 16, 64, 256, 4096)
+# Nanoseconds of counted work: a usual question for counting and for inversion, the multiples of
+# it that each engine may spend in turn, and the most for one question and for one kernel's call.
+_USUAL = ((8000.0, 150.0), (18_000.0, 500.0))  # To start, and for each level.
+_ROUNDS = (
+    *(("shift", 1), ("branch", 1.5), ("invert", 3), ("shift", 8), ("branch", 16), ("invert", 20)),
+    *(
+        (engine, multiple)
+        for multiple in (80, 400, 6000)
+        for engine in ("shift", "branch", "invert")
+    ),
+)
+# The rounds of a first try, and those for a column of many levels that may yet be split instead.
+_FIRST_ROUNDS, _BRIEF_ROUNDS = _ROUNDS[:-3], _ROUNDS[:3]
 _MOST_A_QUESTION, _MOST_A_CALL = 1e8, 3e8
 # With more open terms than the first, a column is quicker whole; the second is the most that fit.
 _FEW_TERMS, _MOST_TERMS = 4, 48
-_ENGINES = ("shift", "branch", "invert")
 _FFT_BITS = 17
-Rounds = tuple[int, ...]
+Rounds = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,21 +147,23 @@ def lower_tails(urns: Urns, draws: Draws, rtol: float) -> Chances:
     )
     is_tied, outside = 4 * tied >= size, draws.picks * (size - tied) / size
     # Whole, these would have a transform with many peaks, and too many levels for `branch`.
-    is_lumpy = (kinds > 12) & (outside < 11)
+    is_lumpy = (kinds > 12) & (outside < 15)
 
     def keep(places: Ints, answers: Floats) -> None:
         is_good = Chances(*answers).relative_error <= error
         found[:, places[is_good]] = answers[:, is_good]
 
     # A second try is narrower, as the upper tail may be the smaller, and more patient.
-    for aim, rounds in ((error, _ROUNDS[:-1]), (error / 4, _ROUNDS)):
+    for aim, rounds in ((error, _FIRST_ROUNDS), (error / 4, _ROUNDS)):
         if len(places := np.flatnonzero(np.isnan(found[0]) & is_tied)):
             split = draws._replace(without=commonest).at(places)
             most_terms = np.where(is_lumpy[places] | (aim < error), _MOST_TERMS, _FEW_TERMS)
             keep(places, _mixtures(urns, split, aim, most_terms, rounds))
-        if len(places := np.flatnonzero(np.isnan(found[0]))):
-            allowed = np.tile([0.9 * aim, 0.0], (len(places), 1))
-            keep(places, _in_scale(urns, draws.at(places), allowed, rounds))
+        is_brief = is_tied & (kinds > 64) & (aim == error)
+        for chosen, own in ((is_brief, _BRIEF_ROUNDS), (~is_brief, rounds)):
+            if len(places := np.flatnonzero(np.isnan(found[0]) & chosen)):
+                allowed = np.tile([0.9 * aim, 0.0], (len(places), 1))
+                keep(places, _in_scale(urns, draws.at(places), allowed, own))
     return Chances(*found)
 
 
@@ -244,30 +255,29 @@ def _in_scale(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floa
 def _solve(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floats:
     """The kernels' answers as rows. Picks are at most half, and cuts at most the mean."""
     from exactperm.kernels.rank_sum_counts import branch, shift
+    from exactperm.kernels.rank_sum_fourier import invert
 
     table, levels, longest = draws.table(urns), urns.levels, int(urns.sizes.max())
     found = np.full((len(table), 4), np.nan)
     kinds = table[:, 1] - table[:, 0]
-    usual = [_START + price * kinds for price in _A_LEVEL]
+    usual = [start + price * kinds for start, price in _USUAL]
     may_bound = allowed[:, 0] > 10 * EXACT_ERROR
-    for multiple in rounds:
-        for engine in _ENGINES:
-            waiting = np.flatnonzero(np.isnan(found[:, 0]) & (may_bound | (engine != "invert")))
-            budget = np.minimum(usual[engine == "invert"][waiting] * multiple, _MOST_A_QUESTION)
-            cuts = np.flatnonzero(np.diff(budget.cumsum() // _MOST_A_CALL)) + 1
-            for part in np.split(np.arange(len(waiting)), cuts) if len(waiting) else ():
-                leave_if_abandoned()
-                rows = waiting[part]
-                asked, answers = (levels, table[rows], budget[part]), found[rows]
-                if engine == "shift":
-                    shift(*asked, longest, answers)
-                elif engine == "branch":
-                    branch(*asked, allowed[rows], longest, answers)
-                else:
-                    from exactperm.kernels.rank_sum_fourier import invert
-
-                    invert(*asked, allowed[rows], longest, *_fft_tables(), answers)
-                found[rows] = answers
+    for engine, multiple in rounds:
+        waiting = np.flatnonzero(np.isnan(found[:, 0]) & (may_bound | (engine != "invert")))
+        if not len(waiting):
+            continue
+        budget = np.minimum(usual[engine == "invert"][waiting] * multiple, _MOST_A_QUESTION)
+        cuts = np.flatnonzero(np.diff(budget.cumsum() // _MOST_A_CALL)) + 1
+        for rows, budgets in zip(np.split(waiting, cuts), np.split(budget, cuts), strict=True):
+            leave_if_abandoned()
+            asked, answers = (levels, table[rows], budgets), found[rows]
+            if engine == "shift":
+                shift(*asked, longest, answers)
+            elif engine == "branch":
+                branch(*asked, allowed[rows], longest, answers)
+            else:
+                invert(*asked, allowed[rows], longest, *_fft_tables(), answers)
+            found[rows] = answers
     return found.T.copy()
 
 
