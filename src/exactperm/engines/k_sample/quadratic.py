@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints, Wholes, affine, fitted
-from exactperm.engines.k_sample import fourier, shift, split
+from exactperm.engines.k_sample import shift, split
 from exactperm.engines.k_sample.split.stages import block_stages, packable_spread, sample_stages
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares, size_weights
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear import uneven_errors
 from exactperm.engines.linear.statistic import LinearStatistic
-from exactperm.engines.planner import Request, run_cheapest
+from exactperm.engines.planner import Offer, Request, run_cheapest
 from exactperm.engines.probability import PROMISED_ERROR, Probability, Tail, Tails, rounding
 from exactperm.engines.problem import Constant, Problem, Shortcut
 from exactperm.engines.resampling.forms import BetweenGroupsForm
@@ -217,7 +217,7 @@ class TolerantQuadratic:
         return gradients[:, self.exact.layout.groups]
 
 
-# A table this cheap is used without pricing the other engine.
+# A table this cheap is used without pricing the other engines.
 _QUICK_SECONDS = 5e-3
 
 
@@ -241,15 +241,34 @@ class _Totals:
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
         squares = self.form.question(at)
+        plan = None
         if self.form.layout.strata is not None:
-            offers = [split.offer(squares, block_stages(squares), request)]
+            offers = [split.offer(squares, plan := block_stages(squares), request)]
         else:
-            offers = [table := shift.offer(squares, request)]
-            if not table or table.seconds > _QUICK_SECONDS or table.memory > runner.max_memory:
+            offers = [shift.offer(squares, request)]
+            if not _is_quick(offers, runner):
                 offers.append(split.offer(squares, sample_stages(squares), request))
-        if not any(offer and offer.seconds < _QUICK_SECONDS for offer in offers):
-            offers.append(fourier.offer(squares, request))
+        if not _is_quick(offers, runner):
+            from exactperm.engines.k_sample import block_shift, fourier, partitions, three_levels
+
+            if self.form.layout.strata is not None:
+                offers += [
+                    block_shift.offer(squares, plan, request),
+                    fourier.offer(squares, request),
+                ]
+            else:
+                tables = three_levels.offer(squares, request)
+                # Where the tables can be listed, the series has too many peaks to be worth trying.
+                is_listed = tables and tables.seconds <= request.seconds
+                offers += [
+                    partitions.offer(squares),
+                    tables if is_listed else fourier.offer(squares, request),
+                ]
         return run_cheapest(offers, request, runner)
+
+
+def _is_quick(offers: list[Offer[Tails] | None], runner: Runner) -> bool:
+    return any(o and o.seconds <= _QUICK_SECONDS and o.memory <= runner.max_memory for o in offers)
 
 
 @dataclass(frozen=True, eq=False)
