@@ -126,6 +126,24 @@ def test_trend_by_definition(u, v, size, side):
     assert fraction(result) == twins.tails_of(table, twins.trend(u, v))[side]
 
 
+@pytest.mark.parametrize("side", SIDES)
+@pytest.mark.parametrize(
+    ("u", "v"),
+    [
+        ([0, 1, 10**9], [0, 1, 10**9]),
+        ([0, 1e-6, 1000], [0, 1e-6, 1000]),
+        ([0, 1 / 3, 1e7], [0, 1 / 3, 1e7]),
+        ([0, 1 / 3, 1e15], [0, 1, 2]),
+        ([-(10**30), 0, 1], [5, 1, 2]),
+    ],
+)
+def test_a_far_score_hides_no_difference_among_the_others(u, v, side):
+    table = [[4, 1, 0], [1, 4, 0], [0, 0, 2]]
+    result = ep.contingency(table, "trend", row_scores=u, column_scores=v, **SIDES[side])
+    assert result.statistic == close(twins.trend(u, v)(table))
+    assert fraction(result) == twins.tails_of(table, twins.trend(u, v))[side]
+
+
 @pytest.mark.parametrize("u", [[0, 1], [0, 1, 2]])
 def test_irrational_scores_tie_as_the_numbers_do(u):
     doses, table = [1, 2, 5, 10], [[3, 1, 2, 1], [1, 2, 1, 3], [1, 1, 1, 1]][: len(u)]

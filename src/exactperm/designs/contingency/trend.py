@@ -1,14 +1,15 @@
 """The linear-by-linear statistic Σ uᵢvⱼnᵢⱼ; with two rows, Cochran and Armitage's."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from exactperm.arrays import Array, Ints
+from exactperm.arrays import Array, Floats, Ints
 from exactperm.designs.contingency.statistics import constant
 from exactperm.engines.correlation.linear_by_linear import LinearByLinear
 from exactperm.engines.correlation.margins import Margin
+from exactperm.engines.correlation.products import WideProducts, product_problem
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.problem import Problem
@@ -33,7 +34,9 @@ def evaluate(pool: Pool) -> Evaluated:
         return constant(to_float(levels[0] * total))
     if len(levels) == 2:
         return evaluate_sum(_two_samples(table, rows, columns, *levels))
-    measure = ScoreProducts.of(table, to_fixed(rows), to_fixed(columns))
+    u, v = to_fixed(rows), to_fixed(columns)
+    if (measure := ScoreProducts.of(table, u, v)) is None:
+        return _as_pairs(table, u, v)
     deviation, variance = measure.observed - measure.centre, measure.variance
     z = float(deviation * deviation / variance) ** 0.5
     moments = measure.shown(measure.centre), to_float(variance * measure.unit**2)
@@ -42,12 +45,41 @@ def evaluate(pool: Pool) -> Evaluated:
     return Evaluated(value, problem, normal(z if deviation >= 0 else -z, 1), moments)
 
 
-def _network(measure: ScoreProducts) -> LinearByLinear | None:
-    if measure.steps is None:
-        return None
+def _network(measure: ScoreProducts) -> LinearByLinear:
     rows, columns = map(Margin.of, measure.steps, (measure.rows, measure.columns))
-    known = measure.observed, measure.unit, measure.origin, measure.tolerance
-    return LinearByLinear(rows, columns, *known)
+    return LinearByLinear(rows, columns, measure.observed, measure.unit, measure.origin)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ProductTotal(WideProducts):
+    """Reported as the sum of the products, which is `middle` + `spread` × their correlation."""
+
+    middle: float
+    spread: float
+
+    def reported(self, values: Array) -> Floats:
+        return self.middle + self.spread * super().reported(values)
+
+
+def _as_pairs(table: Ints, u: Fixed, v: Fixed) -> Evaluated:
+    """Long or irrational scores go to the engines for correlation, which compare at any width."""
+    rows, columns = np.indices(table.shape).reshape(2, -1).repeat(table.ravel(), axis=1)
+    pairs, problem = product_problem(u.take(rows), v.take(columns))
+    unit, scores = Fraction(1), []
+    for given, margin in ((u, pairs.rows), (v, pairs.columns)):
+        scores.append(given.origin + given.unit * given.values.astype(object))
+        unit *= np.ptp(scores[-1]) / (int(margin.scores[-1]) - int(margin.scores[0]))
+    value = scores[0] @ table.astype(object) @ scores[1]
+    origin = value - unit * pairs.total
+    total = LinearByLinear(pairs.rows, pairs.columns, pairs.total, unit, origin, pairs.slack)
+    middle, spread = to_float(origin + unit * pairs.mean), to_float(unit * pairs.root)
+    known = pairs.x, pairs.y, pairs.rows, pairs.columns, pairs.slack
+    measure = _ProductTotal(*known, middle=middle, spread=spread)
+    approximation = normal(float((pairs.total - pairs.mean) / pairs.root), 1 / (len(rows) - 1))
+    moments = middle, to_float(total.variance * unit**2)
+    return Evaluated(
+        to_float(value), Problem(problem.layout, measure, total), approximation, moments
+    )
 
 
 def _two_samples(

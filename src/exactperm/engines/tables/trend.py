@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import SAFE_SUM, Array, Floats, Ints, Wholes, affine, run_starts
+from exactperm.arrays import SAFE_SUM, Array, Floats, Ints, Wholes, affine
 from exactperm.engines import planner
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import ALWAYS, COUNTABLE, NEVER, Probability, Tail, Tails
@@ -27,32 +27,29 @@ _QUICK_SECONDS = 0.3
 class ScoreProducts(CellMeasure):
     """The measure Σ products[i, j] · nᵢⱼ, which is reported as `origin + unit` times itself.
 
-    Scores are measured from their medians.
+    `steps` are the rows' and the columns' scores, as whole numbers measured from their medians.
     """
 
     products: Ints
     unit: Fraction
     origin: Fraction
-    tolerance: int = 0
-    # The rows' and the columns' whole scores, if `products` are their products unrounded.
-    steps: tuple[Wholes, Wholes] | None = None
+    steps: tuple[Wholes, Wholes]
+    tolerance = 0
 
     @classmethod
-    def of(cls, table: Ints, row_scores: Fixed, column_scores: Fixed) -> "ScoreProducts":
+    def of(cls, table: Ints, row_scores: Fixed, column_scores: Fixed) -> "ScoreProducts | None":
+        """`None` unless the scores are exact and every sum of their products fits a key."""
+        if row_scores.errors is not None or column_scores.errors is not None:
+            return None
         size, sides = int(table.sum()), (row_scores, column_scores)
         margins = table.sum(axis=1), table.sum(axis=0)
         (u, u_step, u_zero), (v, v_step, v_zero) = map(_centred, sides, margins)
+        products = np.outer(u, v)
+        if int(np.abs(products).max()) * size >= SAFE_SUM // 2:
+            return None
         origin = size * u_zero * v_zero
         origin += u_step * v_zero * int(u @ margins[0]) + v_step * u_zero * int(v @ margins[1])
-        products, error = np.outer(u, v), 0
-        for scores, other in zip(sides, (v, u), strict=True):
-            if scores.errors is not None:
-                error += 2 * int(scores.errors.max()) * int(np.abs(other).max())
-        coarser = int(np.abs(products).max()) * size // (SAFE_SUM // 2) + 1
-        error = -(-error // coarser) + (coarser > 1)
-        products = ((products + coarser // 2) // coarser).astype(np.int64)
-        steps = (u, v) if coarser == 1 else None
-        return cls(table, products, u_step * v_step * coarser, origin, 2 * size * error, steps)
+        return cls(table, products.astype(np.int64), u_step * v_step, origin, (u, v))
 
     @cached_property
     def _caps(self) -> Ints:
@@ -92,7 +89,7 @@ class ScoreProducts(CellMeasure):
         return affine(values, self.unit, self.origin)
 
     def identity(self) -> tuple[Any, ...]:
-        return ("score-products", self.table.shape, self.table, self.products, self.tolerance)
+        return ("score-products", self.table.shape, self.table, self.products)
 
 
 def _centred(scores: Fixed, totals: Ints) -> tuple[Wholes, Fraction, Fraction]:
@@ -100,7 +97,7 @@ def _centred(scores: Fixed, totals: Ints) -> tuple[Wholes, Fraction, Fraction]:
     values = scores.values.astype(object)
     order = values.argsort()
     median = values[order[totals[order].cumsum().searchsorted(totals.sum() / 2)]]
-    step = math.gcd(*(values - median)) if scores.errors is None else 1
+    step = math.gcd(*(values - median))
     return (values - median) // step, scores.unit * step, scores.origin + scores.unit * median
 
 
@@ -113,7 +110,7 @@ class TrendTails:
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
         measure, seconds = self.measure, request.allowance(runner)
-        point, slack = Fraction(measure.observed), Fraction(measure.tolerance)
+        point, slack = Fraction(measure.observed), Fraction(0)
         if at is not None and math.isinf(at):
             point = Fraction(SAFE_SUM if at > 0 else -SAFE_SUM)
         elif at is not None:
@@ -125,7 +122,7 @@ class TrendTails:
         if listed < (1 if self.network else 10) * seconds:
             by_listing = partial(self._by_listing, windows, seconds)
             offers.append(Offer(listing.ENGINE, "exact", min(listed, seconds), 0, by_listing))
-        if listed > 0.02 and not measure.tolerance:
+        if listed > 0.02:
             inversion = self._inversion(windows, seconds)
             if inversion and offers and measure.layout.has_fewer_than(COUNTABLE):
                 offers.append(inversion)  # Only a listing gives the count.
@@ -151,8 +148,7 @@ class TrendTails:
 
     def listed(self, seconds: float, runner: Runner) -> tuple[Floats, Wholes]:
         keys, counts = listing.counted_keys(self.measure, seconds, runner)
-        firsts = run_starts(np.diff(keys) > self.measure.tolerance)
-        return self.measure.reported(keys[firsts]), np.add.reduceat(counts, firsts)
+        return self.measure.reported(keys), counts
 
     def _by_listing(self, windows: list[tuple[int, int]], seconds: float, runner: Runner) -> Tails:
         keys, counts = listing.counted_keys(self.measure, seconds, runner)
