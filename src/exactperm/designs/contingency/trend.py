@@ -14,6 +14,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.problem import Problem
 from exactperm.engines.tables.trend import ScoreProducts, TrendTails
+from exactperm.errors import TooLargeError
 from exactperm.samples.decimals import exact_number, to_fixed
 from exactperm.samples.fixed_point import Fixed, to_float
 from exactperm.statistics.approximation import normal
@@ -35,7 +36,9 @@ def evaluate(pool: Pool) -> Evaluated:
     if len(levels) == 2:
         return evaluate_sum(_two_samples(table, rows, columns, *levels))
     u, v = to_fixed(rows), to_fixed(columns)
-    if (measure := ScoreProducts.of(table, u, v)) is None:
+    try:
+        measure = ScoreProducts.of(table, u, v)
+    except TooLargeError:
         return _as_pairs(table, u, v)
     deviation, variance = measure.observed - measure.centre, measure.variance
     z = float(deviation * deviation / variance) ** 0.5

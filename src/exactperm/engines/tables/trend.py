@@ -37,16 +37,15 @@ class ScoreProducts(CellMeasure):
     tolerance = 0
 
     @classmethod
-    def of(cls, table: Ints, row_scores: Fixed, column_scores: Fixed) -> "ScoreProducts | None":
-        """`None` unless the scores are exact and every sum of their products fits a key."""
-        if row_scores.errors is not None or column_scores.errors is not None:
-            return None
+    def of(cls, table: Ints, row_scores: Fixed, column_scores: Fixed) -> "ScoreProducts":
+        """Raises `TooLargeError` unless the scores are exact and their products' sums fit a key."""
         size, sides = int(table.sum()), (row_scores, column_scores)
         margins = table.sum(axis=1), table.sum(axis=0)
         (u, u_step, u_zero), (v, v_step, v_zero) = map(_centred, sides, margins)
         products = np.outer(u, v)
-        if int(np.abs(products).max()) * size >= SAFE_SUM // 2:
-            return None
+        is_exact = row_scores.errors is None and column_scores.errors is None
+        if not is_exact or int(np.abs(products).max()) * size >= SAFE_SUM // 2:
+            raise TooLargeError("The scores have too many digits for the engines for tables.")
         origin = size * u_zero * v_zero
         origin += u_step * v_zero * int(u @ margins[0]) + v_step * u_zero * int(v @ margins[1])
         return cls(table, products.astype(np.int64), u_step * v_step, origin, (u, v))
