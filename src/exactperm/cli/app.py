@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import exactperm
-from exactperm.cli.command import BaseCommand
+from exactperm.cli.command import ARGUMENTS, BaseCommand
 from exactperm.cli.lists import one_value_a_flag
 
 COMMANDS = (
@@ -16,6 +16,7 @@ COMMANDS = (
     "paired",
     "k-sample",
     "blocks",
+    "pairwise",
     "correlation",
     "equivalence",
     "contingency",
@@ -42,6 +43,7 @@ def run(arguments: list[str]) -> None:
         raise ValueError(f"{message}{stop} See: {help_command}") from error
     # Typer only parses, and hands back the command; after --help or Ctrl-C, an exit code.
     if isinstance(parsed, BaseCommand):
+        ARGUMENTS.set(tuple(arguments))
         parsed.check()
         parsed.run()
     elif parsed:

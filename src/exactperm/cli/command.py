@@ -1,9 +1,13 @@
 """What a command is: a dataclass of its arguments, which Typer fills in."""
 
 import inspect
+from contextvars import ContextVar
 from typing import Any
 
 from exactperm.cli import destinations
+
+# Those of the command that is running, as they were typed.
+ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
 
 
 class BaseCommand:

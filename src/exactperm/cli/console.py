@@ -52,6 +52,7 @@ def show_warning(message: Warning | str, *origin: object, **more: object) -> Non
 
 def with_flags(message: str) -> str:
     """The library's message with its options as they are typed here: --method exact."""
+    message = re.sub(r"^control is", "--control is", message)
     return _SPELLING.sub(_as_flag, _DESIGN.sub(r"\1-sample", message))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Literal
 
 import typer
 
@@ -10,7 +10,7 @@ from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import DATA, FileForm, data_option
 from exactperm.cli.testing import TestCommand
 from exactperm.designs import catalogue
-from exactperm.inference.options import Adjust, Alternative
+from exactperm.inference.options import Alternative
 from exactperm.io.reading import Samples, Selection, parse_numbers
 from exactperm.io.writing.numbers import listed
 from exactperm.results.result import Result
@@ -18,7 +18,24 @@ from exactperm.results.wording.outcome import Confidence, confidence_of
 
 
 @dataclass(frozen=True, kw_only=True)
-class ManyCommand(TestCommand):
+class Adjusting(TestCommand):
+    adjust: Annotated[
+        Literal["holm", "fdr", "westfall-young", "none"] | None,
+        test_option(
+            "METHOD",
+            "For many tests: holm, fdr, westfall-young or none.",
+            "holm for pairs of groups, none for columns",
+        ),
+    ] = None
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether pairs of groups are to be tested after the overall test."""
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ManyCommand(Adjusting):
     all_values: Annotated[
         bool,
         typer.Option(
@@ -27,14 +44,11 @@ class ManyCommand(TestCommand):
             rich_help_panel=DATA,
         ),
     ] = False
-    adjust: Annotated[
-        Adjust | None, test_option("METHOD", "For many columns: holm, fdr or westfall-young.")
-    ] = None
 
     def check(self) -> None:
         super().check()
         is_many = self.selection().many
-        if self.adjust and not is_many:
+        if self.adjust and not (is_many or self.has_pairs):
             raise ValueError("--adjust is for many tests: give several --value, or --all-values.")
         if self.plot and is_many:
             raise ValueError("--plot is for one test at a time: give one --value.")
@@ -43,12 +57,15 @@ class ManyCommand(TestCommand):
         return replace(super().selection(), all_values=self.all_values)
 
     def test_options(self) -> dict[str, Any]:
-        for_many = {"nan_policy": "omit", "adjust": self.adjust} if self.selection().many else {}
+        adjust = None if self.adjust == "none" else self.adjust
+        for_many = {"nan_policy": "omit", "adjust": adjust} if self.selection().many else {}
         return for_many | super().test_options()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Intervals(TestCommand):
+    way_to_two_groups: ClassVar[str] = "add --pairwise"
+
     confidence_level: Annotated[
         float | None, test_option("LEVEL", "Of the interval.", "0.95, or for equivalence 0.9")
     ] = None
@@ -75,7 +92,7 @@ class Intervals(TestCommand):
         flag = "--interval" if self.confidence_level is None else "--confidence-level"
         able = list(catalogue.design_named(design).estimators)
         if not able:
-            raise ValueError(f"{flag} is for two groups: choose them with --groups.")
+            raise ValueError(f"{flag} is for two groups: {self.way_to_two_groups}.")
         if catalogue.find(statistic, design).name not in able:
             raise ValueError(f"{flag} is for the statistics {listed(able)}.")
 

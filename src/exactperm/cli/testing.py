@@ -1,11 +1,11 @@
 """What every test command does: read, test, write, draw."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from exactperm.cli import console
+from exactperm.cli import console, destinations
 from exactperm.cli.options.method import TestOptions, test_option
-from exactperm.cli.options.plotting import Plotting
+from exactperm.cli.options.plotting import PlotKinds
 from exactperm.cli.options.reading import FileColumns, FileForm, source
 from exactperm.cli.options.running import Resumable
 from exactperm.designs import catalogue
@@ -14,8 +14,7 @@ from exactperm.execution.progress import bar_shown
 from exactperm.execution.settings import Execution
 from exactperm.io.reading import DataFile, Samples, Selection
 from exactperm.results import records
-from exactperm.results.plain_data import plain
-from exactperm.results.report import report_of
+from exactperm.results.findings import Findings
 from exactperm.results.result import Result
 from exactperm.results.wording.outcome import Confidence
 from exactperm.results.wording.remarks import remarks
@@ -27,7 +26,7 @@ def statistic_option(examples: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
+class TestCommand(FileForm, Resumable, PlotKinds, TestOptions, FileColumns):
     """The bases are in the reverse of the order in which --help shows their options."""
 
     design: ClassVar[str]
@@ -53,6 +52,10 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
     def confidence(self, result: Result) -> Confidence | None:
         return None
 
+    def pairs(self, result: Result, execution: Execution) -> Result | None:
+        """The tests between pairs of groups that follow `result`, if any do."""
+        return None
+
     def samples(self) -> Samples:
         if self.file is None:
             typed = ", or numbers with --x and --y" if hasattr(self, "x") else ""
@@ -70,25 +73,33 @@ class TestCommand(FileForm, Resumable, Plotting, TestOptions, FileColumns):
             samples = self.samples()
             with self.execution(self.checkpoint) as execution:
                 result = self.test(samples, execution=execution, **self.test_options())
-        result = described(result, samples)
-        self._write(result, self.confidence(result))
-        self.draw(result)
+                result = described(result, samples)
+                pairs = self.pairs(result, execution)
+        self.answer(
+            Findings(
+                result, self.confidence(result), pairs, self.confidence(pairs) if pairs else None
+            )
+        )
 
-    def _write(self, result: Result, confidence: Confidence | None) -> None:
-        def document() -> dict[str, Any]:
-            return {**result.to_dict(), "confidence_interval": _interval(confidence)}
+    def answer(self, found: Findings) -> None:
+        """Write it, and draw it if that was asked for."""
+        if self.chosen_format == "html":
+            from exactperm.cli.page import page_of
+            from exactperm.io.writing import page
 
-        if self.chosen_format == "csv":
+            is_seeded = self.rng is not None or self.method in (None, "auto")
+            destinations.write_lines(page.lines(page_of(found, self.file, is_seeded)), self.output)
+        elif self.chosen_format == "csv":
             # CSV has no place for them, and nothing is done to the data in silence.
-            for note in (*result._description.notes, *remarks(result)):
-                console.say(f"note: {note}")
-            self.write(lambda: records.table(document()), document)
+            for result in found.results:
+                for note in (*result._description.notes, *remarks(result)):
+                    console.say(f"note: {note}")
+            self.write(lambda: records.table(found.document()), found.document)
         else:
-            self.write(lambda: report_of(result, confidence), document)
+            self.write(found.views, found.document)
+        if self.plot is not None and (self.plot_kind or self.usual_plot) == "data":
+            from exactperm.results.data_picture import of_findings
 
-
-def _interval(confidence: Confidence | None) -> dict[str, Any] | None:
-    if confidence is None or confidence.interval is None:
-        return None
-    parts = {name: plain(part) for name, part in asdict(confidence.interval).items()}
-    return {"confidence_level": confidence.level, **parts, "alternative": confidence.alternative}
+            self.save_picture(of_findings(found))
+        else:
+            self.draw(found.result)

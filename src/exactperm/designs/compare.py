@@ -326,7 +326,9 @@ def run_design(design: str, samples: Samples, **options: Any) -> Result:
 def described(result: Result, samples: Samples) -> Result:
     """The result, with the samples' labels and how they were read."""
     notes = (*samples.notes, *result._description.notes)
-    about = replace(result._description, labels=samples.labels, notes=notes)
+    about = replace(
+        result._description, labels=samples.labels, notes=notes, measured=samples.measured
+    )
     if samples.missing:
         about = replace(about, missing=samples.missing)
     return replace(result, _description=about)

@@ -35,6 +35,8 @@ from exactperm.samples.intake import Sample
 from exactperm.statistics.pool import Pool, Ties, Zeros
 
 Pairs = tuple[tuple[int, int], ...]
+# The designs that pairs may follow, each with its design for two groups.
+OMNIBUS = {"k_sample": "two_sample", "blocks": "paired"}
 # The two-group forms of tests that have none under their own name. The rest take "wilcoxon".
 _FOR_TWO = {"cochran": "sign", "fligner": "conover"}
 
@@ -119,7 +121,7 @@ def after_omnibus(
     basis: Basis, about: Description, statistic: Any, options: dict[str, Any]
 ) -> Result:
     """`pairwise` on the data of a test of k samples or of blocks."""
-    if basis.design.name not in ("k_sample", "blocks"):
+    if basis.design.name not in OMNIBUS:
         raise ValueError("Pairwise tests follow k_sample or blocks; this test has no more groups.")
     pool, is_paired = basis.pool, basis.design.matched is not None
     defaults = {**(pairwise.__kwdefaults__ or {}), "execution": basis.execution}
@@ -128,11 +130,7 @@ def after_omnibus(
     if strays := sorted(options.keys() - defaults.keys()):
         raise TypeError(f"There is no option {strays[0]!r} here.{suggestion(strays[0], defaults)}")
     if statistic is None:
-        known = {
-            entry.name for entry in design_named("paired" if is_paired else "two_sample").entries
-        }
-        usual = "sign" if is_paired and pool.ordinal else "wilcoxon"
-        statistic = about.name if about.name in known else _FOR_TWO.get(about.name, usual)
+        statistic = form_for_two(basis.design.name, about.name, pool.ordinal)
         defaults["ties"] = pool.ties if statistic == about.name else None
     ends = np.cumsum(pool.layout.sizes)[:-1]
     categories = about.categories or (tuple(range(pool.values.max() + 1)) if pool.ordinal else None)
@@ -144,7 +142,15 @@ def after_omnibus(
     arguments = {name: None if c is None else np.split(c, ends) for name, c in columns.items()}
     fixed = {"statistic": statistic, "paired": is_paired, "mu": 0}
     result = _compare(samples, defaults | options | arguments | fixed)
-    return replace(result, _description=replace(result._description, missing=about.missing))
+    known = replace(result._description, missing=about.missing, measured=about.measured)
+    return replace(result, _description=known)
+
+
+def form_for_two(design: str, statistic: str, is_ordinal: bool = False) -> str:
+    """The statistic for the pairs that follow an overall test."""
+    if any(entry.name == statistic for entry in design_named(OMNIBUS[design]).entries):
+        return statistic
+    return _FOR_TWO.get(statistic, "sign" if design == "blocks" and is_ordinal else "wilcoxon")
 
 
 def _compare(samples: list[Sample], arguments: dict[str, Any]) -> Result:
@@ -152,7 +158,7 @@ def _compare(samples: list[Sample], arguments: dict[str, Any]) -> Result:
     if adjust is not None:
         check_choice("adjust", adjust, get_args(Adjust))
     samples = [replace(s, label=label) for s, label in zip(samples, labels, strict=True)]
-    pairs, whole = _pairs(labels, arguments["control"]), _all_groups(samples, arguments)
+    pairs, whole = pairs_among(labels, arguments["control"]), _all_groups(samples, arguments)
     names = tuple(f"{labels[a]} vs {labels[b]}" for a, b in pairs)
 
     def design(pair: Sequence[int]) -> Design:
@@ -201,7 +207,7 @@ def _compare(samples: list[Sample], arguments: dict[str, Any]) -> Result:
     return gathered(results, **members, **adjustment)
 
 
-def _pairs(labels: tuple[str, ...], control: Any) -> Pairs:
+def pairs_among(labels: tuple[str, ...], control: Any) -> Pairs:
     if control is None:
         return tuple(combinations(range(len(labels)), 2))
     if str(control) in labels:

@@ -25,8 +25,8 @@ class Description:
 
     `labels` name the samples or treatments, and `notes` are sentences on what was done to the data.
     Both may hold users' text. `law` names the large-sample law, `estimand` what is estimated, and
-    `draws` is the number of sampled arrangements. `margin` marks a test of equivalence. The rest is
-    as in `Trial`.
+    `draws` is the number of sampled arrangements. `margin` marks a test of equivalence, and
+    `measured` is the name of the values' column. The rest is as in `Trial`.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Description:
     margin: tuple[float, float] | None = None
     missing: tuple[int, ...] | None = None
     categories: tuple[Any, ...] | None = None
+    measured: str | None = None
 
     @classmethod
     def of(cls, trial: Trial, **found: Any) -> "Description":

@@ -104,9 +104,6 @@ class ManyResult(Result):
     def distribution(self) -> NoReturn:
         raise ValueError("Each column has its own distribution: use result.column(name) first.")
 
-    def plot(self, ax: Any = None) -> NoReturn:
-        raise ValueError("Each column has its own plot: use result.column(name).plot().")
-
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each test, indexed by `names`."""
         import pandas
@@ -139,6 +136,9 @@ class ManyResult(Result):
         return isinstance(other, ManyResult) and all(
             plain(getattr(self, name)) == plain(getattr(other, name)) for name in compared
         )
+
+    def _picture(self) -> NoReturn:
+        raise ValueError("Each column has its own plot: use result.column(name).plot().")
 
     @property
     def _data(self) -> Columns:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from itertools import count, product
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -103,6 +103,12 @@ class PairwiseResult(ManyResult):
             return super().to_dict()
         letters = self.letters() if self._has_letters else None
         return super().to_dict() | {"pairs": plain(self._pairs), "letters": letters}
+
+    def _picture(self) -> NoReturn:
+        raise ValueError(
+            "Each pair has its own null distribution: use result.column(name).plot(), or "
+            "plot(kind='data') for all the groups."
+        )
 
     def _quick_interval(self, level: float) -> Interval | None:
         found = []

@@ -35,11 +35,11 @@ def html(result: "Result") -> str:
 
 
 def sentence(result: "Result") -> str:
-    if _is_pairwise(result):
+    if is_pairwise(result):
         from exactperm.results.wording.pairwise import of_pairs
 
         return visible(of_pairs(result))
-    if _is_many(result):
+    if is_many(result):
         from exactperm.results.wording.many import of_many
 
         return visible(of_many(result))
@@ -47,17 +47,21 @@ def sentence(result: "Result") -> str:
 
 
 def report_of(
-    result: "Result", confidence: Confidence | None = None, most: int | None = None
+    result: "Result",
+    confidence: Confidence | None = None,
+    most: int | None = None,
+    with_groups: bool = True,
 ) -> View:
     """One test's report, or a table of the first `most` of many.
 
-    Without `confidence`, the usual interval is shown if it is cheap.
+    Without `confidence`, the usual interval is shown if it is cheap. `with_groups` adds each
+    group's summary.
     """
-    if _is_pairwise(result):
+    if is_pairwise(result):
         from exactperm.results.wording import pairwise
 
-        return pairwise.table(result, confidence)
-    if _is_many(result):
+        return pairwise.table(result, confidence, with_groups)
+    if is_many(result):
         from exactperm.results.wording.many import table
 
         return table(result, confidence, most)
@@ -71,15 +75,15 @@ def report_of(
         lines += _effect(result, confidence or outcome.confidence_of(result))
         if (effect := result.effect_size) and not math.isnan(effect.value):
             lines.append(("Effect size", f"{plain(effect.value, 3)} ({effect.name})"))
-        lines += _groups(result)
+        lines += _groups(result) if with_groups else ()
     return Report(about.title, lines, (*about.notes, *remarks(result)))
 
 
-def _is_pairwise(result: "Result") -> "TypeGuard[PairwiseResult]":
+def is_pairwise(result: "Result") -> "TypeGuard[PairwiseResult]":
     return hasattr(result, "letters")
 
 
-def _is_many(result: "Result") -> "TypeGuard[ManyResult]":
+def is_many(result: "Result") -> "TypeGuard[ManyResult]":
     # Not isinstance: one small test should not wait for the modules of many to load.
     return hasattr(result, "names")
 

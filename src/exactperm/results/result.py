@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from exactperm.engines.layout import Layout
 from exactperm.engines.probability import Guarantee
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from exactperm.io.writing.figure import Picture
     from exactperm.results.distribution import Distribution
     from exactperm.results.summary import Summary
+
+PlotKind: TypeAlias = Literal["null", "data"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -181,6 +183,9 @@ class Result(Storable):
         The statistic is by default this test's own, or its form for two groups. Flags and strata
         carry over, and blocks give paired tests. `options` are those of `pairwise`.
         """
+        stored = self._document and self._document.get("pairwise")
+        if stored and statistic is None and not options:
+            return Result.from_dict(stored)
         # By name, as the designs are built on results.
         after = import_module("exactperm.designs.pairwise").after_omnibus
         result: Result = after(self._needed_basis("pairs"), self._description, statistic, options)
@@ -193,11 +198,26 @@ class Result(Storable):
 
         return distribution_of(self._needed_basis("distribution"))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the null distribution with the observed value, its tail and the normal curve."""
+    def plot(self, ax: "Axes | None" = None, *, kind: PlotKind = "null") -> "Axes":
+        """Draw on `ax`, or on a new figure, and return the axes.
+
+        Parameters
+        ----------
+        kind
+            "null" is the null distribution, with the observed value, its tail and the normal curve.
+            "data" is the data themselves, with the p-value, the estimate and its interval; on a
+            pairwise result, with the pairs' p-values or letters.
+        """
         from exactperm.io.writing.figure import draw
 
-        return draw(self._picture(), ax)
+        if isinstance(ax, str):
+            raise TypeError(f"ax must be Matplotlib's axes; write plot(kind={ax!r}).")
+        check_choice("kind", kind, get_args(PlotKind))
+        if kind == "null":
+            return draw(self._picture(), ax)
+        from exactperm.results.data_picture import of_result
+
+        return draw(of_result(self), ax)
 
     def sentence(self) -> str:
         """One sentence for a paper's results section: the test, its rules and the guarantee."""

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from exactperm.cli.options.reading import data_option
-from exactperm.cli.testing import TestCommand, statistic_option
+from exactperm.cli.pairs import PairsAfter
+from exactperm.cli.testing import statistic_option
 from exactperm.io.reading import DataFile, Samples, Selection, read_blocks
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(TestCommand):
+class Command(PairsAfter):
     """Compare treatments within blocks: a row for each block, a column for each treatment."""
 
     design = "blocks"

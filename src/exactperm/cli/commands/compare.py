@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from exactperm.cli.options.method import test_option
 from exactperm.cli.options.reading import EventColumns, data_option
+from exactperm.cli.pairs import PairsAfter
 from exactperm.cli.shifts import ShiftCommand
 from exactperm.designs.compare import design_for, read_groups, run_design
 from exactperm.io.reading import DataFile, Samples, Selection
@@ -13,8 +14,10 @@ from exactperm.statistics.pool import Zeros
 
 
 @dataclass(frozen=True, kw_only=True)
-class Command(EventColumns, ShiftCommand):
+class Command(EventColumns, PairsAfter, ShiftCommand):
     """Compare the groups in a table, by the test that their number and matching call for."""
+
+    way_to_two_groups = "choose them with --groups, or add --pairwise"
 
     statistic: Annotated[
         str | None,

@@ -14,6 +14,7 @@ from exactperm.execution.progress import bar_shown
 from exactperm.execution.settings import Execution
 from exactperm.io.reading import Selection, parse_numbers, read_counts
 from exactperm.io.writing.numbers import listed
+from exactperm.results.findings import Findings
 from exactperm.results.wording.outcome import confidence_of
 
 _NOT_FOR_COUNTS = ("ties", "digits")
@@ -83,8 +84,7 @@ class Command(TestCommand):
                 result = contingency(table, execution=execution, **options)
         if self.confidence_level is not None and result.estimate is None:
             raise ValueError(f"--confidence-level is for a 2 × 2 table, and this is {table.shape}.")
-        self._write(result, confidence_of(result, self.confidence_level))
-        self.draw(result)
+        self.answer(Findings(result, confidence_of(result, self.confidence_level)))
 
     def _crosstab(self) -> Crosstab:
         if self.table is not None:

@@ -1,6 +1,6 @@
 """Where a command's answer goes, and in what format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -58,8 +58,17 @@ class Output(BaseCommand):
     def chosen_format(self) -> Format:
         return self.format or _BY_SUFFIX.get(Path(self.output or "").suffix.lower(), "text")
 
-    def write(self, view: Callable[[], View], document: Callable[[], Mapping[str, Any]]) -> None:
+    def write(
+        self, view: Callable[[], View | list[View]], document: Callable[[], Mapping[str, Any]]
+    ) -> None:
         """Write `document()` as JSON, or `view()` in any other format."""
         chosen = self.chosen_format
-        lines = json.lines(document()) if chosen == "json" else formats.lines(view(), chosen)
+        lines = json.lines(document()) if chosen == "json" else _in_turn(view(), chosen)
         destinations.write_lines(lines, self.output)
+
+
+def _in_turn(views: View | list[View], format: formats.Format) -> Iterator[str]:
+    for at, view in enumerate(views if isinstance(views, list) else [views]):
+        if at:
+            yield r"\par\bigskip" if format == "latex" else ""
+        yield from formats.lines(view, format)

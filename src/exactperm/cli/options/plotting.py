@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import typer
 
@@ -18,7 +18,7 @@ class Plotting(Output):
         str | None,
         typer.Option(
             metavar="FILE",
-            help="Draw the null distribution to a .png, .svg or .pdf file.",
+            help="Draw a picture to a .png, .svg or .pdf file.",
             rich_help_panel=PANEL,
         ),
     ] = None
@@ -40,10 +40,35 @@ class Plotting(Output):
     def draw(self, subject: Any) -> None:
         """Save the picture of a result or a distribution, if one was asked for."""
         if self.plot is not None:
-            from exactperm.io.writing.figure import save
+            self.save_picture(subject._picture())
 
-            with destinations.writing("--plot", self.plot) as file:
-                save(subject._picture(), file, _KINDS[_suffix(self.plot)])
+    def save_picture(self, picture: Any) -> None:
+        from exactperm.io.writing.figure import save
+
+        assert self.plot is not None
+        with destinations.writing("--plot", self.plot) as file:
+            save(picture, file, _KINDS[_suffix(self.plot)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlotKinds(Plotting):
+    usual_plot: ClassVar[str] = "null"
+
+    plot_kind: Annotated[
+        Literal["null", "data"] | None,
+        typer.Option(
+            metavar="KIND",
+            help="What --plot draws: the null distribution, or the data.",
+            show_default="null; data for the pairwise command",
+            case_sensitive=False,
+            rich_help_panel=PANEL,
+        ),
+    ] = None
+
+    def check(self) -> None:
+        if self.plot_kind and self.plot is None:
+            raise ValueError("--plot-kind needs --plot, to name the picture's file.")
+        super().check()
 
 
 def _suffix(name: str) -> str:

@@ -98,6 +98,7 @@ class Blocks(Design):
     name = "blocks"
     entries = ENTRIES
     matched = "block"
+    data_picture = "matched"
     is_directed = False
     heading, omnibus_claim = "Treatments", "the treatments differ"
 

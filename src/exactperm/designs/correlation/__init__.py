@@ -126,6 +126,7 @@ class Correlation(Design):
     entries = ENTRIES
     matched = "pair"
     heading = "Variables"
+    data_picture = "scatter"
 
     @classmethod
     def function_problem(cls, function: Callable[..., Any], pool: Pool) -> Problem:

@@ -1,8 +1,10 @@
-"""Draws a distribution with Matplotlib."""
+"""Draws with Matplotlib: a distribution, and any picture onto axes or into a file."""
 
+import io
 import textwrap
+import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,12 +19,22 @@ if TYPE_CHECKING:
 PictureFormat: TypeAlias = Literal["png", "svg", "pdf"]
 
 # Blue against vermilion can be told apart by the colour-blind, and in grey.
-_BODY, _TAIL, _INK = "#9ec3e0", "#d55e00", "#222222"
-_SIZE, _DPI = (7.0, 4.4), 130
+_BODY, _TAIL, INK = "#9ec3e0", "#d55e00", "#222222"
+_SIZE, _DPI = (7.0, 4.4), 200
 # Dollar signs and backslashes in a user's labels are not mathematics.
-_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Without a date, the same picture is the same file.
 _METADATA: dict[str, Any] = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# Text stays text in the file, where it can be searched and edited; and names inside it are fixed.
+_SAVING = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "exactperm"}
+
+
+class Drawable(Protocol):
+    @property
+    def size(self) -> tuple[float, float]:
+        """Of a figure of its own, in inches."""
+
+    def draw_on(self, ax: "Axes") -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,24 +75,51 @@ class Picture:
     curve: Curve | None = None
     observation: Observation | None = None
     axis: str = "statistic"
+    size: tuple[float, float] = _SIZE
+
+    def draw_on(self, ax: "Axes") -> None:
+        _draw_distribution(self, ax)
 
 
 def require_matplotlib() -> None:
     require("matplotlib", "plot", "A plot")
 
 
-def draw(picture: Picture, ax: "Axes | None") -> "Axes":
+def draw(picture: Drawable, ax: "Axes | None") -> "Axes":
     """On `ax`, or on a new figure of pyplot's."""
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "A plot")
-        ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=picture.size, layout="constrained").add_subplot()
+    picture.draw_on(ax)
+    return ax
+
+
+def save(picture: Drawable, file: BinaryIO, format: PictureFormat) -> None:
+    """Without pyplot, so that no display is needed and no figure stays open."""
+    check_choice("format", format, tuple(_METADATA))
+    figures = require("matplotlib.figure", "plot", "A plot")
+    with require("matplotlib", "plot", "A plot").rc_context(_SAVING), warnings.catch_warnings():
+        if format == "svg":  # The reader's own fonts draw its text.
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure = figures.Figure(picture.size, layout="constrained")
+        picture.draw_on(figure.add_subplot())
+        figure.savefig(file, format=format, dpi=_DPI, metadata=_METADATA[format])
+
+
+def as_svg(picture: Drawable) -> bytes:
+    file = io.BytesIO()
+    save(picture, file, "svg")
+    return file.getvalue()
+
+
+def _draw_distribution(picture: Picture, ax: "Axes") -> None:
     bars, curve, seen = picture.bars, picture.curve, picture.observation
     _draw_bars(ax, bars, (-np.inf, np.inf), color=_BODY, label=bars.label)
     if seen:
         for index, tail in enumerate(seen.tails):
             _draw_bars(ax, bars, tail, color=_TAIL, label=None if index else seen.label)
     if curve:
-        ax.plot(curve.places, curve.heights, color=_INK, linewidth=1.1, label=curve.label)
+        ax.plot(curve.places, curve.heights, color=INK, linewidth=1.1, label=curve.label)
     low, high = _limits(bars.places)
     if seen:
         _mark(ax, seen.value, low, high)
@@ -91,21 +130,12 @@ def draw(picture: Picture, ax: "Axes | None") -> "Axes":
     ax.set_ylabel("probability density" if bars.is_binned else "probability")
     ax.spines[["top", "right"]].set_visible(False)
     lines = (textwrap.shorten(visible(line), 80, placeholder=" …") for line in picture.title)
-    ax.set_title("\n".join(lines), fontsize="medium", **_AS_TEXT)
+    ax.set_title("\n".join(lines), fontsize="medium", **AS_TEXT)
     legend = ax.legend(
         loc="upper center", ncols=2, fontsize="small", framealpha=1, edgecolor="none"
     )
     for text in legend.get_texts():
-        text.set(**_AS_TEXT)
-    return ax
-
-
-def save(picture: Picture, file: BinaryIO, format: PictureFormat) -> None:
-    """Without pyplot, so that no display is needed and no figure stays open."""
-    check_choice("format", format, tuple(_METADATA))
-    figure = require("matplotlib.figure", "plot", "A plot").Figure(_SIZE, layout="constrained")
-    draw(picture, figure.add_subplot())
-    figure.savefig(file, format=format, dpi=_DPI, metadata=_METADATA[format])
+        text.set(**AS_TEXT)
 
 
 def _draw_bars(ax: "Axes", bars: Bars, within: tuple[float, float], **style: Any) -> None:
@@ -129,8 +159,8 @@ def _limits(places: Floats) -> tuple[float, float]:
 def _mark(ax: "Axes", value: float, low: float, high: float) -> None:
     label = f"observed: {plain(value)}"
     if low <= value <= high:
-        ax.axvline(value, ymax=0.8, color=_INK, linestyle="--", linewidth=1.1, label=label)
+        ax.axvline(value, ymax=0.8, color=INK, linestyle="--", linewidth=1.1, label=label)
         return
     edge, marker = (0.01, "<") if value < low else (0.99, ">")
     label += ", off the scale"
-    ax.plot([edge], [0.04], marker, color=_INK, transform=ax.transAxes, label=label)
+    ax.plot([edge], [0.04], marker, color=INK, transform=ax.transAxes, label=label)

@@ -21,7 +21,7 @@ _METHODS = {
 }
 
 
-def table(result: "PairwiseResult", confidence: Confidence | None) -> Table:
+def table(result: "PairwiseResult", confidence: Confidence | None, with_groups: bool) -> Table:
     """The table of many tests, cut down to what is quoted of a pair."""
     about, confidence = result._description, confidence or outcome.confidence_of(result)
     whole = many.table(_of_any_pair(result), None, None)
@@ -41,14 +41,21 @@ def table(result: "PairwiseResult", confidence: Confidence | None) -> Table:
         cells["effect"] = [_brief(value, 3) for value in values.tolist()]
         notes.append(f"Effect: {effect.name}.")
     cells |= {name: found[name] for name in ("p-value", "adjusted", "guarantee") if name in found}
-    letters = result.letters(_ALPHA) if result._has_letters else {}
+    letters = result.letters(_ALPHA) if with_groups and result._has_letters else {}
     if letters:
         notes.append(f"Groups that share no [letter] differ at {percent(_ALPHA)}.")
-    for row in result.summary or ():
+    for row in (result.summary or ()) if with_groups else ():
         marks = f" [{letters[row.group]}]" if letters else ""
         notes.append(in_words(replace(row, group=f"{row.group}{marks} (n = {row.size:,})")))
     rows = list(zip(*cells.values(), strict=True))
     return Table(f"{about.title}, pair by pair", list(map(Column, cells)), rows, notes)
+
+
+def quoted(result: "PairwiseResult") -> list[Any]:
+    """The cell of each pair's p-value, adjusted if it was; `None` where there is none."""
+    whole = many.table(_of_any_pair(result), None, None)
+    at = whole.headings.index("adjusted" if result.adjust else "p-value")
+    return [row[at] for row in whole.rows]
 
 
 def of_pairs(result: "PairwiseResult") -> str:

@@ -1,0 +1,1 @@
+"""Pictures of data: a file for each kind."""
