@@ -73,7 +73,7 @@ def freeman_halton(rng):
 
 
 def many_columns(rng):
-    sizes = rng.integers(3, 12, rng.integers(16, 23))
+    sizes = rng.integers(2, 9, rng.integers(14, 24))
     top = rng.binomial(sizes, 0.5)
     table = [top.tolist(), (sizes - top).tolist()]
     theirs = f"fisher.test({r_table(table)}, workspace = 2e6)$p.value"
