@@ -53,7 +53,7 @@ class NullEvaluator:
     def of(
         cls, evaluated: Evaluated, request: Request, execution: Execution | None
     ) -> "NullEvaluator":
-        if request.method in ("enumerate", "asymptotic"):
+        if request.method in ("enumerate", "asymptotic", "adaptive"):
             request = replace(request, method="exact" if request.method == "enumerate" else "auto")
         # A copy, so that looking at a result does not move the user's generator.
         rng = copy.deepcopy(seed_for_auto(request) if request.method == "auto" else request.rng)
