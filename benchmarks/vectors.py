@@ -6,7 +6,7 @@ import sys
 import numba
 import numpy as np
 
-from exactperm.kernels import exchange, shift
+from exactperm.kernels import exchange, jit, shift
 
 WHOLES, FLOATS = np.arange(3), np.zeros(3)
 # Each kernel, arguments of its types, and the LLVM operation that its inner loop should use.
@@ -19,6 +19,7 @@ LOOPS = [
 
 def lanes(kernel, arguments, operation):
     """The widest vector on which the operation is used. Cached code cannot be inspected."""
+    jit.announce()
     signature = tuple(map(numba.typeof, arguments))
     code = numba.njit([signature], error_model="numpy")(kernel.py_func).inspect_llvm(signature)
     return max(map(int, re.findall(rf"= {operation} [\w ]*<(\d+) x", code)), default=1)

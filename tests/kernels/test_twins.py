@@ -37,6 +37,18 @@ CALLS = {
     "tied": ("means", lambda: ep.two_sample(*samples(400, 500, digits=1))),
     "far": ("means", lambda: ep.two_sample(*samples(200, 150, shift=25), "van-der-waerden")),
     "large signs": ("means", lambda: ep.paired(*samples(600, 600), "mean")),
+    "groups": ("add_item count_table", lambda: ep.k_sample(samples(6, 6, 7, digits=1))),
+    "four groups": ("add_item", lambda: ep.k_sample(samples(5, 5, 4, 5), "median")),
+    "real scores": (
+        "add_moves split_nodes count_pairs",
+        lambda: ep.k_sample(samples(4, 4, 5), "savage"),
+    ),
+    "blocks": ("add_moves count_pairs", lambda: ep.blocks(np.transpose(samples(9, 9, 9)), "quade")),
+    "listed paths": (
+        "find_undecided accumulate_rows join_rows",
+        lambda: ep.two_sample(*samples(12, 10), "brunner-munzel"),
+    ),
+    "paths": ("shift_rows", lambda: ep.two_sample(*samples(25, 25, digits=1), "cramer-von-mises")),
 }
 
 

@@ -8,6 +8,7 @@ no answer depends on which of them ran.
 Only names that Numba makes public are used here.
 """
 
+import math
 import os
 import re
 import threading
@@ -64,7 +65,7 @@ class Kernel(Generic[Arguments, Outcome]):
         self.py_func = function
         self._dispatcher: Callable[Arguments, Outcome] | None = None
         self._twin: tuple[Callable[Arguments, Outcome], Callable[..., float]] | None = None
-        self._spent = 0.0
+        self._spent, self._most = 0.0, math.inf
         _UNANNOUNCED.append((self, function))
 
     def twin(self, seconds: Callable[..., float]) -> Callable[[Function], Function]:
@@ -76,9 +77,12 @@ class Kernel(Generic[Arguments, Outcome]):
 
         return keep
 
-    def interpret(self, seconds: Callable[..., float], **parts: Callable[..., Any]) -> None:
+    def interpret(
+        self, seconds: Callable[..., float], most: float = math.inf, /, **parts: Callable[..., Any]
+    ) -> None:
         """Make the kernel's own source its twin, with `parts` for the kernels of those names.
 
+        `most` lowers the patience, for a kernel that compiles quickly.
         Python's integers do not wrap round and its complex products may round otherwise, so this
         too needs a test against the compiled kernel.
         """
@@ -88,7 +92,7 @@ class Kernel(Generic[Arguments, Outcome]):
                 return plain()(*arguments, **options)
 
         plain = cache(lambda: _interpreted(self.py_func, parts))
-        self._twin = twin, seconds
+        self._twin, self._most = (twin, seconds), most
 
     def __call__(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
         if self._dispatcher is None and self._twin:
@@ -120,7 +124,7 @@ class Kernel(Generic[Arguments, Outcome]):
         _spent_by_all += seconds
         if _spent_by_all < Patience.loading and not _is_loaded:
             return True
-        return self._spent < Patience.compiling and not self._is_cached
+        return self._spent < min(Patience.compiling, self._most) and not self._is_cached
 
     @cached_property
     def _is_cached(self) -> bool:
@@ -148,7 +152,7 @@ class Kernel(Generic[Arguments, Outcome]):
     def _prepare(self) -> None:
         if self._dispatcher is not None:
             return
-        _announce()
+        announce()
         if (dispatcher := self._with_cache()) is None:
             self._dispatcher = interruptible(self._without_cache())
         else:
@@ -220,7 +224,7 @@ def _undisturbed(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
     return in_background(locked)[0]
 
 
-def _announce() -> None:
+def announce() -> None:
     """Lets kernels call one another. A callee is compiled into its caller, and cached with it."""
     from numba.extending import overload
 

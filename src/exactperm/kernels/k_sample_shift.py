@@ -1,6 +1,7 @@
 """Dense tables of group totals. `engines.k_sample.shift` says how they are laid out."""
 
-from typing import TypeAlias
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,6 +29,25 @@ def _locate(lows: Ints, highs: Ints, table: int, row: int, totals: Ints) -> int:
         totals[axis] = lows[table, axis] + offset
         fixed += totals[axis]
     return int(fixed)
+
+
+@kernel
+def _clear(cells: Floats, start: int, stop: int) -> None:
+    # Unsigned indices spare the test for negative ones, so that the loops vectorise.
+    for cell in range(np.uint64(start), np.uint64(stop)):
+        cells[cell] = 0.0
+
+
+@kernel
+def _add_run(new: Floats, start: int, old: Floats, at: int, jump: int, count: int) -> None:
+    to, length = np.uint64(start), np.uint64(count)
+    if jump == 1:
+        for cell in range(length):
+            new[to + np.uint64(cell)] += old[np.uint64(at) + np.uint64(cell)]
+    else:
+        for cell in range(length):
+            new[to + np.uint64(cell)] += old[np.uint64(at)]
+            at += jump
 
 
 @kernel
@@ -75,9 +95,7 @@ def add_item(
             if begin >= end:
                 continue
             origin = starts[table] + row * width - lows[table, inner]
-            # Unsigned indices spare the test for negative ones, so that the loops vectorise.
-            for cell in range(np.uint64(origin + begin), np.uint64(origin + end)):
-                new[cell] = 0.0
+            _clear(new, origin + begin, origin + end)
             for group in range(groups):
                 low = max(begin, least[group, inner], rest - most[group, last])
                 high = min(end - 1, most[group, inner], rest - least[group, last])
@@ -90,14 +108,7 @@ def add_item(
                 if not inside:
                     continue
                 jump = jumps[group, inner] - jumps[group, last]
-                to, length = np.uint64(origin + low), np.uint64(high - low + 1)
-                if jump == 1:
-                    for cell in range(length):
-                        new[to + np.uint64(cell)] += old[np.uint64(at) + np.uint64(cell)]
-                else:
-                    for cell in range(length):
-                        new[to + np.uint64(cell)] += old[np.uint64(at)]
-                        at += jump
+                _add_run(new, origin + low, old, at, jump, high - low + 1)
 
 
 @kernel
@@ -136,3 +147,26 @@ def count_table(
             lost[side] = (grown - tallies[side]) - term
             tallies[side] = grown
     return tallies
+
+
+def _clear_at_once(cells: Floats, start: int, stop: int) -> None:
+    cells[start:stop] = 0.0
+
+
+def _add_at_once(new: Floats, start: int, old: Floats, at: int, jump: int, count: int) -> None:
+    new[start : start + count] += old[at::jump][:count] if jump else old[at]
+
+
+def _item_seconds(buffers: Any, shapes: Shapes, _: Any, step: Any, parts: int, __: int) -> float:
+    """Infinite where all the items together would use up the patience."""
+    spans = np.maximum(shapes[1] - shapes[0] + 1, 0)
+    seconds = 1e-5 * spans.shape[1] * (spans[:, :-2].prod(axis=1, dtype=float) + 2)
+    return float(seconds[step[0] : step[1]].sum() / parts) if seconds.sum() < 1.5 else math.inf
+
+
+def _count_seconds(_: Floats, shapes: Shapes, *__: Any) -> float:
+    return float(2e-6 * (shapes[1][-1] - shapes[0][-1] + 1)[:-1].prod(dtype=float))
+
+
+add_item.interpret(_item_seconds, _clear=_clear_at_once, _add_run=_add_at_once)
+count_table.interpret(_count_seconds, 0.5)

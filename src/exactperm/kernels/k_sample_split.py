@@ -1,6 +1,6 @@
 """Lists of partial group totals: growing them, and counting the pairs from two of them."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -199,3 +199,22 @@ def count_pairs(
             lost[side] = (grown - tallies[side]) - term
             tallies[side], found[side] = grown, 0.0
     return tallies
+
+
+def _move_seconds(states: Weighted, moves: Weighted, *_: Any) -> float:
+    return 5e-6 * states[0].size * len(moves[0])
+
+
+def _node_seconds(points: Weighted, _: Boxes, ranges: Ints) -> float:
+    return float(2e-6 * (ranges[:, 1] - ranges[:, 0]).sum() * points[0].shape[1])
+
+
+def _pair_seconds(queries: tuple[Ints, Floats, Ints], *_: Any) -> float:
+    groups, points = queries[0].shape[1], queries[2][:, 1] - queries[2][:, 0]
+    visited = np.minimum(points, 2 * LEAF * points ** (1 - 1 / max(groups - 1, 2)))
+    return float(3e-6 * groups * (visited + 1).sum())
+
+
+add_moves.interpret(_move_seconds, 0.5)
+split_nodes.interpret(_node_seconds, 0.4)
+count_pairs.interpret(_pair_seconds, 0.6)

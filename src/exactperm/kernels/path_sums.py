@@ -5,6 +5,7 @@ sums are taken in runs, so that their rounding errors do not grow with their len
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -229,3 +230,23 @@ def join_rows(
                     sure, possible = _join_blocks(one, other, inner, outer, int(blocks) + 1)
             found[i, 0] += sure
             found[i, 1] += possible
+
+
+def _shift_seconds(_: Floats, __: Floats, moves: Ints, ___: Floats) -> float:
+    return float(1e-5 * len(moves) + 5e-7 * (moves[:, 1] - moves[:, 0]).sum())
+
+
+def _undecided_seconds(_: Ints, __: Ints, bands: Ints, *___: Ints) -> float:
+    return float(4e-6 * np.maximum(bands[:, 1] - bands[:, 0], 1).sum())
+
+
+def _join_seconds(left: Any, _: Any, bands: Ints, *rest: Any) -> float:
+    start, stop = rest[-2:]
+    pairs = np.maximum(bands[start:stop, 1] - bands[start:stop, 0], 1)
+    return float((pairs * (1e-5 + 5e-7 * np.diff(left[1][start : stop + 1]))).sum())
+
+
+shift_rows.interpret(_shift_seconds, 0.3)
+accumulate_rows.interpret(lambda cells, starts, *_: 4e-7 * len(cells) + 3e-6 * len(starts), 0.2)
+find_undecided.interpret(_undecided_seconds, 0.3)
+join_rows.interpret(_join_seconds, 1.0)

@@ -79,8 +79,8 @@ def _mirror_at_once(row: Floats, total: int, stop: int) -> None:
     row[cells] = row[total - cells]
 
 
-add_items.interpret(_item_seconds, _add=operator.iadd)
-add_signs.interpret(_sign_seconds, _add=operator.iadd, _mirror=_mirror_at_once)
+add_items.interpret(_item_seconds, 0.5, _add=operator.iadd)
+add_signs.interpret(_sign_seconds, 0.3, _add=operator.iadd, _mirror=_mirror_at_once)
 
 
 @kernel
