@@ -27,6 +27,8 @@ th + td { overflow-wrap: anywhere; }
 table ~ p, ul { margin: 0.2rem 0; color: #555; font-size: 0.88rem; }
 ul { padding-left: 1.2rem; }
 pre { padding: 0.7rem; background: #f4f4f4; white-space: pre-wrap; overflow-wrap: anywhere; }
+@media (max-width: 34rem) { table { font-size: 0.8rem; } th, td { padding-right: 0.6rem; }
+  thead + tbody td:first-child { min-width: 4.5rem; } }
 @media print { body { margin: 0; font-size: 10pt; } table { display: table; } }"""
 
 

@@ -7,7 +7,7 @@ _OF_STATISTIC = {
     "k_sample wilcoxon": "Kruskal and Wallis 1952",
     "two_sample mean": "Pitman 1937a",
     "paired mean": "Fisher 1935",
-    "k_sample mean": "Pitman 1938",
+    "k_sample mean": "Fisher 1935; Pitman 1937a",
     "blocks mean": "Pitman 1938",
     "mood": "Mood 1954",
     "savage": "Savage 1956",
