@@ -131,6 +131,9 @@ def test_odd_values():
     ax = drawn(ep.two_sample([Fraction(1, 3), math.inf], [2, 2]))
     assert heights(ax) == [[1 / 3], [2, 2]] and "1 infinite value" in words(ax)
     assert heights(drawn(ep.two_sample([0, 0], [0]))) == [[0, 0], [0]]
+    with pytest.raises(ValueError, match="larger unit"):
+        drawn(ep.two_sample([1e308, -1e308], [0]))
+    assert "only the order" in words(drawn(ep.paired(answers([0, 1]), answers([2, 2]), "sign")))
 
 
 @pytest.mark.parametrize("statistic", ["wilcoxon", "logrank"])

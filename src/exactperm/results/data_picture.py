@@ -28,6 +28,8 @@ from exactperm.statistics.pool import Pool
 # Past these, more ink shows nothing more, and makes a file that is slow to open.
 _MOST_POINTS, _MOST_LINES, _MOST_STEPS, _MOST_MARKS = 4000, 200, 2000, 100
 _MOST_GROUPS, _MOST_CURVES, _MOST_SHADES, _MOST_COLUMNS = 40, 20, 10, 20
+# Matplotlib overflows as it lays out an axis that reaches the largest floats.
+_LARGEST = 1e300
 
 
 @dataclass
@@ -62,6 +64,8 @@ class _Scene:
     def floats(self, values: Array) -> Floats:
         """With NaN, which is not drawn, for an infinity."""
         found = np.array(list(map(to_float, values)) if values.dtype == object else values, float)
+        if np.abs(found[np.isfinite(found)]).max(initial=0) > _LARGEST:
+            raise ValueError(f"Values past {_LARGEST:g} cannot be drawn; use a larger unit.")
         if endless := int(np.isinf(found).sum()):
             self.notes.append(f"Not drawn: {counted(endless, 'infinite value')}.")
         return np.where(np.isinf(found), math.nan, found)
@@ -118,6 +122,8 @@ def _matched(scene: _Scene) -> Chart:
 def _strips(scene: _Scene, is_linked: bool) -> Chart:
     about, pool = scene.about, scene.pool
     scene.notes.append("Boxes: medians and quartiles.")
+    if pool.ordinal:
+        scene.notes.append("The axis shows only the order of the values.")
     values = scene.split(scene.floats(pool.values))
     is_alone = len(values) == 1
     labels = [" minus ".join(about.labels)] if is_alone else about.labels
