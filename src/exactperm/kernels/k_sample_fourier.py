@@ -1,6 +1,6 @@
 """The joint characteristic function of group totals, and its inversion over a region.
 
-Both kernels have three axes. With three groups, the first is a dummy of one point.
+All the kernels have three axes. With three groups, the first is a dummy of one point.
 docs/algorithms/groups.md has the proofs.
 """
 
@@ -143,6 +143,62 @@ def _multiply(lanes: Floats, used: int, terms: Array, program: Ints) -> None:
             )
     for lane in range(used):
         lanes[6, lane], lanes[7, lane] = real[lane], imag[lane]
+
+
+@kernel
+def characteristic_by_sizes(
+    frequencies: Ints, period: int, scores: Ints, chances: Floats, sizes: Ints, lanes: int
+) -> Array:
+    """What `characteristic` computes, by the recursion over the items and the groups' sizes so far.
+
+    There is a score and a row of chances for each item, and `sizes` has all four groups. A cell is
+    updated in place from those before it, for `lanes` frequencies at once. Nothing is left out.
+    Costs Π(size + 1) cells a frequency, so it is for small samples.
+    """
+    values = np.zeros(len(frequencies), np.complex128)
+    wide = sizes[2] + 2
+    deep = (sizes[1] + 2) * wide
+    # Each axis has a spare layer of zeros before it.
+    cells = (sizes[0] + 2) * deep
+    real, imag = np.zeros((cells, lanes)), np.zeros((cells, lanes))
+    terms, new_real, new_imag = np.zeros((6, lanes)), np.zeros(lanes), np.zeros(lanes)
+    for start in range(0, len(frequencies), lanes):
+        for cell in range(cells):
+            for lane in range(lanes):
+                real[cell, lane], imag[cell, lane] = cell == deep + wide + 1, 0
+        for item in range(len(scores)):
+            for lane in range(min(lanes, len(frequencies) - start)):
+                for axis in range(int(sizes[0] == 0), 3):
+                    term = chances[item, axis] * _root(
+                        frequencies[start + lane, axis] * scores[item], period
+                    )
+                    terms[2 * axis, lane], terms[2 * axis + 1, lane] = term.real, term.imag
+            rest = chances[item, 3]
+            for i in range(min(sizes[0], item + 1), -1, -1):
+                for j in range(min(sizes[1], item + 1 - i), -1, -1):
+                    left = item + 1 - i - j
+                    for h in range(min(sizes[2], left), max(left - sizes[3], 0) - 1, -1):
+                        at = (i + 1) * deep + (j + 1) * wide + h + 1
+                        own, a, b, c = (
+                            np.uint64(at),
+                            np.uint64(at - deep),
+                            np.uint64(at - wide),
+                            np.uint64(at - 1),
+                        )
+                        for lane in range(lanes):
+                            x, y = rest * real[own, lane], rest * imag[own, lane]
+                            x += terms[0, lane] * real[a, lane] - terms[1, lane] * imag[a, lane]
+                            y += terms[0, lane] * imag[a, lane] + terms[1, lane] * real[a, lane]
+                            x += terms[2, lane] * real[b, lane] - terms[3, lane] * imag[b, lane]
+                            y += terms[2, lane] * imag[b, lane] + terms[3, lane] * real[b, lane]
+                            x += terms[4, lane] * real[c, lane] - terms[5, lane] * imag[c, lane]
+                            y += terms[4, lane] * imag[c, lane] + terms[5, lane] * real[c, lane]
+                            new_real[lane], new_imag[lane] = x, y
+                        for lane in range(lanes):
+                            real[own, lane], imag[own, lane] = new_real[lane], new_imag[lane]
+        for lane in range(min(lanes, len(frequencies) - start)):
+            values[start + lane] = complex(real[cells - 1, lane], imag[cells - 1, lane])
+    return values
 
 
 @kernel

@@ -10,9 +10,10 @@ import pytest
 
 import exactperm as ep
 from exactperm.engines.k_sample import fourier
-from exactperm.engines.k_sample.fourier.forecast import Forecast
+from exactperm.engines.k_sample.fourier import transforms
+from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
-from exactperm.engines.k_sample.fourier.tilting import Factors, Tilt
+from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
 from exactperm.engines.k_sample.fourier.transforms import SharedTables, pairs_of, transform_of
 from exactperm.engines.planner import Request
 from exactperm.execution.runner import Runner
@@ -32,7 +33,7 @@ def problem_of(groups, name):
 
 
 def inverted(problem, at=None, **options):
-    forecast = Forecast(problem.measure.question(at), Request(**options))
+    forecast = SeriesForecast(problem.measure.question(at), Request(**options))
     return fourier._run(forecast, Runner())
 
 
@@ -88,12 +89,12 @@ def test_tilted_cells_against_the_exact_engines(sizes, name, digits):
 @pytest.mark.parametrize("sizes", [(200, 200, 200), (150, 200, 230), (40, 40, 40, 40)])
 def test_smoothing_and_rounding_hold_the_sharp_answer(sizes, monkeypatch):
     problem = problem_of(shifted(sizes, 0.1, 1), "mean" if len(sizes) == 4 else "wilcoxon")
-    monkeypatch.setattr(Forecast, "wants_smoothing", lambda *_: False)
+    monkeypatch.setattr(SeriesForecast, "wants_smoothing", lambda *_: False)
     sharp = inverted(problem, rtol=1e-5)
-    monkeypatch.setattr(Forecast, "wants_smoothing", lambda *_: True)
+    monkeypatch.setattr(SeriesForecast, "wants_smoothing", lambda *_: True)
     assert_holds(inverted(problem), sharp, 0.1)
     if len(sizes) == 3:
-        monkeypatch.setattr(Forecast, "_spread", 900)
+        monkeypatch.setattr(SeriesForecast, "_spread", 900)
         assert_holds(inverted(problem, rtol=0.3), sharp, 0.3)
 
 
@@ -101,7 +102,9 @@ def test_strips_hold_the_sharp_answer_in_a_far_tail(monkeypatch):
     problem = problem_of(shifted((120, 120, 120), 1.6, 1), "wilcoxon")
     sharp = inverted(problem, rtol=1e-5)
     assert sharp.upper.inclusive.high < 1e-15
-    monkeypatch.setattr(Forecast, "in_strips", lambda _, ellipsoid, cells: ellipsoid.in_strips(7))
+    monkeypatch.setattr(
+        SeriesForecast, "in_strips", lambda _, ellipsoid, cells: ellipsoid.in_strips(7)
+    )
     coarse = inverted(problem)
     assert_holds(coarse, sharp, 0.08)
     assert coarse.upper.inclusive.width > 1e-3
@@ -119,16 +122,17 @@ def tilted_law(ellipsoid, tilt):
     return totals, counts / counts.sum() * np.exp(totals @ tilt.rates - tilt.log_scale)
 
 
-@pytest.mark.parametrize("rate", [0, 0.4])
+@pytest.mark.parametrize(("rate", "cells"), [(0, 0), (0.4, 0), (0.4, 1000)])
 @pytest.mark.parametrize(
     ("sizes", "name"),
     [((1, 3, 5), "mean"), ((2, 2, 2, 3), "mean"), ((4,) * 3, "friedman"), ((2,) * 4, "friedman")],
 )
-def test_the_transform_its_envelope_and_its_window(sizes, name, rate):
+def test_the_transform_its_envelope_and_its_window(sizes, name, rate, cells, monkeypatch):
+    monkeypatch.setattr(transforms, "_MOST_CELLS", {2: cells, 3: cells})
     groups = [2 * group for group in shifted(sizes, 1, 0)]
     ellipsoid = Ellipsoid.of(problem_of(groups, name).measure.question(None))
     factors, axes, period = Factors.of(ellipsoid), len(sizes) - 1, 20
-    tilt = Tilt(factors, factors.neutral() + rate * np.cos(np.arange(len(factors.neutral()))))
+    tilt = JointTilt(factors, factors.neutral() + rate * np.cos(np.arange(len(factors.neutral()))))
     totals, law = tilted_law(ellipsoid, tilt)
     frequencies = np.array(list(product(range(period), repeat=axes)))[::3]
     truth = np.exp(2j * math.pi / period * (frequencies @ totals.T)) @ law
@@ -147,7 +151,7 @@ def test_sampled_and_shared_tables_lie_under_the_true_decay():
     scores = np.random.default_rng(0).integers(0, 20_000, 1500)
     ellipsoid = Ellipsoid(scores, (500,) * 3, np.ones(3), (0, 0), True, (1,))
     factors, period = Factors.of(ellipsoid), 2**21
-    tilt = Tilt(factors, factors.neutral() + np.array([1e-5, 0, -0.1, 0]))
+    tilt = JointTilt(factors, factors.neutral() + np.array([1e-5, 0, -0.1, 0]))
     weights = factors.times * tilt.chances[:, 0] * tilt.chances[:, 2]
     truth = weights.sum() - np.abs(np.fft.fft(np.bincount(factors.scores, weights, period)))
     transform, near = transform_of(tilt, period, SharedTables.of([tilt])), np.arange(-99, 99)

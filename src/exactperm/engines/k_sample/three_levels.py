@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from exactperm.engines.k_sample.fourier.forecast import Forecast
+from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
 from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Boundary, Factors
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
@@ -35,7 +35,7 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     ties = np.unique(squares.scores, return_counts=True)[1]
     if len(ties) != 3:
         return None
-    forecast, sizes = Forecast(squares, request), np.array(squares.sizes)
+    forecast, sizes = SeriesForecast(squares, request), np.array(squares.sizes)
     # The free cells' standard deviations, each given those before it.
     rows, columns = (
         [n[0] * (1 - n[0] / n.sum()), n[1] * n[2] / (n[1] + n[2])] for n in (sizes, ties)
@@ -51,7 +51,7 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     return Offer(ENGINE, "bounded", seconds, 2**24, partial(_run, forecast, depth, seconds))
 
 
-def _run(forecast: Forecast, depth: float, seconds: float, runner: Runner) -> Tails:
+def _run(forecast: SeriesForecast, depth: float, seconds: float, runner: Runner) -> Tails:
     from exactperm.kernels.k_sample_small import sum_tables
 
     squares = forecast.squares

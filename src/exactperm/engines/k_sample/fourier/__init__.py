@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from exactperm.engines.k_sample.fourier.forecast import Forecast
+from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.fourier.inversion import Cell
 from exactperm.engines.k_sample.fourier.spectrum import BOX_BYTES, TOO_ROUGH, Allowance
-from exactperm.engines.k_sample.fourier.tilting import Boundary, Factors, Tilt
+from exactperm.engines.k_sample.fourier.tilting import Boundary, Factors, JointTilt
 from exactperm.engines.k_sample.fourier.transforms import SharedTables
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.k_sample.tail_counts import bounded_tails
@@ -39,7 +39,7 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
         return None
     if squares.scores.dtype == object and squares.scores.ndim == 2:
         return None
-    forecast = Forecast(squares, request)
+    forecast = SeriesForecast(squares, request)
     if forecast.width() > max(WIDEST, request.rtol):
         return None
     tables = min(2**24 + 2048 * squares.spread, _TABLE_BYTES)
@@ -47,7 +47,7 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     return Offer(ENGINE, "bounded", forecast.seconds(), memory, partial(_run, forecast))
 
 
-def _run(forecast: Forecast, runner: Runner) -> Tails:
+def _run(forecast: SeriesForecast, runner: Runner) -> Tails:
     cells, log_guess = _cells(forecast)
     first, rtol, seconds = cells[0], forecast.request.rtol, forecast.request.seconds
     guess, widest = math.exp(max(log_guess - first.log_peak, -200)), max(WIDEST, rtol)
@@ -75,7 +75,7 @@ def _run(forecast: Forecast, runner: Runner) -> Tails:
     return tails
 
 
-def _cells(forecast: Forecast) -> tuple[list[Cell], float]:
+def _cells(forecast: SeriesForecast) -> tuple[list[Cell], float]:
     """The inside of the ellipsoid, if rounding lets it be taken from 1, or else the tilts' cells.
 
     With them comes a guess at the log of the tail, from which the errors to aim at follow.
@@ -84,7 +84,7 @@ def _cells(forecast: Forecast) -> tuple[list[Cell], float]:
     factors = Factors.of(ellipsoid)
     boundary = Boundary.of(ellipsoid, factors, density)
     height, start, log_guess = boundary.survey(forecast.radius)
-    neutral = Tilt(factors, factors.neutral())
+    neutral = JointTilt(factors, factors.neutral())
     # With four groups, tilts cost so much more that wider bounds without them are the better buy.
     floor = (
         _ROUNDING_MARGIN

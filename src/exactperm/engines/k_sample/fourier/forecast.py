@@ -16,6 +16,7 @@ _ROW_SECONDS = {3: 7e-7, 4: 1e-6}
 _SCORE_SECONDS = {3: 3e-5, 4: 8e-3}
 _ORDER_SECONDS = {3: 2e-5, 4: 5e-4}
 _LEAST_ENTROPY = {3: 14, 4: 21}
+_SMOOTH_MARGIN = {3: 18, 4: 25}
 # A tilted series costs this many times more, and its window is this many deviations wide.
 _TILTED = 4
 _WINDOW = 14
@@ -26,7 +27,7 @@ _LEAST_SPREAD, _MOST_SPREAD = 2**11, 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class SeriesForecast:
     squares: SumOfSquares
     request: Request
 
@@ -88,6 +89,12 @@ class Forecast:
         moved = math.sqrt(min(self.squares.scores.size, likely) / 12)
         return 2 * moved * (self.hazard + 0.5) / math.sqrt(self._variance)
 
+    @property
+    def _margin(self) -> float:
+        """The log of the tail over the envelope, where the smallest group alone differs."""
+        smallest, *others = self.squares.sizes
+        return _half_entropy((smallest, sum(others))) - self.radius**2 / 2
+
     @cached_property
     def _spread(self) -> int | None:
         """The range to round the scores to, if any: finer costs more distinct scores, and in small
@@ -95,8 +102,7 @@ class Forecast:
         squares, size = self.squares, self.squares.scores.size
         if self._in_blocks:
             return None
-        margin = _half_entropy((squares.sizes[0], size - squares.sizes[0])) - self.radius**2 / 2
-        smooth = _LEAST_SPREAD * 2 ** min(0.7 * max(margin - 10, 0), 20)
+        smooth = _LEAST_SPREAD * 2 ** min(0.7 * max(self._margin - 10, 0), 20)
         spread = min(self._blur / (0.6 * self.request.rtol), smooth, _MOST_SPREAD)
         if self.radius > 6 and size < _SHARING:
             spread = min(spread, self.request.seconds / 4 / (self._series + 4) / _TABLE_SECONDS)
@@ -121,12 +127,14 @@ class Forecast:
         return self._blur / self._spread if self._spread else 0.0
 
     def seconds(self) -> float:
-        """The work on the main peak. Others are found by searching, and counted as they come."""
+        """The work on the main peak; or the whole allowance, where others may well use it up."""
         if self._in_blocks:
             each = self._distinct * math.factorial(self.groups) * _ORDER_SECONDS[self.groups]
         else:
             each = min(self._distinct, self._spread or math.inf) * _SCORE_SECONDS[self.groups]
-        return 0.1 + self._series * each + 2e-7 * self.squares.scores.size
+        seconds = 0.1 + self._series * each + 2e-7 * self.squares.scores.size
+        is_rough = not self._in_blocks and self._margin < _SMOOTH_MARGIN[self.groups]
+        return max(seconds, self.request.seconds * is_rough)
 
     def lattice(self) -> Ellipsoid:
         if self._spread is None:

@@ -18,7 +18,7 @@ from exactperm.engines.k_sample.fourier.spectrum import (
     largest_first,
     spectrum_of,
 )
-from exactperm.engines.k_sample.fourier.tilting import RATE_UNIT, ROUNDING, Tilt
+from exactperm.engines.k_sample.fourier.tilting import RATE_UNIT, ROUNDING, JointTilt
 from exactperm.engines.k_sample.fourier.transforms import SharedTables, pairs_of, transform_of
 from exactperm.engines.k_sample.tail_counts import pieces_for
 from exactperm.errors import TooLargeError
@@ -55,7 +55,7 @@ class Cell:
     """
 
     ellipsoid: Ellipsoid
-    tilts: list[Tilt]
+    tilts: list[JointTilt]
     own: int
     log_peak: float
     inside: bool = False
@@ -63,7 +63,7 @@ class Cell:
     shared: SharedTables | None = None
 
     @property
-    def tilt(self) -> Tilt:
+    def tilt(self) -> JointTilt:
         return self.tilts[self.own]
 
     @cached_property
@@ -83,7 +83,7 @@ class Cell:
         norm = growth * math.sqrt(ellipsoid.symmetries) / 16
         if self.inside:
             torus, norm = self._discounted(torus, high - low + 2 * self._halves + 1)
-        rows = (_Smoothed if self.smoothed else _Rows)(self, low, high, torus)
+        rows = (_SmoothedSum if self.smoothed else _RowSum)(self, low, high, torus)
         allowance.seconds -= tilt.chances.size * ellipsoid.axes * _WINDOW_SECONDS
         reserved = min(rows.seconds(2 * 14 ** min(ellipsoid.axes, 2), 20), allowance.seconds / 2)
         reserved = max(reserved, allowance.seconds / (10 if self.inside else 3))
@@ -139,7 +139,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _RowSum:
     """The rows along the last axis, through the middles of the strips from `low` to `high`."""
 
     cell: Cell
@@ -252,7 +252,7 @@ class _Rows:
         return np.ascontiguousarray(whole), cell.own, RATE_UNIT, origin
 
 
-class _Smoothed(_Rows):
+class _SmoothedSum(_RowSum):
     """The same sums from below and from above, at a cost that does not grow with the lattice."""
 
     def seconds(self, pairs: int, last_axis: int, live: float | None = None) -> float:

@@ -79,7 +79,7 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
-class Tilt:
+class JointTilt:
     """P(T = x) = e^(log_scale − rates·x) · R(x), R(x) being the chance of x and the right sizes."""
 
     factors: Factors
@@ -229,14 +229,18 @@ class Boundary:
         offsets = ellipsoid.radii[0] * np.einsum("ij,kj->ik", units, ellipsoid.basis)
         return cls(ellipsoid, factors, ellipsoid.centre[:-1] + offsets, mesh)
 
-    def survey(self, radius: float) -> tuple[float, Tilt, float]:
+    def survey(self, radius: float) -> tuple[float, JointTilt, float]:
         """About the height and tilt of the best plane at the likeliest point, and the tail's log.
 
         The tail is judged by Laplace's method: over the whole boundary, or at that point alone.
         `radius` is the boundary's, in standard deviations. No bound rests on any of these.
         """
         outline, symmetries = self.factors.outline, self.ellipsoid.symmetries
-        height, tilt, heights = -outline.log_total - _SLACK, Tilt(outline, outline.neutral()), []
+        height, tilt, heights = (
+            -outline.log_total - _SLACK,
+            JointTilt(outline, outline.neutral()),
+            [],
+        )
         probes = max(6 * 4 ** (outline.axes - 1) // symmetries, 8)
         for at in np.linspace(0, len(self.points) - 1, probes).astype(int):
             found, other = self._saddle(self.points[at], tilt.parameters, height - _SLACK)
@@ -247,16 +251,16 @@ class Boundary:
         share = min(float(spread), math.sqrt(symmetries)) / 2
         return height, tilt, min(height + tilt.log_size_chance + math.log(share + 1e-3), 0)
 
-    def cover(self, height: float, start: Tilt) -> tuple[list[Tilt], float]:
+    def cover(self, height: float, start: JointTilt) -> tuple[list[JointTilt], float]:
         """Tilts, and a proven bound on the lowest of their planes anywhere in the tail.
 
         The lowest plane is concave. If it is no higher on the ellipsoid than at the centre, it
         falls along every ray from there on.
         """
-        tilts: list[Tilt] = []
+        tilts: list[JointTilt] = []
         lowest, parameters = np.full(len(self.points), np.inf), start.parameters
         while len(tilts) < _MOST_TILTS:
-            tilt = Tilt(self.factors, self._on_grid(parameters))
+            tilt = JointTilt(self.factors, self._on_grid(parameters))
             plane = tilt.log_scale - np.einsum("ij,j->i", self.points, tilt.rates)
             plane += float(np.linalg.norm(self._lipschitz @ tilt.rates)) + 0.01
             if tilts and plane[lowest.argmax()] > lowest.max() - 0.5:
@@ -285,7 +289,7 @@ class Boundary:
         reach = np.linalg.norm(self.ellipsoid.basis, axis=1) * self.ellipsoid.radii[0]
         return np.concatenate([np.where(np.abs(rates) * reach < 0.01, 0, rates), parameters[axes:]])
 
-    def _saddle(self, point: Floats, start: Floats, enough: float) -> tuple[float, Tilt]:
+    def _saddle(self, point: Floats, start: Floats, enough: float) -> tuple[float, JointTilt]:
         """The lowest plane at a point, by Newton's method; it stops once under `enough`.
 
         A ridge keeps the rates within what the mesh can resolve, also beyond the support.
@@ -295,11 +299,11 @@ class Boundary:
         ridge = np.zeros((len(target), len(target)))
         ridge[:axes, :axes] = self._lipschitz.T @ self._lipschitz
 
-        def height(tilt: Tilt) -> float:
+        def height(tilt: JointTilt) -> float:
             penalty = tilt.parameters @ ridge @ tilt.parameters / 2
             return float(tilt.log_scale - tilt.rates @ point + penalty)
 
-        tilt = min(Tilt(outline, start), Tilt(outline, outline.neutral()), key=height)
+        tilt = min(JointTilt(outline, start), JointTilt(outline, outline.neutral()), key=height)
         for _ in range(_NEWTON_STEPS):
             mean, covariance = tilt.moments
             gradient = mean - target + ridge @ tilt.parameters
@@ -309,7 +313,9 @@ class Boundary:
             if -gradient @ step < 0.01 or height(tilt) < enough:
                 break
             length = min(1.0, 6 / float(np.abs(outline.features @ step).max()))
-            while height(moved := Tilt(outline, tilt.parameters + length * step)) > height(tilt):
+            while height(moved := JointTilt(outline, tilt.parameters + length * step)) > height(
+                tilt
+            ):
                 length /= 2
                 if length < 1e-9:
                     return height(tilt), tilt

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
-from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Tilt
+from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
 from exactperm.lazy import cached_property
 
 FFT_SECONDS = 4e-8
@@ -23,6 +23,10 @@ _TERM_SECONDS = 3e-8
 _ANGLE_SECONDS = 4e-9
 _KEPT_ANGLE_SECONDS = 3e-8
 ORDER_SECONDS = 1.5e-8
+_CELL_SECONDS = 2e-9
+# For two axes and for three: up to this many vectors of sizes, a recursion beats a grid of angles.
+_MOST_CELLS = {2: 12_000, 3: 100_000}
+_LANES = 16
 _WHOLE_TABLE = 2**16
 _PLENTY = 100
 _MOST_LOSS = 6
@@ -54,7 +58,7 @@ class Transform(Protocol):
         """With errors of about this size, rounding aside."""
 
 
-def transform_of(tilt: Tilt, period: int, shared: "SharedTables | None" = None) -> Transform:
+def transform_of(tilt: JointTilt, period: int, shared: "SharedTables | None" = None) -> Transform:
     if len(tilt.factors.sizes):
         return SampleTransform(tilt, period, shared)
     return BlockTransform(tilt, period)
@@ -72,7 +76,7 @@ class SharedTables:
     made: dict[int, list[Floats]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, tilts: list[Tilt]) -> "SharedTables | None":
+    def of(cls, tilts: list[JointTilt]) -> "SharedTables | None":
         """Only where the tables are long and the weights have plenty to spare."""
         factors = tilts[0].factors
         if not len(factors.sizes) or 4 * np.ptp(factors.scores) < _WHOLE_TABLE:
@@ -121,7 +125,7 @@ class SampleTransform:
     factors by Π(1/cⱼ) · (1 − 2D/N)^N, with D the sum of the decays.
     """
 
-    tilt: Tilt
+    tilt: JointTilt
     period: int
     shared: SharedTables | None = None
 
@@ -228,6 +232,30 @@ class SampleTransform:
         return self._scores, np.ascontiguousarray(padded), self._balance[0], program[1:]
 
     def evaluator(self, error: float) -> Evaluator:
+        sizes = self.tilt.factors.sizes.astype(np.int64)
+        sizes = np.pad(np.append(sizes, self._size - sizes.sum()), (3 - len(sizes), 0))
+        cells = float((sizes + 1).prod(dtype=float))
+        if cells > _MOST_CELLS[self.tilt.factors.axes]:
+            return self._by_angles(error)
+        return self._by_sizes(sizes, cells * _CELL_SECONDS + 3 * self._size * _TERM_SECONDS)
+
+    def _by_sizes(self, sizes: Ints, price: float) -> Evaluator:
+        from exactperm.kernels.k_sample_fourier import characteristic_by_sizes
+
+        times = self.tilt.factors.times
+        scores, chances = self._scores.repeat(times), self._items[1].repeat(times, axis=0)
+        error = 2 * (self.tilt.chance_error + 64 * ROUNDING * self._size)
+
+        def values(frequencies: Ints) -> tuple[Array, Floats]:
+            padded = np.ascontiguousarray(
+                np.pad(frequencies, ((0, 0), (3 - frequencies.shape[1], 0)))
+            )
+            found = characteristic_by_sizes(padded, self.period, scores, chances, sizes, _LANES)
+            return found, np.full(len(found), error)
+
+        return Evaluator(lambda frequencies: np.full(len(frequencies), price), values)
+
+    def _by_angles(self, error: float) -> Evaluator:
         """Half of the error is for the angles left out, and half for the sizes that alias."""
         from exactperm.kernels.k_sample_fourier import characteristic
 
@@ -269,7 +297,7 @@ class BlockTransform:
     the sum of the moduli of those twos.
     """
 
-    tilt: Tilt
+    tilt: JointTilt
     period: int
 
     @property
