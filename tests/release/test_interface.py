@@ -36,6 +36,11 @@ def interface():
         "critical value": result.distribution.critical_value(0.1),
         "table": table,
         "Execution": ep.Execution(),
+        "pairwise results": ep.pairwise([[1, 2], [3, 4]]),
+        "markers": ep.markers([[1], [2], [3]], [0, 0, 1]),
+        "effect size": result.effect_size,
+        "summary": result.summary,
+        "summary row": result.summary[0],
     }
     found = {"names": ep.__all__}
     for name in ep.__all__:
