@@ -198,7 +198,7 @@ def markers():
     peers = {"scanpy": (by_scanpy, 1 / 3), "illico": (by_illico, 0)}
     present = [name for name in peers if all(map(importlib.util.find_spec, ("scanpy", name)))]
     for name in peers.keys() - present:
-        print(f"markers: {name} or scanpy is not installed, so the rows for {name} are skipped.")
+        print(f"markers: the rows for {name} are skipped; pip install scanpy illico to run them.")
     for work, data in workloads.items() if present else ():
         calls = [lambda cells: ep.markers(cells, "group"), *(peers[name][0] for name in present)]
         with warnings.catch_warnings():
