@@ -21,6 +21,7 @@ import exactperm as ep
 PROBLEMS_A_FAMILY = 170
 LEAST_COVERAGE = 0.98
 DEEPEST = 1e-62
+ONE_THREAD = ep.Execution(workers=1)
 SIDES = (
     {"alternative": "less"},
     {"alternative": "greater"},
@@ -232,13 +233,13 @@ def trials(family, seed, deepest=DEEPEST):
             warnings.simplefilter("ignore", UserWarning)
             try:
                 # Where there is no exact answer, a sample of one says so at no cost.
-                truth = known(n_resamples=1)
+                truth = known(n_resamples=1, execution=ONE_THREAD)
             except ValueError:  # Such as a sample that is all one value.
                 continue
             if truth.guarantee == "sampled" or not deepest < truth.pvalue < 0.6:
                 continue
             began = time.process_time()
-            found = forced(method="adaptive", rng=number + 10**6 * seed)
+            found = forced(method="adaptive", rng=number + 10**6 * seed, execution=ONE_THREAD)
         if found.guarantee == "sampled":
             low, high = map(Fraction, found.bounds)
             least, most = Fraction(truth.bounds[0] * (1 - 1e-9)), truth.bounds[1] * (1 + 1e-9)

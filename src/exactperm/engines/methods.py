@@ -5,7 +5,7 @@ from dataclasses import replace
 from exactperm.engines import planner
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Offer, Request
-from exactperm.engines.probability import ALWAYS, NEVER, Tail, Tails
+from exactperm.engines.probability import ALWAYS, NEVER, Side, Tail, Tails
 from exactperm.engines.problem import Problem
 from exactperm.errors import TooLargeError, warn
 from exactperm.execution.runner import Runner
@@ -31,11 +31,11 @@ def solve(
     request: Request,
     runner: Runner,
     at: float | None = None,
-    is_omnibus: bool = False,
+    only: Side | None = None,
 ) -> Tails:
     """The tails at the observed value, or at the reported value `at`.
 
-    Of a statistic that `is_omnibus`, only the upper tail is worth sampling closely.
+    Adaptive sampling pursues the smaller tail, unless `only` the lower or the upper is wanted.
     """
     if at is None and problem.layout.has_fewer_than(2):
         everything = Tail(ALWAYS, NEVER)
@@ -43,7 +43,7 @@ def solve(
     if request.method == "monte-carlo":
         return _sample(problem, request, runner)
     if request.method == "adaptive":
-        return _adapt(problem, request, runner, is_omnibus)
+        return _adapt(problem, request, runner, only)
     try:
         tails = _without_sampling(problem, request, runner, at)
     except TooLargeError as error:
@@ -58,9 +58,9 @@ def solve(
         if chance.high - chance.low <= max(_VAGUE, request.rtol):
             return tails
         if _may_adapt(problem, request, runner):
-            return _adapt(problem, request, runner, is_omnibus)
+            return _adapt(problem, request, runner, only)
         return _sample_if_brief(problem, request, runner) or tails
-    return _last_resort(problem, request, runner, is_omnibus)
+    return _last_resort(problem, request, runner, only)
 
 
 def seed_for_auto(request: Request) -> object:
@@ -93,15 +93,15 @@ def _may_adapt(problem: Problem, request: Request, runner: Runner) -> bool:
     return not is_plain and not problem.layout.has_fewer_than(request.n_resamples + 2)
 
 
-def _adapt(problem: Problem, request: Request, runner: Runner, is_omnibus: bool) -> Tails:
+def _adapt(problem: Problem, request: Request, runner: Runner, only: Side | None) -> Tails:
     from exactperm.engines.resampling import adaptive
 
     if request.method == "auto":
         request = replace(request, rng=seed_for_auto(request))
-    return adaptive.solve(problem, request, runner, is_omnibus)
+    return adaptive.solve(problem, request, runner, only)
 
 
-def _last_resort(problem: Problem, request: Request, runner: Runner, is_omnibus: bool) -> Tails:
+def _last_resort(problem: Problem, request: Request, runner: Runner, only: Side | None) -> Tails:
     """A sample, unless draws are so slow that a better answer is worth the wait."""
     offer, reason = _sampling_offer(problem, request), ""
     adapts = _may_adapt(problem, request, runner)
@@ -114,7 +114,7 @@ def _last_resort(problem: Problem, request: Request, runner: Runner, is_omnibus:
         except TooLargeError as error:
             reason = f"{error} "
     if adapts:
-        return _adapt(problem, request, runner, is_omnibus)
+        return _adapt(problem, request, runner, only)
     _check_sample(offer, request, runner, reason)
     if offer.seconds > _ANNOUNCED_SECONDS:
         warn(f"{reason}{_cost_of_sample(offer, request, runner)}", at_once=True)

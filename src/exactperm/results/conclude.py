@@ -9,6 +9,7 @@ from exactperm.engines.methods import solve
 from exactperm.engines.probability import (
     ALWAYS,
     Probability,
+    Side,
     Tail,
     Tails,
     exp_fraction,
@@ -54,7 +55,7 @@ def _tails(evaluated: Evaluated, pool: Pool, options: Options, runner: Runner | 
                 "large-sample law for these data; use method='auto' or 'monte-carlo'."
             )
         return _large_sample(evaluated.approximation)
-    answer = partial(solve, evaluated.problem, options.request, is_omnibus=not options.entry.words)
+    answer = partial(solve, evaluated.problem, options.request, only=_only_tail(options))
     if runner:
         return answer(runner)
 
@@ -64,6 +65,12 @@ def _tails(evaluated: Evaluated, pool: Pool, options: Options, runner: Runner | 
 
     with Runner(options.execution, identity) as runner:
         return answer(runner)
+
+
+def _only_tail(options: Options) -> Side | None:
+    """An omnibus test has one tail, and a narrow `rtol` is too dear to spend on the wrong one."""
+    is_narrow = options.rtol < Options.rtol and options.alternative != "two-sided"
+    return options.side if is_narrow or options.entry.words is None else None
 
 
 def _large_sample(approximation: Approximation) -> Tails:

@@ -35,6 +35,7 @@ class QuadraticForm:
     """Σ (S[j] − E S[j])² over the columns j, where S[j] is `LinearForm` on column j of each array.
 
     One column of scores may stand for all. For (T − E T)′ M (T − E T), weights × weights′ is M.
+    With strata, the expectations may be those within them or those of the pooled data.
     """
 
     scores: Array

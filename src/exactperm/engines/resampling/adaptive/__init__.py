@@ -13,6 +13,7 @@ from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import (
     NEVER,
     Probability,
+    Side,
     Tail,
     Tails,
     exp_fraction,
@@ -47,10 +48,10 @@ _NEGLIGIBLE = math.log(1e-3)
 _SURVEY, _PLAIN, _PILOT, _REPEATS, _DESCENT = range(5)
 
 
-def solve(problem: Problem, request: Request, runner: Runner, is_omnibus: bool = False) -> Tails:
+def solve(problem: Problem, request: Request, runner: Runner, only: Side | None = None) -> Tails:
     """Estimates of the tails, of which the smaller is to have the width that `Goal` states.
 
-    An omnibus statistic has only an upper tail, and its lower one is not pursued.
+    If `only` the lower or the upper is wanted, that one is pursued instead.
     """
     layout, insists = problem.layout, request.method == "adaptive"
     seconds = limits.EXACT_SECONDS_PER_CORE if insists else _CORES * request.seconds
@@ -72,7 +73,7 @@ def solve(problem: Problem, request: Request, runner: Runner, is_omnibus: bool =
 
     seed = monte_carlo.draw(layout, request, runner).seed
     sampler = _Sampler(walker_for(problem), request, runner, Budget(seconds, insists), seed)
-    return sampler.tails(is_omnibus)
+    return sampler.tails(only)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +84,12 @@ class _Sampler:
     budget: Budget
     seed: int
 
-    def tails(self, is_omnibus: bool) -> Tails:
+    def tails(self, only: Side | None) -> Tails:
         price = self.walker.draw_seconds
         draws = min(max(int(_BRIEF_SECONDS / 10 / price), _LEAST_DRAWS), _SURVEY_DRAWS)
         _announce(2 * draws * price, self.runner)
         below, reached = self._counts([self._own], draws, (_SURVEY,))
-        sign = 1.0 if is_omnibus or draws - below <= reached else -1.0
+        sign = 1.0 if (only == "upper" if only else draws - below <= reached) else -1.0
         hits = draws - below if sign > 0 else reached
         # Two tails that are added share the work, and the second needs some of the width.
         goal = Goal(self.request.rtol, 0.9 if self.request.distance else 1.0)
@@ -202,7 +203,7 @@ class _Sampler:
         return monte_carlo.hull(tails), visited
 
     def _holding_the_observed(self, tail: Tail) -> Tail:
-        """No tail is under 1/total, and one that is known only from above is given as that bound."""
+        """No tail is under 1/total, and one known only from above is given as that bound."""
         chance, layout = tail.inclusive, self.walker.problem.layout
         least = Fraction(1, layout.total) if layout.log_total < 10_000 else Fraction(0)
         low, high = max(chance.low, least), max(chance.high, least)

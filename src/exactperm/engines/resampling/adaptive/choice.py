@@ -22,12 +22,14 @@ def walker_for(problem: Problem) -> Walker:
     form = forms.form_of(problem.measure)
     if isinstance(form, forms.CellForm):
         return TableWalker(problem, form)
-    walker: FormWalker | None = None
+    walkers: list[FormWalker] = []
     if isinstance(form, forms.MedianForm):
-        walker = MedianWalker.of(problem, _standardised(form.scores))
+        walkers.append(MedianWalker.of(problem, _standardised(form.scores)))
     elif form and (kernel := _kernel(form, problem.layout)):
-        walker = FormWalker(problem, kernel)
-    return walker if walker and walker.is_faithful() else MeasureWalker(problem)
+        walkers.append(FormWalker(problem, kernel))
+        if isinstance(form, forms.QuadraticForm) and problem.layout.strata is not None:
+            walkers.append(FormWalker(problem, _quadratic(form, Layout(problem.layout.sizes))))
+    return next((walker for walker in walkers if walker.is_faithful()), MeasureWalker(problem))
 
 
 def _kernel(form: forms.Form, layout: Layout) -> Kernel | None:

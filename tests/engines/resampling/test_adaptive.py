@@ -1,0 +1,293 @@
+import math
+import warnings
+from fractions import Fraction
+from itertools import islice
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import exactperm as ep
+from crosscheck import adaptive as honesty
+from exactperm.engines import methods
+from exactperm.engines.planner import Request
+from exactperm.engines.resampling.adaptive import plain, splitting
+from exactperm.engines.resampling.adaptive.choice import walker_for
+from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
+from exactperm.engines.resampling.adaptive.tables import TableWalker
+from exactperm.engines.resampling.adaptive.walker import Proposal
+from exactperm.engines.resampling.exchange_order import Exchanges
+from exactperm.engines.resampling.forms import LinearForm
+from exactperm.engines.resampling.totals import ScoreTotal
+from exactperm.execution.runner import Runner
+from tests.execution.test_cluster import local_cluster
+
+ONE = ep.Execution(workers=1)
+RNG = np.random.default_rng(0)
+X, Y, Z = (RNG.normal(mean, 1, size).round(1) for mean, size in ((2.2, 22), (0, 31), (1, 9)))
+STRATA = np.arange(22) % 3, np.arange(31) % 3
+BLOCKS = RNG.normal(size=(12, 4)).round(0) + np.arange(4)
+TABLE = [[9, 2, 1], [2, 8, 3], [1, 2, 7]]
+TWO_SAMPLE = "welch brunner-munzel median-difference cramer-von-mises anderson-darling cucconi"
+BUILT_IN = {
+    **{name: (ep.two_sample, (X, Y, name), {}) for name in TWO_SAMPLE.split()},
+    "separated": (ep.two_sample, (X + 9, Y, "brunner-munzel"), {}),
+    "strata": (ep.two_sample, (X, Y, "lepage"), {"strata": STRATA}),
+    "paired": (ep.paired, (X,), {}),
+    **{
+        f"k {name}": (ep.k_sample, ([X, Y, Z], name), {})
+        for name in ("savage", "jonckheere", "anderson-darling")
+    },
+    "k strata": (ep.k_sample, ([X, Y, Z],), {"strata": [*STRATA, np.arange(9) % 3]}),
+    **{name: (ep.blocks, (BLOCKS, name), {}) for name in ("friedman", "page", "quade")},
+    "block mean": (ep.blocks, (BLOCKS, "mean"), {}),
+    "mean": (ep.two_sample, (X + 1e9, Y + 1e9, "mean"), {}),
+    **{name: (ep.correlation, (X, Y[:22], name), {}) for name in ("kendall", "pearson")},
+    "table": (ep.contingency, (TABLE,), {}),
+}
+
+
+def difference(x, y, axis):
+    return x.mean(axis) - y.mean(axis)
+
+
+def problem_of(test, arguments, options):
+    with mock.patch.object(methods, "_sample", wraps=methods._sample) as sample:
+        test(*arguments, **options, method="monte-carlo", n_resamples=1, rng=0)
+    return sample.call_args.args[0]
+
+
+def adaptive(test, *arguments, rng=0, execution=ONE, **options):
+    return test(*arguments, method="adaptive", rng=rng, execution=execution, **options)
+
+
+def width(result):
+    return 1 - result.bounds[0] / result.bounds[1]
+
+
+def holds(result, truth):
+    return result.bounds[0] <= truth * (1 + 1e-9) and truth * (1 - 1e-9) <= result.bounds[1]
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+@pytest.mark.parametrize("name", [*BUILT_IN, "function"])
+def test_a_walk_keeps_to_its_level_and_tracks_the_measure(name, sign):
+    problem = problem_of(*BUILT_IN.get(name, (ep.two_sample, (X, Y, difference), {})))
+    walker, rng = walker_for(problem), np.random.default_rng(1)
+    assert isinstance(walker, MeasureWalker if name == "function" else FormWalker | TableWalker)
+    states = walker.draw(6, rng)
+    starts = sign * walker.heights(states)
+    level = starts.min() - walker.slack
+    pairs = np.empty((0, 2), dtype=np.int32)
+    if problem.layout.strata is None:
+        pairs = ~rng.integers(problem.layout.size, size=(50, 2), dtype=np.int32)
+    for proposal in (walker.first_proposal, Proposal(1, pairs)):
+        walk = walker.walk(states, starts, sign, level, 150, proposal, rng)
+        values = walker.measured(walker.visited(walk, np.arange(walk.trace.size))).tolist()
+        heights = [sign * walker.height_of(value) for value in values]
+        assert walk.trace.ravel() == pytest.approx(heights, rel=1e-12, abs=walker.slack / 4)
+        assert walk.trace.min() >= level
+        assert (np.diff(walk.trace) != 0).mean() > 0.02
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        (ep.two_sample, ([1, 5, 2], [3, 3, 4, 9], "mean"), {}),
+        (ep.two_sample, ([1, 5, 2], [3, 3, 4, 9], difference), {}),
+        (ep.k_sample, ([[1, 5], [2], [3, 4, 9]], "mean"), {"strata": [[0, 1], [0], [0, 1, 1]]}),
+    ],
+)
+def test_draws_are_uniform_and_walks_stay_uniform_above_the_level(call):
+    problem = problem_of(*call)
+    walker, rng, layout = walker_for(problem), np.random.default_rng(2), problem.layout
+
+    def check(states, wanted):
+        labels = np.empty_like(states)
+        np.put_along_axis(labels, states, layout.groups, axis=1)
+        counts = np.unique(labels, axis=0, return_counts=True)[1]
+        assert len(counts) == wanted
+        assert abs(counts - counts.mean()).max() < 4 * counts.mean() ** 0.5
+
+    every = walker.heights(np.vstack([*Exchanges(layout).batches(0, layout.total)]))
+    level, states = np.median(every) - walker.slack, walker.draw(20_000, rng)
+    check(states, layout.total)
+    states = states[walker.heights(states) >= level]
+    stride = 3 if isinstance(walker, MeasureWalker) else 1
+    proposal = Proposal(stride, ~np.array([[0, 3], [0, 2]], dtype=np.int32))
+    walk = walker.walk(states, walker.heights(states), 1.0, level, 9, proposal, rng)
+    check(walker.visited(walk, np.arange(len(states)) * 9 + 8), (every >= level).sum())
+
+
+def test_tables_are_drawn_and_walked_under_the_hypergeometric_law():
+    walker = walker_for(problem_of(ep.contingency, ([[3, 1, 4], [2, 5, 1]],), {}))
+    rng = np.random.default_rng(3)
+    states = walker.draw(20_000, rng)
+    walk = walker.walk(states, walker.heights(states), 1.0, -math.inf, 30, Proposal(4.0), rng)
+    for tables in (states, walker.visited(walk, np.arange(20_000) * 30 + 29)):
+        for row, count in zip(*np.unique(tables[:, 0], axis=0, return_counts=True), strict=True):
+            due = 20_000 * math.prod(map(math.comb, (5, 6, 5), row.tolist())) / math.comb(16, 8)
+            assert abs(count - due) < 4 * due**0.5 + 1
+
+
+def test_a_form_that_is_not_the_measure_is_not_used(monkeypatch):
+    problem = problem_of(ep.two_sample, (X, Y), {})
+    monkeypatch.setattr(ScoreTotal, "form", lambda _: LinearForm(np.r_[X, Y], np.array([1, 0])))
+    assert isinstance(walker_for(problem), MeasureWalker)
+
+
+@pytest.mark.parametrize("family", honesty.FAMILIES, ids=lambda family: family.__name__)
+def test_the_interval_is_narrow_and_near_the_exact_answer(family):
+    trials = list(islice(honesty.trials(family, seed=0, deepest=1e-8), 3))
+    assert not any(trial.is_wide for trial in trials)
+    assert sum(trial.miss for trial in trials) < 0.2
+
+
+def test_the_interval_holds_the_truth_as_often_as_it_says():
+    x, y = np.arange(15) + 13, np.arange(15)
+    truth = ep.two_sample(x, y).pvalue
+    found = [adaptive(ep.two_sample, x, y, rng=seed) for seed in range(50)]
+    assert truth < 1e-6
+    assert sum(holds(result, truth) for result in found) >= 49
+    assert np.mean([result.pvalue for result in found]) == pytest.approx(truth, rel=0.025)
+
+
+def test_the_most_extreme_arrangement_is_reached():
+    result = adaptive(ep.correlation, range(20), range(20), alternative="greater")
+    assert holds(result, 1 / math.factorial(20))
+    assert result.bounds[0] * math.factorial(20) > 1 - 1e-9
+    assert width(result) <= 0.3
+
+
+@pytest.mark.parametrize("statistic", ["mean", difference])
+def test_every_member_is_right_for_a_skewed_statistic_with_ties(statistic):
+    x, y = np.exp(-X / 2).round(0) + 0.0, np.exp(Y / 3).round(0) + 0.0
+    y[:3] += 1
+    exact = ep.two_sample(x, y, "mean", two_sided="distance")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        result = adaptive(ep.two_sample, x, y, statistic, two_sided="distance")
+    assert (result.guarantee, result.engine) == ("sampled", "multilevel-splitting")
+    assert holds(result, exact.pvalue)
+    for name in ("pvalue", "pvalue_less", "pvalue_greater", "midp"):
+        assert getattr(result, name) == pytest.approx(getattr(exact, name), rel=0.2)
+    assert result.midp < 0.8 * result.pvalue
+    assert result.log_pvalue == pytest.approx(math.log(result.pvalue))
+
+
+@pytest.mark.parametrize(
+    ("table", "statistic"),
+    [
+        ([[25, 4], [9, 40]], "fisher"),
+        ([[20, 9, 2], [3, 10, 18]], "trend"),
+        ([[[15, 3], [4, 12]], [[9, 2], [5, 14]]], "mantel-haenszel"),
+        ([[10, 30], [4, 12]], "mcnemar"),
+    ],
+)
+def test_tables_with_two_tails(table, statistic):
+    result = adaptive(ep.contingency, table, statistic)
+    assert result.guarantee == "sampled"
+    assert holds(result, ep.contingency(table, statistic).pvalue)
+    assert width(result) <= 0.3
+
+
+def test_a_mode_that_the_chains_miss_widens_the_interval():
+    """The two outliers make the upper tail far the likelier until it ends, short of this value."""
+    rest = np.random.default_rng(1).normal(0, 0.5, 158).round(1)
+    samples = [-3] * 20, [-3] * 20 + [14, 14, *rest]
+    with pytest.warns(UserWarning, match="could not reach a width of 0.3.*as a bound"):
+        result = adaptive(ep.k_sample, samples, "mean", rng=1)
+    assert holds(result, ep.k_sample(samples, "mean").pvalue)
+    assert result.pvalue == pytest.approx(result.bounds[1])
+
+
+def test_a_plateau_gives_only_a_bound():
+    def is_separated(x, y, axis):
+        return x.min(axis) > y.max(axis)
+
+    problem = problem_of(ep.two_sample, (range(20, 40), range(20), is_separated), {})
+    tail = methods.solve(problem, Request(seconds=0.05), Runner(ONE)).upper.inclusive
+    assert tail.low <= Fraction(1, math.comb(40, 20)) < tail.value <= tail.high < 0.01
+
+
+def test_auto_adapts_unless_n_resamples_is_given():
+    samples = [np.random.default_rng(mean).normal(mean / 3, 1, 12) for mean in range(8)]
+    with pytest.warns(UserWarning, match=r"were sampled; the 99% interval .* width of 0\.[0-3]"):
+        result = ep.k_sample(samples)
+    assert result.engine == "multilevel-splitting"
+    assert result.bounds[1] < 1e-6
+    assert "multilevel splitting; 99% confidence interval" in " ".join(str(result).split())
+    with pytest.warns(UserWarning, match="999 arrangements were sampled"):
+        assert ep.k_sample(samples, n_resamples=999).pvalue == 0.001
+
+
+def test_auto_keeps_to_its_budget_and_stays_honest(monkeypatch):
+    x, y = np.arange(200) + 200, np.arange(200)
+    problem, spent, gather = problem_of(ep.two_sample, (x, y), {}), [], Runner.gather
+    monkeypatch.setattr(
+        Runner, "gather", lambda r, job: spent.append(job.seconds) or gather(r, job)
+    )
+    tail = methods._adapt(problem, Request(seconds=0.1), Runner(ONE), None).upper.inclusive
+    assert 0 < sum(spent) <= 0.2
+    assert tail.low <= Fraction(1, math.comb(400, 200)) <= tail.high < 1e-6
+
+
+def test_rtol_below_its_default_sets_the_width():
+    result = adaptive(ep.two_sample, range(11), range(6, 19), alternative="greater", rtol=9e-4)
+    assert width(result) <= 9e-4
+    with pytest.raises(ep.TooLargeError, match="Sampling to the width wanted takes"):
+        adaptive(ep.two_sample, X, Y, rtol=1e-7)
+
+
+def test_few_arrangements_or_equal_values_give_the_exact_answer():
+    assert adaptive(ep.two_sample, [4, 5, 6], [1, 2, 3]).count == 2
+    assert adaptive(ep.two_sample, [1] * 20, [1] * 20, "welch").bounds == (1, 1)
+    assert adaptive(ep.two_sample, [1] * 20, [1] * 20).pvalue == 1
+
+
+def test_the_distribution_and_interval_are_those_of_auto():
+    result, exact = adaptive(ep.two_sample, X, Y), ep.two_sample(X, Y)
+    assert result.distribution.cdf(500) == exact.distribution.cdf(500)
+    assert result.distribution.guarantee == "exact"
+    assert result.confidence_interval() == exact.confidence_interval()
+
+
+def test_columns_are_each_as_alone():
+    x, y = np.column_stack([X, (X - 2).round(1)]), np.column_stack([Y, Y])
+    many = adaptive(ep.two_sample, x, y)
+    assert many.pvalue.tolist() == [adaptive(ep.two_sample, c, Y).pvalue for c in x.T]
+
+
+@pytest.mark.parametrize(
+    ("job", "x"), [(splitting.Repeats, X), (plain.PlainSample, (X - 2).round(1))]
+)
+def test_the_answer_depends_on_the_seed_alone(job, x, tmp_path, monkeypatch):
+    def run(rng=5, **settings):
+        return adaptive(ep.two_sample, x, Y, rng=rng, execution=ep.Execution(**settings)).bounds
+
+    units, call, stop = [], job.__call__, math.inf
+
+    def counted(self, start, end):
+        if sum(units) >= stop:
+            raise KeyboardInterrupt
+        units.append(end - start)
+        return call(self, start, end)
+
+    told = []
+    whole = run(workers=3, progress=lambda done, total: told.append(done / total))
+    assert told[-1] == 1
+    assert whole != run(rng=6)
+    monkeypatch.setattr(job, "__call__", counted)
+    assert run(workers=1) == whole
+    needed, stop, units[:] = sum(units), 1, []
+    with pytest.raises(KeyboardInterrupt):
+        run(workers=1, checkpoint=tmp_path / "run")
+    stop = math.inf
+    assert run(workers=1, checkpoint=tmp_path / "run") == whole
+    assert sum(units) == needed
+
+
+def test_a_cluster_gives_the_same_answer():
+    here = adaptive(ep.two_sample, X, Y)
+    with local_cluster(1) as cluster, cluster.get_client() as client:
+        there = adaptive(ep.two_sample, X, Y, execution=ep.Execution(client=client))
+    assert (there.pvalue, there.bounds) == (here.pvalue, here.bounds)
