@@ -20,6 +20,7 @@ NAMES = (
     "parallel",
     "reading",
     "startup",
+    "reach",
 )
 MEMORY_CAP = 8 * 2**30
 
