@@ -184,6 +184,11 @@ def test_auto_gives_bounds_that_a_sample_agrees_with(sizes, name, shift):
     assert sample.bounds[0] <= result.pvalue <= sample.bounds[1]
 
 
+def test_values_outside_the_support_need_no_bounds():
+    null = ep.k_sample(shifted((60, 70, 80), 0.5)).distribution
+    assert [null.cdf(value) for value in (-1e300, -1, 1e3, 1e300)] == [0, 0, 1, 1]
+
+
 def test_no_offer_is_made_for_an_exact_answer_or_a_rough_law():
     squares = problem_of(shifted((50,) * 3, 0), "savage").measure.question(None)
     assert fourier.offer(squares, Request())

@@ -240,6 +240,8 @@ class _Totals:
     form: Quadratic
 
     def __call__(self, request: Request, runner: Runner, at: float | None = None) -> Tails:
+        if at is not None and not -1 < at < 2 * self.form.layout.size:
+            return Constant(0.0)(request, runner, at)  # The form lies between 0 and N − 1.
         squares = self.form.question(at)
         plan = None
         if self.form.layout.strata is not None:

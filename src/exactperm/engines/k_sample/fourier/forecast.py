@@ -21,7 +21,7 @@ _SMOOTH_MARGIN = {3: 18, 4: 25}
 _TILTED = 4
 _WINDOW = 14
 # What the decay tables cost for each unit of range, until samples are so large as to share them.
-_TABLE_SECONDS = 2.5e-7
+_TABLE_SECONDS = 1e-6
 _SHARING = 2500
 _LEAST_SPREAD, _MOST_SPREAD = 2**11, 2**19
 
@@ -105,7 +105,7 @@ class SeriesForecast:
         smooth = _LEAST_SPREAD * 2 ** min(0.7 * max(self._margin - 10, 0), 20)
         spread = min(self._blur / (0.6 * self.request.rtol), smooth, _MOST_SPREAD)
         if self.radius > 6 and size < _SHARING:
-            spread = min(spread, self.request.seconds / 4 / (self._series + 4) / _TABLE_SECONDS)
+            spread = min(spread, self.request.seconds / 8 / self.radius / _TABLE_SECONDS)
         scores = 0.6 * self.request.seconds / self._series / _SCORE_SECONDS[self.groups]
         # Ties cost a product for each bit of their number.
         fewer = scores / (1 + max(math.log2(size / scores), 0) / 3)
@@ -134,7 +134,9 @@ class SeriesForecast:
             each = min(self._distinct, self._spread or math.inf) * _SCORE_SECONDS[self.groups]
         seconds = 0.1 + self._series * each + 2e-7 * self.squares.scores.size
         is_rough = not self._in_blocks and self._margin < _SMOOTH_MARGIN[self.groups]
-        return max(seconds, self.request.seconds * is_rough)
+        # Rounding for a far tail is made as fine as the allowance bears.
+        is_stretched = self.radius > 6 and self._spread is not None
+        return max(seconds, self.request.seconds * (is_rough or is_stretched))
 
     def lattice(self) -> Ellipsoid:
         if self._spread is None:
