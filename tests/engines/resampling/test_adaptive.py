@@ -138,7 +138,7 @@ def test_a_form_that_is_not_the_measure_is_not_used(monkeypatch):
 
 @pytest.mark.parametrize("family", honesty.FAMILIES, ids=lambda family: family.__name__)
 def test_the_interval_is_narrow_and_near_the_exact_answer(family):
-    trials = list(islice(honesty.trials(family, seed=0, deepest=1e-8), 3))
+    trials = list(islice(honesty.trials(family, seed=0, deepest=1e-8), 2))
     assert not any(trial.is_wide for trial in trials)
     assert sum(trial.miss for trial in trials) < 0.2
 

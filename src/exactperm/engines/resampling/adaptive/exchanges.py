@@ -79,7 +79,9 @@ class ExchangeWalker(Walker):
 
     @property
     def _shuffle_seconds(self) -> float:
-        return 20e-9 + 0.5e-9 * self.problem.layout.size + 2e-9 * len(self._strata[3])
+        size = self.problem.layout.size
+        beyond_cache = min(max(size - 10_000, 0) / 10_000, 8)
+        return 20e-9 + 0.5e-9 * size + (2e-9 + 1e-9 * beyond_cache) * len(self._strata[3])
 
     @cached_property
     def _strata(self) -> tuple[Ints, Ints, Ints, Array]:
