@@ -93,6 +93,15 @@ def test_the_effect_and_summary_are_in_every_form():
         (lambda: ep.k_sample([[2, 2], [2, 2], [2]]), "All the values tested are equal"),
         (lambda: ep.two_sample([1, 2], [3], "logrank", events=([0, 0], [0])), "no events"),
         (lambda: ep.two_sample([1], [2, 3, 4]), "p cannot be below 0.5"),
+        (lambda: ep.paired([0] * 14 + [1, 2, 2, 3, 1, 4, 2]), "can hold 0 although p is small"),
+        (lambda: ep.blocks([[1, 2, 3], [2, 3, 4]], "mean"), "No residual variation"),
+        (lambda: ep.correlation([1, 1, 1], [1, 2, 3]), "With a constant variable"),
+        (lambda: ep.equivalence([1], [2], 1), "Once a shift of -1 is taken away"),
+        (lambda: ep.contingency([[0, 5], [0, 5]]), "only one arrangement"),
+        (lambda: ep.contingency([[5, 0], [0, 5]]), "infinite because of a zero count; the lower"),
+        (lambda: ep.contingency([[0, 5], [5, 0]]), "0 because of a zero count; the upper"),
+        (lambda: ep.contingency([[5, 0], [0, 5]], "mcnemar"), "No pair is discordant"),
+        (lambda: ep.contingency([[[0, 5], [0, 5]]] * 2, "mantel-haenszel"), "say nothing of the"),
     ],
 )
 def test_odd_data_are_explained_in_every_form(call, words):
@@ -103,9 +112,36 @@ def test_odd_data_are_explained_in_every_form(call, words):
         assert math.isfinite(result.statistic) or "-inf" not in text
 
 
-def test_a_report_says_why_an_interval_can_hold_zero():
-    report = " ".join(repr(ep.paired([0] * 14 + [1, 2, 2, 3, 1, 4, 2])).split())
-    assert "interval keep them" in report and "can hold 0 although p is small" in report
+@pytest.mark.parametrize("size", range(2, 12))
+def test_effect_sizes_at_their_ends_have_no_rounding_error(size):
+    low, high = np.arange(size), np.arange(size) + size
+    for strata in (None, (low % 3, low % 3), (low > 0, low > 0)):
+        for x, y, share in ((low, high, 0), (high, low, 1), (low, low, 0.5)):
+            result = ep.two_sample(x, y, strata=strata, method="asymptotic")
+            assert result.effect_size.value == share
+    assert ep.k_sample([low, low[::-1], low], method="asymptotic").effect_size.value == 0
+
+
+def test_a_sentence_quotes_no_statistic_that_would_mislead():
+    fisher = ep.contingency([[3, 1], [1, 3]])
+    assert "0.2285714 (the probability of this table)" in repr(fisher)
+    assert "gave exact p = 0.4857" in fisher.sentence()
+    assert "gave exact p = 1" in ep.correlation([1, 1, 1], [1, 2, 3]).sentence()
+    assert "a statistic of 0 and" in ep.correlation([1, 2, 3], [1, 2, 1]).sentence()
+
+
+def test_what_is_not_known_is_said_in_words():
+    assert "mean undefined" in repr(ep.two_sample([1, 2], [-math.inf, 3, math.inf]))
+    assert "Statistic" not in repr(ep.two_sample([1, math.nan], [3], nan_policy="propagate"))
+    censored = ep.two_sample([1, 2], [3], "logrank", events=([0, 0], [0]))
+    assert "no median was reached" in censored.sentence()
+    pairs = ep.pairwise([[1, math.nan], [2, 3], [4, 5]], nan_policy="propagate")
+    assert "2 pairs were not tested" in pairs.sentence()
+
+
+def test_a_failed_test_of_equivalence_does_not_claim_it():
+    sentence = ep.equivalence([1, 2, 3], [7, 8, 9], 1).sentence()
+    assert "for the alternative that the shift" in sentence and "to show" not in sentence
 
 
 def test_a_negative_survival_time_is_pointed_out():

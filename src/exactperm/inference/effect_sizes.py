@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Floats
+from exactperm.arrays import Array, Floats
 from exactperm.samples.ranking import rank
 from exactperm.statistics.differences import rank_sizes, signs_of, with_ties_at_zero
 from exactperm.statistics.pool import Pool
@@ -22,13 +22,15 @@ class EffectSize(Storable):
 
 def superiority(pool: Pool) -> EffectSize:
     """Over the pairs of one x and one y. Strata are weighted as by van Elteren (1960)."""
-    table = pool.layout.table
-    pairs = float((table.prod(axis=1) / (table.sum(axis=1) + 1)).sum())
-    lead = float(_balances(pool)[: pool.layout.sizes[0]].sum())
+    first, weights = slice(pool.layout.sizes[0]), _weights(pool)
+    pairs = pool.layout.table.prod(axis=1)
+    leads = np.bincount(_strata(pool)[first], _balances(pool)[first], minlength=len(pairs))
+    # Whole numbers until they are weighted, so that samples with no overlap give exactly 0 or 1.
+    won, played = (float((part * weights).sum()) for part in (pairs + leads, 2 * pairs))
     name = "P(X > Y) + ½P(X = Y)"
     if pool.events is not None and not pool.events.all():
         name += ", with pairs of unknown order as ties"
-    return EffectSize(name + _within(pool), 0.5 + lead / (2 * pairs) if pairs else math.nan)
+    return EffectSize(name + _within(pool), won / played if played else math.nan)
 
 
 def rank_biserial(pool: Pool) -> EffectSize:
@@ -57,25 +59,35 @@ def _within(pool: Pool) -> str:
 
 
 def _between_groups(pool: Pool) -> float:
-    scores, layout = _balances(pool), pool.layout
+    scores, layout = _balances(pool) * _weights(pool)[_strata(pool)], pool.layout
     between = float((np.bincount(layout.groups, scores) ** 2 / layout.sizes).sum())
     return min(between / float((scores**2).sum()), 1.0) if scores.any() else math.nan
 
 
-def _balances(pool: Pool) -> Floats:
+def _strata(pool: Pool) -> Array:
+    strata = pool.layout.strata
+    return np.zeros(pool.layout.size, dtype=np.int64) if strata is None else strata
+
+
+def _weights(pool: Pool) -> Floats:
+    """In proportion to 1 / (the stratum's size + 1), and exactly 1 where the sizes are equal."""
+    sizes = pool.layout.table.sum(axis=1)
+    weights: Floats = (sizes.max() + 1) / (sizes + 1)
+    return weights
+
+
+def _balances(pool: Pool) -> Array:
     """How many in each value's stratum are surely lower, less how many are surely higher.
 
-    Without censoring that is twice the centred mid-rank. It is divided by the stratum's size + 1.
+    Without censoring that is twice the centred mid-rank.
     """
-    strata, sizes = pool.layout.strata, pool.layout.table.sum(axis=1)
-    if strata is None:
-        strata, ranking = np.zeros(pool.layout.size, dtype=np.int64), pool.ranking
-    else:
+    strata, sizes, ranking = _strata(pool), pool.layout.table.sum(axis=1), pool.ranking
+    if pool.layout.strata is not None:
         ranking = rank(strata * len(pool.ranking.counts) + pool.ranking.levels)
     is_event = np.ones(len(strata), dtype=bool) if pool.events is None else pool.events
     events = np.bincount(ranking.levels[is_event], minlength=len(ranking.counts))
     by_stratum = np.bincount(strata[is_event], minlength=len(sizes))
     ended = events.cumsum()[ranking.levels] - (by_stratum.cumsum() - by_stratum)[strata]
     at_risk = sizes.cumsum()[strata] - (ranking.counts.cumsum() - ranking.counts)[ranking.levels]
-    balances: Floats = (ended - at_risk * is_event) / (sizes[strata] + 1)
+    balances: Array = ended - at_risk * is_event
     return balances

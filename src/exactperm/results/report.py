@@ -70,6 +70,7 @@ def report_of(
     if about.chances is None:
         lines.append(("p-value", "nan: a value is missing, and nan_policy is 'propagate'"))
     else:
+        lines.append(("Statistic", _statistic(result)))
         lines += _answer(result, about.chances)
         lines += _comparisons(result, about.chances)
         lines += _effect(result, confidence or outcome.confidence_of(result))
@@ -94,13 +95,16 @@ def _question(result: "Result") -> Lines:
     direction = f" ({result.alternative})" if about.words else ""
     direction = " (equivalence)" if about.margin else direction
     yield "Alternative", phrases.claim(about, result.alternative) + direction
+
+
+def _statistic(result: "Result") -> str:
+    about = result._description
     details = phrases.rules(about, result.ties)
+    if phrases.is_table_probability(about):
+        details.append("the probability of this table")
     if about.words and about.flipped:
         details.append(f"a small value means {about.words[1]}")
-    yield (
-        "Statistic",
-        phrases.statistic(result.statistic) + (f" ({'; '.join(details)})" if details else ""),
-    )
+    return phrases.statistic(result.statistic) + (f" ({'; '.join(details)})" if details else "")
 
 
 def _answer(result: "Result", known: PValues) -> Lines:

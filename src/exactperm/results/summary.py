@@ -1,5 +1,6 @@
 """The summary of a test's groups, as a table and in words."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -89,11 +90,13 @@ def from_records(records: list[Mapping[str, Any]]) -> Summary:
     return Summary(tuple(GroupSummary(**record) for record in records))
 
 
-def figure(value: Any) -> str:
-    """A quartile, which censoring may have left unknown."""
+def figure(value: Any, digits: int = 7) -> str:
+    """A quartile or a mean, which censoring or opposite infinities may have left unknown."""
     if value is None:
         return "not reached"
-    return value if isinstance(value, str) else plain(value)
+    if isinstance(value, str):
+        return value
+    return "undefined" if math.isnan(value) else plain(value, digits)
 
 
 def in_words(row: GroupSummary) -> str:
@@ -107,7 +110,7 @@ def in_words(row: GroupSummary) -> str:
         parts.append(
             f"median {figure(row.median)} (quartiles {figure(row.q1)} and {figure(row.q3)})"
         )
-        parts += [] if row.mean is None else [f"mean {plain(row.mean, 5)}"]
+        parts += [] if row.mean is None else [f"mean {figure(row.mean, 5)}"]
     else:
         parts += [] if row.zeros is not None else [f"n = {row.size:,}"]
     parts += [] if row.zeros is None else [counted(row.zeros, "zero")]

@@ -1,5 +1,6 @@
 """Tests between pairs of groups, as a table and as a sentence."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,9 @@ def of_pairs(result: "PairwiseResult") -> str:
     done[1:1] = phrases.rules(result._description, result.ties)
     pairs = counted(len(pvalues), "pair")
     found = f"{len(differing):,} of {pairs} ({listed(differing)})" if differing else "no pair"
+    if untested := sum(map(math.isnan, pvalues)):
+        verb = "was" if untested == 1 else "were"
+        found += f"; {counted(untested, 'pair')} {verb} not tested, because a value is missing"
     return (
         f"{sentence.subject(result)} between pairs of {listed(result._description.labels)} "
         f"({'; '.join(filter(None, done))}) gave p ≤ {_ALPHA} for {found}."

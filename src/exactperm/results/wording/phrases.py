@@ -88,6 +88,11 @@ def attained(interval: Interval, about: Description) -> str:
     return f"approximate, level about {level}"
 
 
+def is_table_probability(about: Description) -> bool:
+    """Fisher's statistic, which a reader could take for the p-value."""
+    return (about.design.name, about.name) == ("contingency", "fisher")
+
+
 def statistic(value: float) -> str:
     return plain(value) if math.isfinite(value) else "not finite"
 
@@ -97,4 +102,6 @@ def sidedness(alternative: Alternative) -> str:
 
 
 def estimate(value: float) -> str:
+    if math.isinf(value):
+        return "infinite" if value > 0 else "minus infinity"
     return "undefined" if math.isnan(value) else plain(value)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from exactperm.io.writing.numbers import listed, percent, plain
 from exactperm.results.summary import figure
 from exactperm.results.wording import outcome, phrases, pvalues
-from exactperm.results.wording.remarks import remarks
+from exactperm.results.wording.remarks import lacks_coefficient, remarks
 from exactperm.statistics.entry import ASSOCIATION
 
 if TYPE_CHECKING:
@@ -39,11 +39,12 @@ def of_one(result: "Result") -> str:
     p = pvalues.stated(outcome.pvalue(result, known))
     backing = "; ".join(filter(None, [sides(result), outcome.guarantee(result, known)]))
     found = f"{KINDS[result.guarantee]} {p}"
-    if math.isfinite(result.statistic):
+    is_misleading = phrases.is_table_probability(about) or lacks_coefficient(result)
+    if math.isfinite(result.statistic) and not is_misleading:
         found = f"a statistic of {plain(result.statistic)} and {found}"
     found += f" ({backing})" if backing else ""
     text = f"{test}{with_rules(result)} gave {found}{_estimate(result)}{_effect(result)}."
-    return " ".join([text, *remarks(result)[:1]])
+    return " ".join([text, *remarks(result)])
 
 
 def subject(result: "Result") -> str:
@@ -65,7 +66,8 @@ def sides(result: "Result") -> str | None:
     if about.words is None:
         return None
     if about.margin:
-        return f"{phrases.EQUIVALENCE_RULE}, to show that {phrases.claim(about, 'less')}"
+        claim = phrases.claim(about, "less")
+        return f"{phrases.EQUIVALENCE_RULE}, for the alternative that {claim}"
     if result.alternative == "two-sided":
         shift = f" against a shift of {plain(about.mu)}" if about.mu else ""
         return f"two-sided{shift}, {phrases.TWO_SIDED_RULES[result.two_sided]}"
@@ -90,7 +92,9 @@ def _effect(result: "Result") -> str:
     )
     rows = [row for row in result.summary or () if row.median is not None or row.events is not None]
     rows = rows[: len(result._description.labels)]
-    if len(rows) > 1:
+    if rows and all(row.median is None for row in rows):
+        text += "; no median was reached"
+    elif len(rows) > 1:
         text += f"; the medians were {listed([figure(row.median) for row in rows])}"
     elif rows:
         text += f"; the median was {figure(rows[0].median)}"
