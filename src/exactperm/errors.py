@@ -16,7 +16,24 @@ COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class TooLargeError(ValueError):
-    """The work asked for is beyond the time or memory at hand; the message gives the ways out."""
+    """The work asked for is beyond the time or memory at hand; the message gives the ways out.
+
+    Notes
+    -----
+    It is a `ValueError`, and the command line exits with 3 for it. It comes from `method="exact"`
+    or `"enumerate"` where `"auto"` would bound or sample, from listing a distribution of too many
+    values, and from input past a fixed limit, such as 20,000,000 observations.
+
+    Examples
+    --------
+    >>> import exactperm as ep
+    >>> x, y = range(0, 100, 2), range(1, 100, 2)
+    >>> try:
+    ...     result = ep.two_sample(list(x), list(y), method="enumerate")
+    ... except ep.TooLargeError:
+    ...     print("too many arrangements to visit")
+    too many arrangements to visit
+    """
 
     __module__ = "exactperm"
 

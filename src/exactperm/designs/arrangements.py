@@ -31,7 +31,23 @@ def arrangements(
 
     Yields
     ------
-    A pair of tuples, the new x and the new y.
+    tuple
+        The new x and the new y, each a tuple.
+
+    Raises
+    ------
+    ValueError, TypeError
+        At the call, for a sample that is empty or not one-dimensional, or a `start` or `stop` that
+        is not a whole number from 0.
+
+    Notes
+    -----
+    This is for looking at arrangements. To test a statistic of your own, pass it to `two_sample`,
+    which is much faster and allows for rounding errors where values tie.
+
+    References
+    ----------
+    Odiase, J. I. and Ogbonmwan, S. M. (2005). Journal of Modern Applied Statistical Methods 4(1).
 
     Examples
     --------

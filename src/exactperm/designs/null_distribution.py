@@ -54,6 +54,30 @@ def null_distribution(
     execution
         Threads, a cluster, progress and the memory cap.
 
+    Returns
+    -------
+    Distribution
+        The law of the statistic over the C(m + n, m) equally likely arrangements. Its `guarantee`
+        says whether its chances are exact, within proven bounds, or sampled.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a statistic that needs the values or the strata, a size that is not a whole number
+        from 1, or a checkpoint in `execution`.
+    TooLargeError
+        For more than 20,000,000 observations.
+
+    Notes
+    -----
+    The null hypothesis is that both samples come from one continuous distribution. Chances are
+    worked out when they are asked for, so tails and quantiles are in reach at sizes whose values
+    are too many to list.
+
+    References
+    ----------
+    Odiase, J. I. and Ogbonmwan, S. M. (2005). Journal of Modern Applied Statistical Methods 4(1).
+
     Examples
     --------
     In the coal example of Odiase and Ogbonmwan (2005), Mood's statistic is 39.25:
@@ -78,7 +102,7 @@ def critical_values(
 ) -> CriticalTable:
     """A table of the lower and upper critical values of a rank statistic, for data without ties.
 
-    The table prints with the attained levels, and has `rows`, `to_frame()` and `to_dict()`.
+    A one-sided test rejects where the statistic is at most the lower value, or at least the upper.
 
     Parameters
     ----------
@@ -92,6 +116,29 @@ def critical_values(
         "conservative" takes the largest level that is at most α, and "nearest" the closest.
     execution
         Threads, a cluster, progress and the memory cap.
+
+    Returns
+    -------
+    CriticalTable
+        A row for each size and alpha, with `m`, `n`, `alpha`, `lower` and `upper`; the last two
+        are as from `Distribution.critical_value`. It prints with the attained levels, and has
+        `rows`, `to_frame()` and `to_dict()`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. The message names the argument and the remedy.
+    TooLargeError
+        For more than 10,000 rows, or sizes that add up to more than 20,000,000.
+
+    Notes
+    -----
+    A rank statistic attains only some levels. "nearest" is the rule of the published tables, and
+    its level may be above α. For a two-sided test at α, ask for α/2.
+
+    References
+    ----------
+    Odiase, J. I. and Ogbonmwan, S. M. (2007). Journal of Science and Technology 27(2).
 
     Examples
     --------

@@ -12,7 +12,7 @@ from exactperm.storable import Storable
 
 @dataclass(frozen=True)
 class Execution(Storable):
-    """How the work runs.
+    """How the work runs: pass one to any test as `execution`.
 
     Parameters
     ----------
@@ -29,6 +29,27 @@ class Execution(Storable):
         the work of the current stage. A call may have several stages; each ends at `done == total`.
     max_memory
         The most bytes that the engines may hold at once; on a cluster, in each task.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a setting of the wrong type or out of range.
+
+    Notes
+    -----
+    A count, or a seeded sample, is the same on one thread, on many, on a cluster and after a
+    resumed run. `max_memory` can change the engine, and so the guarantee: one that needs more is
+    passed over. The data and the interpreter come on top of it.
+
+    Examples
+    --------
+    The coal example of Odiase and Ogbonmwan (2005), on one thread and within 256 MiB:
+
+    >>> import exactperm as ep
+    >>> modest = ep.Execution(workers=1, max_memory=256 * 2**20)
+    >>> mine1, mine2 = [8400, 8230, 8380, 7860, 7930], [7510, 7690, 7720, 8070, 7660]
+    >>> ep.two_sample(mine1, mine2, "mood", alternative="less", execution=modest).count
+    110
     """
 
     __module__ = "exactperm"

@@ -54,10 +54,20 @@ class Subject:
 class Distribution(Storable):
     """The distribution of a statistic T over all the arrangements of the data.
 
-    It comes from `Result.distribution` or `null_distribution`. `pmf`, `cdf`, `sf` and `ppf` take a
-    number or an array. A float within rounding error of a value of T stands for that value.
-    Where the values are too many to list, `support` and `counts` raise `TooLargeError` and the
-    rest still works.
+    It comes from `Result.distribution` or `null_distribution`, and is not made directly. `pmf`,
+    `cdf`, `sf` and `ppf` take a number or an array, and give a float or an array of that shape.
+
+    Notes
+    -----
+    A float within rounding error of a value of T stands for that value, so `cdf` of a result's
+    statistic includes the observed one. As in SciPy, `sf` leaves it out.
+
+    Where the values are too many to list, `support`, `counts` and `to_dict` raise `TooLargeError`
+    and the rest still works, with the `guarantee` that it states.
+
+    References
+    ----------
+    Odiase, J. I. and Ogbonmwan, S. M. (2005). Journal of Modern Applied Statistical Methods 4(1).
 
     Examples
     --------
@@ -120,12 +130,15 @@ class Distribution(Storable):
         )
 
     def mean(self) -> float:
+        """The mean of T over all the arrangements."""
         return self._moments()[0]
 
     def var(self) -> float:
+        """The variance of T over all the arrangements."""
         return self._moments()[1]
 
     def std(self) -> float:
+        """The square root of `var()`."""
         return math.sqrt(self.var())
 
     def critical_value(
@@ -142,6 +155,13 @@ class Distribution(Storable):
         rule
             "conservative" takes the largest level that is at most `alpha`. "nearest" takes the
             closest, and the smaller of two, as Odiase and Ogbonmwan (2007) do.
+
+        Returns
+        -------
+        CriticalValue
+            `value` is `None` where nothing can be rejected. `level` is the Type I error attained.
+            To make it exactly `alpha`, reject also at the first value inside the conservative one
+            with the chance `gamma`. `guarantee` says whether these are exact.
         """
         check_choice("tail", tail, get_args(TailName))
         check_choice("rule", rule, get_args(Rule))
