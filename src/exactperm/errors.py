@@ -27,15 +27,19 @@ class TooLargeError(ValueError):
     Examples
     --------
     >>> import exactperm as ep
-    >>> x, y = range(0, 100, 2), range(1, 100, 2)
+    >>> x, y = list(range(0, 100, 2)), list(range(1, 100, 2))
     >>> try:
-    ...     result = ep.two_sample(list(x), list(y), method="enumerate")
+    ...     result = ep.two_sample(x, y, method="enumerate")
     ... except ep.TooLargeError:
     ...     print("too many arrangements to visit")
     too many arrangements to visit
     """
 
     __module__ = "exactperm"
+
+
+# doctest passes over a class that claims another module.
+__test__ = {"TooLargeError": TooLargeError}
 
 
 def warn(message: str, *, at_once: bool = False) -> None:

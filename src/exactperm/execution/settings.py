@@ -71,6 +71,10 @@ class Execution(Storable):
             )
 
 
+# doctest passes over a class that claims another module.
+__test__ = {"Execution": Execution}
+
+
 def lasting(execution: Execution | None) -> Execution | None:
     """What a result keeps. A client, a checkpoint and a callback do not outlive their call."""
     if not isinstance(execution, Execution):
