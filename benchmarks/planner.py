@@ -13,6 +13,7 @@ from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.execution.settings import Execution
+from exactperm.kernels.jit import Patience
 from exactperm.statistics.pool import Pool
 
 # Statistic, sizes, and the decimal places of the normal data.
@@ -58,6 +59,7 @@ def timings(asked, runner):
 
 
 def measured():
+    Patience.loading = Patience.compiling = 0
     runner = Runner(Execution(workers=1))
     for shape in SHAPES:
         yield shape, list(timings(question(*shape), runner))

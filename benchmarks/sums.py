@@ -6,6 +6,7 @@ from scipy import stats
 import exactperm as ep
 from benchmarks.harness import Row, agreement, peak_memory, timed, timed_in_r, timed_in_turns
 from exactperm.engines.linear.cache import NULLS
+from exactperm.kernels.jit import Patience
 
 IN_COIN = "d <- data.frame(v = c(x, y), g = factor(rep(1:2, c(length(x), length(y)))))"
 COIN_TESTS = {"savage": "savage_test", "mood": "mood_test", "wilcoxon": "wilcox_test"}
@@ -54,6 +55,24 @@ def against_scipy(work, data, method, target, repeats):
     agrees = agreement(result.pvalue, pvalue, rtol=1e-9 if method == "exact" else 1e-4)
     peer = "SciPy, exact" if method == "exact" else "SciPy, normal approximation"
     return Row(work, peer, seconds, theirs, target, agrees)
+
+
+def in_a_loop(work, data, target, calls=200):
+    """As in a simulation: whole loops on fresh data take turns, and each side keeps its tables."""
+
+    def batch(seed):
+        return [data(seed * calls + call) for call in range(calls)]
+
+    def looped(test):
+        return lambda *pairs: [test(x, y) for x, y in pairs]
+
+    loops = looped(ours("wilcoxon")), looped(in_scipy("exact"))
+    (seconds, results), (theirs, pvalues) = timed_in_turns(loops, batch, repeats=15)
+    answers = zip((result.pvalue for result in results), pvalues, strict=True)
+    agrees = agreement(*max(answers, key=lambda pair: abs(pair[0] / pair[1] - 1)))
+    return Row(
+        f"{work}, in a loop", "SciPy, exact", seconds / calls, theirs / calls, target, agrees
+    )
 
 
 def savage_by_resampling(x, y):
@@ -107,6 +126,7 @@ def added_memory():
 
 def rows():
     """With the cache of nulls off, but for the calls in a loop."""
+    Patience.loading = Patience.compiling = 0
     capacity, NULLS.capacity = NULLS.capacity, 0
     NULLS.clear()
     yield (savage := against_coin("Savage 18+18", "savage", normal_data(18), 2000))
@@ -123,5 +143,5 @@ def rows():
     yield large_savage(savage.theirs)
     yield signed_rank()
     NULLS.capacity = capacity
-    yield against_scipy("Wilcoxon 8+8, in a loop", normal_data(8), "exact", 5, 2001)
-    yield against_scipy("Wilcoxon 200+200, no ties, in a loop", normal_data(200), "exact", 3, 501)
+    yield in_a_loop("Wilcoxon 8+8", normal_data(8), 5)
+    yield in_a_loop("Wilcoxon 200+200, no ties", normal_data(200), 3)

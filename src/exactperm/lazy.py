@@ -19,4 +19,4 @@ else:
         def __get__(self, instance, owner=None):
             if instance is None:
                 return self
-            return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+            return instance.__dict__.setdefault(self._compute.__name__, self._compute(instance))

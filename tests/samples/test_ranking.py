@@ -9,8 +9,11 @@ from exactperm.samples.ranking import NOISE, rank
 
 @pytest.mark.parametrize("value", [1.0, 1.9999, 2 - 1e-13, 2 + 1e-13, -2.0, -1.9999, 1e-300, 1e308])
 @pytest.mark.parametrize("share, warnings", [(0.99, 1), (-0.99, 1), (1.01, 0), (0, 0)])
-def test_noise_is_seen_right_up_to_its_limit(value, share, warnings):
-    values = np.array([-np.inf, value, 0.0, -0.0, value * (1 + share * NOISE), np.inf])
+@pytest.mark.parametrize("others", [[], [0.0, -0.0], range(5, 60)])
+def test_noise_is_seen_right_up_to_its_limit(value, share, warnings, others):
+    values = np.array([-np.inf, value, *others, value * (1 + share * NOISE), np.inf])
     with collected_warnings() as given:
-        rank(values)
+        ranking = rank(values)
+    _, levels, counts = np.unique(values, return_inverse=True, return_counts=True)
+    assert (ranking.levels.tolist(), ranking.counts.tolist()) == (levels.tolist(), counts.tolist())
     assert len(given) == warnings

@@ -100,7 +100,9 @@ class Probability:
 
     def __add__(self, other: "Probability") -> "Probability":
         """The sum, held to at most 1, under the weaker guarantee."""
-        value = _clipped(self.value + other.value)
+        (a, b), (c, d) = self.value.as_integer_ratio(), other.value.as_integer_ratio()
+        top, bottom = (a + c, b) if b == d else (a * d + c * b, b * d)
+        value = Fraction(top, bottom) if top < bottom else _ONE
         if self.guarantee == other.guarantee == "exact":
             return Probability(value, value, value, "exact", self.counted and other.counted)
         guarantee = weakest((self.guarantee, other.guarantee))

@@ -1,5 +1,6 @@
 """Order and ties."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from exactperm.sorting import ascending
 NOISE = 1e-13
 # Floats that are so close have fewer floats than this between them.
 _NOISE_STEPS = 2048
+_FEW = 40
+_ONES = np.ones(_FEW, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,11 @@ class Ranking:
 def rank(values: Array) -> Ranking:
     order = ascending(values)
     ordered = values[order]
+    if 1 < len(order) <= _FEW and values.dtype == np.float64:
+        # Among so few, calls of NumPy cost more than a loop. Magnitudes, since −0.0 ties with 0.0.
+        sizes = abs(ordered).view(np.int64).tolist()
+        if min(map(abs, map(operator.sub, sizes, sizes[1:]))) >= _NOISE_STEPS:
+            return Ranking(order.argsort(), _ONES[: len(order)].copy())
     steps = ordered[1:] != ordered[:-1]
     if values.dtype == np.float64:
         bits = ordered.view(np.int64)
