@@ -87,7 +87,7 @@ class Distribution(Storable):
 
     @cached_property
     def guarantee(self) -> Guarantee:
-        """What holds of the chances: "exact", "bounded" (proven to within `rtol`) or "sampled".
+        """Whether the chances are "exact", "bounded" (proven to within `rtol`) or "sampled".
 
         An answer that falls short of it comes with a warning.
         """
@@ -100,7 +100,7 @@ class Distribution(Storable):
 
     @property
     def counts(self) -> Array:
-        """How many arrangements give each value: int64, or Python integers if those overflow."""
+        """How many arrangements give each value, as int64, or Python integers past that."""
         return _read_only(self._null.listed().counts)
 
     @property
