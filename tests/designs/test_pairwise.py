@@ -142,3 +142,10 @@ def test_every_form_of_the_report():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call()
+
+
+@pytest.mark.parametrize("outlier", [10**6, 10**12, 10**20])
+def test_an_outlier_does_not_blur_the_joint_adjustment(outlier):
+    """516 of the 1,680 arrangements, by a count in Fractions."""
+    result = ep.pairwise([[1, 2, 4], [5, 7, outlier], [3, 6, 9]], "mean", adjust="westfall-young")
+    assert result.pvalue_adjusted[0] == 516 / 1680

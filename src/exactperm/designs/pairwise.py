@@ -257,7 +257,9 @@ def _joint_law(design: Design, pool: Pool | None, pairs: Pairs) -> Any:
         values = pool.fixed.values if entry.numeric else pool.ranking.levels
     zeros = design.zeros if isinstance(design, Paired) else "drop"
     z = PairedZ(entry.name, zeros) if design.matched else TwoSampleZ(entry.name, options.tie_rule)
-    return PairsOfGroups(values, pool.layout, pairs, z, options.side, f"{entry.name} {zeros}")
+    return PairsOfGroups(
+        values, pool.layout, pairs, z, options.side, f"{entry.name} {zeros}", entry.name == "mean"
+    )
 
 
 def _adjustment(

@@ -4,6 +4,7 @@ Each row is ranked on its own, and its variance is that given its own ties.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -40,6 +41,13 @@ class TwoSampleZ:
         variance = (centred**2).sum(axis=1) * (m * n / ((m + n) * (m + n - 1)))
         return _quotient((centred * in_x).sum(axis=1), variance)
 
+    def signed_squares(self, x: Array, y: Array) -> Array:
+        m, n, pooled = x.shape[1], y.shape[1], np.hstack([x, y]).astype(object)
+        total = pooled.sum(axis=1)
+        deviation = (m + n) * pooled[:, :m].sum(axis=1) - m * total
+        spread = m * n * ((m + n) * (pooled * pooled).sum(axis=1) - total * total)
+        return _fractions(deviation * abs(deviation) * (m + n - 1), spread)
+
     def _scores(self, first: Ints, last: Ints, size: int) -> Floats:
         if self.ties == "midrank":
             return _at_midranks(self.name, size).take(first + last)
@@ -64,6 +72,15 @@ class PairedZ:
             gaps = np.sign(gaps) * (first + last - 2 * dropped)
         terms = (np.sign(gaps) if self.name == "sign" else gaps).astype(np.float64)
         return _quotient(terms.sum(axis=1), (terms**2).sum(axis=1))
+
+    def signed_squares(self, x: Array, y: Array) -> Array:
+        gaps = (x - y).astype(object)
+        total = gaps.sum(axis=1)
+        return _fractions(total * abs(total), (gaps * gaps).sum(axis=1))
+
+
+def _fractions(tops: Array, bottoms: Array) -> Array:
+    return np.array([Fraction(a, b or 1) for a, b in zip(tops, bottoms, strict=True)])
 
 
 def _quotient(deviation: Floats, variance: Floats) -> Floats:

@@ -18,10 +18,11 @@ from exactperm.engines.probability import Side
 from exactperm.engines.resampling import listing
 from exactperm.engines.resampling.arrangements import Arrangements
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 _VALUE_SECONDS, _UNIT_SECONDS = 4e-8, 0.05
 _LEAST_DRAWS = 9_999
-# Standardised statistics have no unit. Those this close are equal, which errs on the safe side.
+# Standardised statistics have no unit. Those of ranks are equal if they are this close.
 _TOLERANCE = 1e-10
 
 
@@ -29,6 +30,9 @@ class Standardised(Protocol):
     """A statistic with null mean 0 and variance 1, for each row of x and y. Picklable."""
 
     def __call__(self, x: Array, y: Array) -> Floats: ...
+
+    def signed_squares(self, x: Array, y: Array) -> Array:
+        """z·|z| in Fractions, for values that are added up as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +45,23 @@ class PairsOfGroups:
     statistic: Standardised
     side: Side
     name: str
+    # An outlier squeezes such statistics together, so close ones are compared in Fractions.
+    adds_values: bool = False
+
+    @cached_property
+    def exact_observed(self) -> Array:
+        return self.evidence(np.arange(self.layout.size)[None], exactly=True)[:, 0]
 
     @property
     def price(self) -> float:
         sizes = self.layout.sizes
         return _VALUE_SECONDS * sum(sizes[a] + sizes[b] for a, b in self.pairs)
 
-    def evidence(self, orders: Ints) -> Floats:
+    def evidence(self, orders: Ints, exactly: bool = False) -> Array:
         """A row for each pair and a column for each arrangement; larger is more extreme."""
         groups = np.split(self.values[orders], np.cumsum(self.layout.sizes)[:-1], axis=1)
-        found = np.array([self.statistic(groups[a], groups[b]) for a, b in self.pairs])
+        statistic = self.statistic.signed_squares if exactly else self.statistic
+        found = np.array([statistic(groups[a], groups[b]) for a, b in self.pairs])
         return {"lower": -found, "upper": found}.get(self.side, np.abs(found))
 
 
@@ -63,7 +74,7 @@ def step_down(
         request = replace(request, n_resamples=min(request.n_resamples, affordable))
     source = listing.source(family.layout, family.price, request, runner)
     observed = family.evidence(np.arange(family.layout.size)[None])[:, 0]
-    order = observed.argsort(kind="stable")
+    order = (family.exact_observed if family.adds_values else observed).argsort(kind="stable")
     counts = np.array(runner.add_up(_Exceedances(family, source, order, observed[order])))
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(counts[::-1])[::-1] / source.size
@@ -106,5 +117,11 @@ class _Exceedances:
         counts, unit = np.zeros(len(self.order), dtype=np.int64), self._unit
         for orders in self.source.batches(start * unit, min(stop * unit, self.source.size)):
             largest = np.maximum.accumulate(self.family.evidence(orders)[self.order])
-            counts += (largest >= self.observed[:, None] - _TOLERANCE).sum(axis=1)
+            excess = largest - self.observed[:, None]
+            reached = excess >= -_TOLERANCE
+            if self.family.adds_values and (close := (abs(excess) <= _TOLERANCE).any(axis=0)).any():
+                exact = self.family.evidence(orders[close], exactly=True)[self.order]
+                observed = self.family.exact_observed[self.order, None]
+                reached[:, close] = np.maximum.accumulate(exact) >= observed
+            counts += reached.sum(axis=1)
         return list(map(int, counts))
