@@ -66,9 +66,10 @@ def in_a_loop(work, data, target, calls=200):
     def looped(test):
         return lambda *pairs: [test(x, y) for x, y in pairs]
 
-    loops = looped(ours("wilcoxon")), looped(in_scipy("exact"))
-    (seconds, results), (theirs, pvalues) = timed_in_turns(loops, batch, repeats=15)
-    answers = zip((result.pvalue for result in results), pvalues, strict=True)
+    test = ours("wilcoxon")
+    loops = looped(lambda x, y: test(x, y).pvalue), looped(in_scipy("exact"))
+    (seconds, found), (theirs, pvalues) = timed_in_turns(loops, batch, repeats=15)
+    answers = zip(found, pvalues, strict=True)
     agrees = agreement(*max(answers, key=lambda pair: abs(pair[0] / pair[1] - 1)))
     return Row(
         f"{work}, in a loop", "SciPy, exact", seconds / calls, theirs / calls, target, agrees
