@@ -8,6 +8,8 @@ import resource
 import subprocess
 import sys
 
+from exactperm.kernels.jit import Patience
+
 NAMES = (
     "sums",
     "planner",
@@ -36,6 +38,8 @@ def times(ratio):
 def run(name):
     """Print one benchmark's rows; true if all of them meet their targets."""
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+    # Warm calls are timed, which in a long process reach the compiled kernels, not their twins.
+    Patience.loading = Patience.compiling = 0
     all_met = True
     for row in importlib.import_module(f"benchmarks.{name}").rows():
         theirs = ratio = "absent"

@@ -31,6 +31,7 @@ def assert_valid(results):
     assert all(p >= Fraction(place, len(pvalues)) for place, p in enumerate(pvalues, 1))
 
 
+@pytest.mark.filterwarnings("ignore:.* survival times? (is|are) negative")
 @entries("two_sample")
 @seeded
 @given(x=sample, y=sample)

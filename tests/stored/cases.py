@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import exactperm as ep
 from tests.stored import user_functions as own
@@ -225,6 +226,8 @@ RESULTS |= {
     "pairwise": partial(ep.pairwise, GROUPS, adjust="westfall-young"),
     "adaptive": two(spread(12, 37), spread(12, 41), "welch", method="adaptive", rng=1),
 }
+OTHERS |= {"markers": partial(ep.markers, LEFT, list("aabbcc"))}
+RESULTS["many-sparse"] = lambda: ep.two_sample(sparse.csr_array(LEFT), sparse.csr_array(RIGHT))
 PICKLED = RESULTS | DISTRIBUTIONS | VAST | OTHERS
 # Drawing is slow, so there is one plot for each way of making one.
 PLOTTED = (

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -54,6 +55,8 @@ def observed(thing):
             return _of_many(thing) if hasattr(thing, "names") else _of_result(thing)
         if isinstance(thing, ep.Distribution):
             return {"figures": figures(repr(thing)), "null": _of_distribution(thing)}
+        if isinstance(thing, Mapping):  # Of markers.
+            return {"json": {str(label): result.to_dict() for label, result in thing.items()}}
     found = {"kept": members(thing, _OF_OTHERS)}
     if hasattr(thing, "to_dict"):
         found |= {"json": thing.to_dict(), "figures": figures(repr(thing))}

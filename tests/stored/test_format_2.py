@@ -41,13 +41,15 @@ def state_of(thing):
 def test_a_pickle_names_nothing_private_and_keeps_the_numbers(name):
     thing = cases.PICKLED[name]()
     content = pickle.dumps(thing, protocol=3)  # The last in which a name is one opcode.
+    # Once Dask is loaded, it has every exception pickled through tblib.
+    others = {"numpy", *sys.stdlib_module_names, *["tblib"] * isinstance(thing, Exception)}
     for opcode, argument, _ in pickletools.genops(content):
         if opcode.name == "GLOBAL":
             module, symbol = argument.split()
             if module == "exactperm":
                 assert symbol in ep.__all__
             elif module != user_functions.__name__:
-                assert module.partition(".")[0] in {"numpy", *sys.stdlib_module_names}
+                assert module.partition(".")[0] in others
     opened = pickle.loads(content)
     assert type(opened) is type(thing)
     if isinstance(thing, ep.Result):

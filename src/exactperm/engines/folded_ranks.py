@@ -51,7 +51,7 @@ class FoldedRanks:
             return None
         if self.layout.size > _MOST_VALUES:
             return None
-        halves = [_RankSums(items, *self.layout.sizes) for items in self._halves()]
+        halves = [_SumsByPicks(items, *self.layout.sizes) for items in self._halves()]
         widths = [half.widths(len(half.items)) for half in halves]
         longest = max(int(width.max()) for width in widths)
         if longest > _LONGEST_ROW:
@@ -65,7 +65,7 @@ class FoldedRanks:
     def _halves(self) -> list[Ints]:
         return [np.sort(-self.ranks[self.ranks <= 0]), np.sort(self.ranks[self.ranks > 0])]
 
-    def _run(self, halves: list["_RankSums"], runner: Runner) -> Tails:
+    def _run(self, halves: list["_SumsByPicks"], runner: Runner) -> Tails:
         (low, high), m, total = halves, self.layout.sizes[0], self.layout.total
         lows, highs = low.table(runner), high.table(runner)
         inside = self._inside(np.arange(low.most[-1] + 1).astype(object))
@@ -101,7 +101,7 @@ class FoldedRanks:
         return [[end.astype(np.int64) for end in ends] for ends in ranges]
 
 
-class _RankSums:
+class _SumsByPicks:
     """Row k counts the ways to pick k of the ascending `items` with each sum, from the least."""
 
     def __init__(self, items: Ints, m: int, n: int) -> None:

@@ -14,7 +14,7 @@ from exactperm.io.writing.charts.chart import Chart, Scale
 from exactperm.io.writing.charts.mosaic import Mosaic
 from exactperm.io.writing.charts.scatter import Scatter
 from exactperm.io.writing.charts.strips import Shift, Strip, Strips
-from exactperm.io.writing.charts.survival import Steps, SurvivalCurves
+from exactperm.io.writing.charts.survival import SurvivalCurve, SurvivalCurves
 from exactperm.io.writing.numbers import counted
 from exactperm.results.description import Description
 from exactperm.results.findings import Findings
@@ -192,7 +192,7 @@ def _survival(scene: _Scene) -> Chart:
         censored = censored[_evenly(len(censored), _MOST_MARKS)]
         detail = f"n = {len(times):,}, {counted(int(events.sum()), 'event')}"
         curves.append(
-            Steps(
+            SurvivalCurve(
                 label,
                 _with_mark(detail, mark),
                 np.append(start, distinct[steps]),

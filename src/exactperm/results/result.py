@@ -167,7 +167,7 @@ class Result(Storable):
 
     @cached_property
     def summary(self) -> "Summary | None":
-        """A row for each group: size, missing, median, quartiles and mean. It prints as a table."""
+        """Each group's size, missing values, median, quartiles and mean. It prints as a table."""
         from exactperm.results import summary
 
         if stored := self._document and self._document.get("summary"):

@@ -30,7 +30,7 @@ _FEW_ROWS, _WORTH_REORDERING = 6, 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class NetworkPlan:
     """The rows that each side takes, in order, and each one's price."""
 
     rows: Margin
@@ -55,11 +55,11 @@ def join_seconds(left: Array, right: Array, windows: int) -> Floats:
     )
 
 
-def cheapest(rows: Margin, columns: Margin, windows: int) -> Plan | None:
+def cheapest(rows: Margin, columns: Margin, windows: int) -> NetworkPlan | None:
     pairs = (rows, columns), (columns, rows)
     forecasts = [_Forecast(*pair, windows) for pair in pairs if _is_in_range(*pair)]
 
-    def best(reordered: bool) -> Plan | None:
+    def best(reordered: bool) -> NetworkPlan | None:
         plans = (each.plan(order) for each in forecasts for order in each.orders(reordered))
         return min(filter(None, plans), key=lambda plan: plan.seconds, default=None)
 
@@ -83,7 +83,7 @@ def _is_in_range(rows: Margin, columns: Margin) -> bool:
     return bool(np.log2(columns.totals + 1).sum() <= np.log2(_MOST_KEYS))
 
 
-class _Side(NamedTuple):
+class _SideCosts(NamedTuple):
     """After each row of a side: its price, the states, and a typical list's length and room."""
 
     prices: Floats
@@ -107,7 +107,7 @@ class _Forecast:
                 for place in {row, *moved[1:-1]}:
                     yield np.insert(np.delete(order, row), place, order[row])
 
-    def plan(self, order: Ints) -> Plan | None:
+    def plan(self, order: Ints) -> NetworkPlan | None:
         """The front takes the first rows of the order, and the back the rest from its far end."""
         front, back = self.side(order[:-1]), self.side(order[:0:-1])
         right = back.lengths[::-1]
@@ -124,7 +124,7 @@ class _Forecast:
         before, after = stored[0][: cut - 1], stored[1][:rest]
         entries = max(after[-1] + before[-2:].sum(), after[-2:].sum())
         keys = float((self.columns.totals + 1).prod())
-        return Plan(
+        return NetworkPlan(
             self.rows,
             self.columns,
             order[:cut].tolist(),
@@ -135,7 +135,7 @@ class _Forecast:
             float(entries) * ENTRY_BYTES + keys * KEY_BYTES,
         )
 
-    def side(self, order: Ints) -> _Side:
+    def side(self, order: Ints) -> _SideCosts:
         totals, scores = (
             self.rows.totals[order],
             self.rows.scores[order] - self.rows.scores[order[0]],
@@ -155,7 +155,7 @@ class _Forecast:
             length = 1 / (1 / sources[-1] + 1 / span) if span > 1 else 1.0
             lengths.append(length)
         each = row_seconds(self._pairs[totals, 0], np.array(sources), spans)
-        return _Side(
+        return _SideCosts(
             states * each + _ROW_SECONDS, states, np.array(lengths), np.minimum(sources, spans)
         )
 

@@ -30,7 +30,7 @@ _TABLE_SECONDS, _CELL_SECONDS, _STRATUM_SECONDS = 1.5e-7, 2e-8, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class _Stratum:
+class _LevelLaw:
     """Its possible tables: the counts at every level but the last, their sums and log chances."""
 
     counts: Ints
@@ -38,7 +38,7 @@ class _Stratum:
     logs: Floats
 
     @classmethod
-    def of(cls, sizes: Ints, picks: int, scores: Floats) -> "_Stratum":
+    def of(cls, sizes: Ints, picks: int, scores: Floats) -> "_LevelLaw":
         from scipy.special import gammaln
 
         def log_choose(size: int, taken: Ints) -> Floats:
@@ -108,7 +108,9 @@ def _bounds(
     from scipy import fft
 
     unit = float(np.abs(scores).max())
-    strata = [_Stratum.of(*pair, scores / unit) for pair in zip(sizes, picks.tolist(), strict=True)]
+    strata = [
+        _LevelLaw.of(*pair, scores / unit) for pair in zip(sizes, picks.tolist(), strict=True)
+    ]
     rate = _tilt(strata, cuts[-1] / unit)
     chances, log_norms = zip(*(stratum.tilted(rate) for stratum in strata), strict=True)
     lows, shape, wrapped = _box(strata, chances, _WRAPPED * rtol)
@@ -140,7 +142,7 @@ def _bounds(
     return found
 
 
-def _tilt(strata: list[_Stratum], target: float) -> float:
+def _tilt(strata: list[_LevelLaw], target: float) -> float:
     """By Newton's method, the rate that brings the mean down to the target. Any rate is valid."""
     rate = 0.0
     for _ in range(_TILT_STEPS):
@@ -156,7 +158,7 @@ def _tilt(strata: list[_Stratum], target: float) -> float:
 
 
 def _box(
-    strata: list[_Stratum], chances: tuple[Floats, ...], allowed: float
+    strata: list[_LevelLaw], chances: tuple[Floats, ...], allowed: float
 ) -> tuple[list[int], list[int], float]:
     """Each count's least value and its range, and a bound on the tilted mass outside them."""
     from scipy.fft import next_fast_len

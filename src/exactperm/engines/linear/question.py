@@ -250,7 +250,7 @@ class Question:
     seconds: float = AUTO_SECONDS
 
 
-class Table(Protocol):
+class NullTable(Protocol):
     """Gives P(T ≤ cut) for any ascending cuts from a question's first to its last."""
 
     @property

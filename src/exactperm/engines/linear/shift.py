@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.linear.question import Question, Stratum, Sum, Table
+from exactperm.engines.linear.question import NullTable, Question, Stratum, Sum
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import COUNTABLE, Probability
 from exactperm.errors import TooLargeError
@@ -45,7 +45,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     return Offer("shift", "exact", *price, lambda runner: table.run(runner)(question.cuts))
 
 
-def table_offer(question: Question) -> Offer[Table] | None:
+def table_offer(question: Question) -> Offer[NullTable] | None:
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     if null.wide or columns > 2**40 or (null.size > _MOST_ITEMS and not null.countable):
@@ -135,7 +135,7 @@ class _HalvedSigns:
     total: int
 
     @classmethod
-    def of(cls, stratum: Stratum, columns: int, seconds: float, runner: Runner) -> Table:
+    def of(cls, stratum: Stratum, columns: int, seconds: float, runner: Runner) -> NullTable:
         is_first = stratum.items % 2 == 0
         step = 2 if 0.3 < np.count_nonzero(is_first) / stratum.size < 0.8 else 1
         if step == 1:
@@ -166,7 +166,7 @@ def _chances(tails: list[float], total: int) -> list[Probability]:
     return [Probability.exact(Fraction(count, total)) for count in counts]
 
 
-def _counted(question: Question, seconds: list[float], runner: Runner) -> Table:
+def _counted(question: Question, seconds: list[float], runner: Runner) -> NullTable:
     null = question.sum
     columns = question.cuts[-1] - null.least + 1
     is_signs = len(null.strata) == 1 and null.strata[0].picks is None

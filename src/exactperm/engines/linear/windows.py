@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from exactperm.engines import planner
 from exactperm.engines.linear.cache import NULLS
-from exactperm.engines.linear.question import Question, Sum, Table
+from exactperm.engines.linear.question import NullTable, Question, Sum
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Probability
 from exactperm.errors import TooLargeError
@@ -27,7 +27,7 @@ _MOST_SECONDS = 0.05
 _ENGINES = ("shift", "fourier.inversion")
 _QUICK_SECONDS = 2.5e-3
 
-_Named: TypeAlias = tuple[str, Table]
+_Named: TypeAlias = tuple[str, NullTable]
 
 
 def look_up(
@@ -72,7 +72,7 @@ def _grid(null: Sum) -> tuple[tuple[bytes, bytes, int | None], int, int] | None:
 
 
 def _tabulate(window: Question, request: Request, runner: Runner) -> _Named | None:
-    offers: list[Offer[Table]] = []
+    offers: list[Offer[NullTable]] = []
     for home in _ENGINES:
         if offer := import_module(f"exactperm.engines.linear.{home}").table_offer(window):
             offers.append(offer)

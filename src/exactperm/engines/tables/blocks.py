@@ -249,7 +249,7 @@ def numbered_nodes(codes: Ints, windows: tuple[Floats, Floats]) -> tuple[Ints, I
 
 
 @dataclass(eq=False)
-class Block:
+class ColumnBlock:
     """The `nodes` of a block of `columns`, ascending, and for each the window of keys that matter.
 
     Once it rests on the next block, if it has one, `lists` gives the lists of any of the nodes.
@@ -267,7 +267,7 @@ class Block:
         mode = kernels.COLUMN if len(self.columns) > 2 else kernels.LAST
         return self.network.branching(self.columns[-1:], self.columns[:-1], mode)
 
-    def descend(self, meter: Meter) -> list["Block"]:
+    def descend(self, meter: Meter) -> list["ColumnBlock"]:
         """This block and the smaller ones that it rests on, down to that of two columns."""
         blocks = [self]
         while len(blocks[-1].columns) > 2 and len(blocks[-1].nodes):
@@ -277,7 +277,7 @@ class Block:
     def _branches(self, chosen: Ints) -> tuple[Edges, float]:
         return self._branching(self.nodes[chosen], self.windows[chosen])
 
-    def _next(self, meter: Meter) -> "Block":
+    def _next(self, meter: Meter) -> "ColumnBlock":
         count = len(self.nodes)
         ways = float(np.prod(self.network.totals(self.nodes)[:, :-1] + 1.0, axis=1).sum())
         seconds = 1e-7 * ways
@@ -289,9 +289,9 @@ class Block:
         codes, keys = edges.pairs
         bottoms, tops = (ends.repeat(np.diff(edges.starts)) - keys for ends in self.windows.T)
         nodes, edges.pairs[0], windows = numbered_nodes(codes, (bottoms, tops))
-        return Block(self.network, self.columns[:-1], nodes, windows)
+        return ColumnBlock(self.network, self.columns[:-1], nodes, windows)
 
-    def rest_on(self, below: "Block", meter: Meter) -> None:
+    def rest_on(self, below: "ColumnBlock", meter: Meter) -> None:
         """Make all the lists of the next smaller block, which is then of no more use."""
         self._below = below.all_lists(meter, below.price(meter))
         for used in (below._edges, below._below):

@@ -16,7 +16,7 @@ from exactperm.engines.linear.question import log_choose
 from exactperm.engines.tables.blocks import (
     PIECE_SECONDS,
     ROOM_BYTES,
-    Block,
+    ColumnBlock,
     Lists,
     Meter,
     Network,
@@ -77,7 +77,7 @@ def _halves(margins: Margins) -> list[list[int]]:
 
 def _middle(
     network: Network, halves: list[list[int]], codes: Ints, window: Floats
-) -> tuple[list[Block], list[Ints]]:
+) -> tuple[list[ColumnBlock], list[Ints]]:
     """The blocks, and each split's node in each. A key matters if the other block may tip it."""
     bounds, rows = [], np.arange(len(network.margins.rows))
     for columns, own in zip(halves, codes, strict=True):
@@ -87,13 +87,17 @@ def _middle(
     blocks, all_places = [], []
     for columns, own, (least, greatest) in zip(halves, codes, bounds[::-1], strict=True):
         nodes, places, windows = numbered_nodes(own, (window[0] - greatest, window[1] - least))
-        blocks.append(Block(network, columns, nodes, windows))
+        blocks.append(ColumnBlock(network, columns, nodes, windows))
         all_places.append(places)
     return blocks, all_places
 
 
 def _meeting(
-    blocks: list[Block], places: list[Ints], weights: Floats, cuts: tuple[int, ...], meter: Meter
+    blocks: list[ColumnBlock],
+    places: list[Ints],
+    weights: Floats,
+    cuts: tuple[int, ...],
+    meter: Meter,
 ) -> "Meeting":
     """The dearer block's lists are made as they are needed. The other's are kept if they fit."""
     prices = [block.price(meter) for block in blocks]
@@ -124,7 +128,7 @@ class Meeting:
 
     kind = "table-network"
 
-    blocks: list[Block]
+    blocks: list[ColumnBlock]
     kept: Lists | None
     ones: Ints
     others: Ints

@@ -34,7 +34,7 @@ _ROUNDING = 2.0**-52
 
 
 @dataclass(frozen=True, eq=False)
-class Tilt:
+class TrendTilt:
     """`products` are the whole numbers uᵢvⱼ, and the tail is that of T ≥ `cut`."""
 
     rows: Ints
@@ -138,7 +138,7 @@ class FrequencyGrid:
     frequency alone. The points at which that passes `depth` are left out.
     """
 
-    tilt: Tilt
+    tilt: TrendTilt
     periods: tuple[int, ...]
     period: int
     length: int
@@ -294,7 +294,7 @@ class TrendInversion:
         return [sum(map(grid.sums, grid.stems(run)), np.zeros(3)).tolist() for run in runs]
 
 
-def offer(tilt: Tilt, seconds: float) -> Offer[Tail] | None:
+def offer(tilt: TrendTilt, seconds: float) -> Offer[Tail] | None:
     """P(T ≥ cut) and P(T > cut), for a cut from the mean up. `seconds` bounds the planning too."""
     height, width = tilt.products.shape
     covariance, rate = tilt.covariance + 0.1 * np.eye(height), float(tilt.parameters[-1])

@@ -22,7 +22,7 @@ from exactperm.engines.linear.fourier.mesh import Envelope, Mesh
 from exactperm.engines.linear.fourier.plan import Aim, Plan, Step, least_quote, plan_for
 from exactperm.engines.linear.fourier.saddlepoint import moved
 from exactperm.engines.linear.fourier.transform import RADIANS, ROUNDING, Tilted, rotations
-from exactperm.engines.linear.question import Question, Table
+from exactperm.engines.linear.question import NullTable, Question
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.errors import TooLargeError
@@ -248,7 +248,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Spectrum:
+class _Series:
     """A complete series, whose terms at the tilt's own cut are `terms`."""
 
     frame: _Frame
@@ -270,7 +270,7 @@ class _Spectrum:
         ]
 
 
-def table_offer(window: Question) -> Offer[Table] | None:
+def table_offer(window: Question) -> Offer[NullTable] | None:
     """For whole scores, and cuts within a deviation of each other, not far above the mean."""
     if least_quote(window.sum)[1] > window.max_memory or (plan := plan_for(window)).is_mirrored:
         return None
@@ -278,13 +278,13 @@ def table_offer(window: Question) -> Offer[Table] | None:
     aim = replace(_AIM, omitted=_AIM.omitted / 10)
     seconds, memory = plan.quote(aim)
 
-    def run(runner: Runner) -> Table:
+    def run(runner: Runner) -> NullTable:
         frame, frequencies, waves_at = _series(plan, *_centred(plan), aim, Budget(seconds, runner))
         waves = waves_at(frequencies)
         terms = waves.centre * waves.values * rotations(waves.turns)
         # Each term is turned twice, which costs a rotation and a product, and the sum is longer.
         rounding = waves.rounding + 24 * ROUNDING * float(np.abs(terms).sum())
-        return _Spectrum(frame, waves.angles, terms, rounding)
+        return _Series(frame, waves.angles, terms, rounding)
 
     return Offer("fourier", "exact", seconds, memory, run)
 

@@ -22,8 +22,8 @@ from exactperm.engines.probability import (
 from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
 from exactperm.engines.resampling.adaptive import splitting
-from exactperm.engines.resampling.adaptive.goal import Budget, Goal
-from exactperm.engines.resampling.adaptive.levels import Plan, descent, pilot
+from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
+from exactperm.engines.resampling.adaptive.levels import SplittingPlan, descent, pilot
 from exactperm.engines.resampling.adaptive.plain import PlainSample
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.counting import centre_of
@@ -72,7 +72,7 @@ def solve(problem: Problem, request: Request, runner: Runner, only: Side | None 
     from exactperm.engines.resampling.adaptive.choice import walker_for
 
     seed = monte_carlo.draw(layout, request, runner).seed
-    sampler = _Sampler(walker_for(problem), request, runner, Budget(seconds, insists), seed)
+    sampler = _Sampler(walker_for(problem), request, runner, SamplingBudget(seconds, insists), seed)
     return sampler.tails(only)
 
 
@@ -81,7 +81,7 @@ class _Sampler:
     walker: Walker
     request: Request
     runner: Runner
-    budget: Budget
+    budget: SamplingBudget
     seed: int
 
     def tails(self, only: Side | None) -> Tails:
@@ -170,7 +170,9 @@ class _Sampler:
                 return tails
             more = done * min(1.1 * shortfall - 1, 10)
 
-    def _is_plain_better(self, plan: Plan, chance: Fraction, goal: Goal, budget: Budget) -> bool:
+    def _is_plain_better(
+        self, plan: SplittingPlan, chance: Fraction, goal: Goal, budget: SamplingBudget
+    ) -> bool:
         price = self.walker.draw_seconds
         if not plan.is_whole:  # Which of the two gives the lower upper bound?
             draws = min(budget.seconds, _CORES * limits.AUTO_SECONDS) / price
@@ -178,14 +180,16 @@ class _Sampler:
         effort, count = splitting.first_round(plan, goal)
         return _draws_for(chance, goal) * price <= 1.5 * count * plan.seconds(effort)
 
-    def _pilot(self, sign: float, bands: Sequence[Band], floor: float, budget: Budget) -> Plan:
+    def _pilot(
+        self, sign: float, bands: Sequence[Band], floor: float, budget: SamplingBudget
+    ) -> SplittingPlan:
         walker = self.walker.towards(sign, splitting.edge_of(self.walker, sign, bands))
         room = min(_WORKING_BYTES, self.runner.max_memory // 2)
         rng = np.random.default_rng([self.seed, _PILOT, sign > 0])
         return pilot(walker, sign, splitting.edge_of(walker, sign, bands), floor, budget, room, rng)
 
     def _split(
-        self, plan: Plan, bands: Sequence[Band], goal: Goal, budget: Budget
+        self, plan: SplittingPlan, bands: Sequence[Band], goal: Goal, budget: SamplingBudget
     ) -> tuple[list[Tail], int]:
         effort, count = splitting.first_round(plan, goal)
         self._check_cost(count * plan.seconds(effort))

@@ -8,7 +8,7 @@ from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
-from exactperm.engines.resampling.adaptive.exchanges import FormWalker, Kernel, MeasureWalker
+from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker, WalkKernel
 from exactperm.engines.resampling.adaptive.medians import MedianWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.walker import Walker
@@ -32,7 +32,7 @@ def walker_for(problem: Problem) -> Walker:
     return next((walker for walker in walkers if walker.is_faithful()), MeasureWalker(problem))
 
 
-def _kernel(form: forms.Form, layout: Layout) -> Kernel | None:
+def _kernel(form: forms.Form, layout: Layout) -> WalkKernel | None:
     match form:
         case forms.LinearForm():
             return _linear(_standardised(form.scores), _standardised(form.weights), layout)
@@ -75,13 +75,13 @@ def _groups(layout: Layout) -> Array:
     return layout.groups.astype(np.int32)
 
 
-def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> Kernel:
+def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> WalkKernel:
     arguments = _groups(layout), scores, np.column_stack([linear, squares])
     restart = 1.5e-9 * layout.size + 2e-9 * len(layout.sizes)
-    return Kernel(walks.walk_totals, arguments, 16e-9, restart)
+    return WalkKernel(walks.walk_totals, arguments, 16e-9, restart)
 
 
-def _linear(scores: Floats, weights: Floats, layout: Layout) -> Kernel:
+def _linear(scores: Floats, weights: Floats, layout: Layout) -> WalkKernel:
     """By the rearrangement inequality, the extremes have scores and weights in order."""
     strata = np.zeros(layout.size, dtype=np.int64) if layout.strata is None else layout.strata
     scores = scores - _stratum_means(scores, layout)
@@ -92,20 +92,20 @@ def _linear(scores: Floats, weights: Floats, layout: Layout) -> Kernel:
     return replace(kernel, extremes=(float(least), float(most)))
 
 
-def _between_groups(scores: Floats, layout: Layout) -> Kernel:
+def _between_groups(scores: Floats, layout: Layout) -> WalkKernel:
     """A score less its stratum's mean has the expectation 0 in any place that it can take."""
     sizes = np.array(layout.sizes)
     return _totals(layout, scores - _stratum_means(scores, layout), 0.0 * sizes, 1 / sizes)
 
 
-def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> Kernel:
+def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> WalkKernel:
     arguments = _groups(layout), *map(np.ascontiguousarray, (scores, weights)), is_ratio
     columns = scores.shape[1]
     prices = 17e-9 + 3e-9 * columns + 6e-9 * is_ratio, (0.8e-9 + 1.2e-9 * columns) * layout.size
-    return Kernel(walks.walk_sums, arguments, *prices)
+    return WalkKernel(walks.walk_sums, arguments, *prices)
 
 
-def _quadratic(form: forms.QuadraticForm, layout: Layout) -> Kernel:
+def _quadratic(form: forms.QuadraticForm, layout: Layout) -> WalkKernel:
     weights = np.asarray(form.weights, dtype=np.float64)
     if form.scores.size == layout.size:
         scores = np.tile(_standardised(form.scores.ravel())[:, None], weights.shape[1])
@@ -115,7 +115,7 @@ def _quadratic(form: forms.QuadraticForm, layout: Layout) -> Kernel:
     return _sums(layout, centred, weights, is_ratio=False)
 
 
-def _welch(scores: Floats, layout: Layout) -> Kernel:
+def _welch(scores: Floats, layout: Layout) -> WalkKernel:
     """With s the first group's total, the variance is a weighted sum of squares less c s²."""
     sizes = np.array(layout.sizes, dtype=np.float64)
     of_squares = 1 / (sizes * (sizes - 1))
@@ -125,7 +125,7 @@ def _welch(scores: Floats, layout: Layout) -> Kernel:
     return replace(kernel, ratio_scale=root / float((1 / sizes).sum()))
 
 
-def _concordance(form: forms.ConcordanceForm, layout: Layout) -> Kernel:
+def _concordance(form: forms.ConcordanceForm, layout: Layout) -> WalkKernel:
     x = layout.groups if form.group_levels is None else form.group_levels[layout.groups]
     slots = np.empty(layout.size, dtype=np.int64)
     slots[x.argsort(kind="stable")] = np.arange(layout.size)
@@ -134,13 +134,13 @@ def _concordance(form: forms.ConcordanceForm, layout: Layout) -> Kernel:
     scanned = layout.size / 3 + float(ties @ ties) / layout.size
     levels = np.ascontiguousarray(form.levels, dtype=np.int64)
     prices = 45e-9 + 0.14e-9 * scanned, 2.5e-9 * layout.size
-    kernel = Kernel(walks.walk_concordance, (levels, runs), *prices)
+    kernel = WalkKernel(walks.walk_concordance, (levels, runs), *prices)
     return replace(kernel, first_seconds=3e-9 * layout.size * layout.size.bit_length())
 
 
 def _pairs(
     levels: Ints, layout: Layout, terms: Floats, weights: Floats, origins: list[float]
-) -> Kernel:
+) -> WalkKernel:
     """`terms` has a row for each of the kernel's columns."""
     count, moved = terms.shape[1], min(len(weights), 2)
     arrays = (
@@ -153,7 +153,7 @@ def _pairs(
         25e-9 + moved * (20e-9 + 0.6e-9 * count**0.5),
         2e-9 * (layout.size + count * len(weights)),
     )
-    return Kernel(walks.walk_pairs, (_groups(layout), *arrays), *prices)
+    return WalkKernel(walks.walk_pairs, (_groups(layout), *arrays), *prices)
 
 
 def _two_groups(
@@ -176,7 +176,7 @@ def _midpoints(levels: Ints) -> Floats:
     return np.asarray(ties.cumsum() - ties / 2)
 
 
-def _anderson_darling(levels: Ints, layout: Layout) -> Kernel:
+def _anderson_darling(levels: Ints, layout: Layout) -> WalkKernel:
     """Σ w (A − n B / N)² / n over groups and levels; B are the midpoints, and A a group's own.
 
     The cross terms add up to a constant over the groups, which leaves the sums of w A² / n.
@@ -191,7 +191,7 @@ def _anderson_darling(levels: Ints, layout: Layout) -> Kernel:
     return _pairs(levels, layout, terms, np.ones(1), [origin + more])
 
 
-def _cramer_von_mises(levels: Ints, layout: Layout) -> Kernel:
+def _cramer_von_mises(levels: Ints, layout: Layout) -> WalkKernel:
     """Σ n Σ (B − A − n′/2)² over each group's values, where n′ is the other group's size."""
     middle, sizes = _midpoints(levels), np.array(layout.sizes, dtype=np.float64)
     linear = middle * (middle - sizes[::-1, None])
@@ -202,7 +202,7 @@ def _cramer_von_mises(levels: Ints, layout: Layout) -> Kernel:
     return _pairs(levels, layout, terms, np.ones(1), [origin])
 
 
-def _brunner_munzel(levels: Ints, layout: Layout) -> Kernel:
+def _brunner_munzel(levels: Ints, layout: Layout) -> WalkKernel:
     """A group's placements B − A have the sum of squares Σ c B² − Σ B[higher] − Σ c³/12 + n³/3."""
     middle, (m, n) = _midpoints(levels), map(float, layout.sizes)
     weights = 4 * np.array([m / (m - 1), n / (n - 1)])

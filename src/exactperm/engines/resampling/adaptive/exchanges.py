@@ -210,7 +210,7 @@ class MeasureWalker(ExchangeWalker):
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class WalkKernel:
     """A `walk_*` kernel with its own arguments, its prices, and the statistic's range.
 
     A chain whose start is not known takes `first_seconds` more. With a `ratio_scale` c, the kernel
@@ -230,7 +230,7 @@ class Kernel:
 class FormWalker(ExchangeWalker):
     """Heights come from a kernel that updates a form, and are affine in the measure."""
 
-    kernel: Kernel
+    kernel: WalkKernel
 
     @cached_property
     def slack(self) -> float:

@@ -32,7 +32,7 @@ class Goal:
 
 
 @dataclass
-class Budget:
+class SamplingBudget:
     """Counted one-core seconds that are left. Work that `insists` is refused rather than cut."""
 
     seconds: float

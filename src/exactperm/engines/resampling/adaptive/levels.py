@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.resampling.adaptive.goal import Budget
+from exactperm.engines.resampling.adaptive.goal import SamplingBudget
 from exactperm.engines.resampling.adaptive.walker import Proposal, Walker
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.lazy import cached_property
@@ -45,7 +45,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SplittingPlan:
     """The stages towards a tail of sign × height. The pilot puts the last one's yield at e^depth.
 
     A plan that is not `is_whole` stops short of the tail, and can only bound it from above.
@@ -102,10 +102,10 @@ def pilot(
     sign: float,
     edge: float,
     floor: float,
-    budget: Budget,
+    budget: SamplingBudget,
     room: int,
     rng: np.random.Generator,
-) -> Plan:
+) -> SplittingPlan:
     """Raise the level to `edge`, unless the depth passes `floor` first, or the budget its limit.
 
     `room` is the bytes that the chains may take.
@@ -156,10 +156,10 @@ def pilot(
         proposal, level = walker.retuned(walk), following
         steps = shape(length, proposal)[1]
     budget.spend(spent)
-    return Plan(walker, sign, tuple(stages), depth, is_whole, room)
+    return SplittingPlan(walker, sign, tuple(stages), depth, is_whole, room)
 
 
-def descent(plan: Plan, budget: Budget, rng: np.random.Generator) -> Floats:
+def descent(plan: SplittingPlan, budget: SamplingBudget, rng: np.random.Generator) -> Floats:
     """The share that passes from each level but the last, in chains that come down the levels.
 
     They begin at the observed arrangement, and so see its part of the tail, whatever others miss.

@@ -10,7 +10,7 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.problem import Problem
-from exactperm.engines.resampling.adaptive.exchanges import FormWalker, Kernel
+from exactperm.engines.resampling.adaptive.exchanges import FormWalker, WalkKernel
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.sweep import Band
 from exactperm.kernels import walks
@@ -48,10 +48,10 @@ class _ShortfallWalker(FormWalker):
         return -self.slack, self.slack
 
 
-def _kernel(scores: Floats, m: int, direction: float, target: float) -> Kernel:
+def _kernel(scores: Floats, m: int, direction: float, target: float) -> WalkKernel:
     values, levels, counts = np.unique(scores, return_inverse=True, return_counts=True)
     nodes = np.arange(1 << len(values).bit_length())
     running = np.concatenate([[0], counts.cumsum()]).take(nodes, mode="clip")
     arguments = levels, values, running - running[nodes & (nodes - 1)], m, direction, target
     prices = 20e-9 + 17e-9 * len(values).bit_length(), 1e-6 + 2e-9 * (len(scores) + len(nodes))
-    return Kernel(walks.walk_medians, arguments, *prices)
+    return WalkKernel(walks.walk_medians, arguments, *prices)

@@ -16,8 +16,8 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.probability import Probability, Tail, exp_fraction
-from exactperm.engines.resampling.adaptive.goal import Budget, Goal
-from exactperm.engines.resampling.adaptive.levels import LEAST_REPEATS, Plan, evenly
+from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
+from exactperm.engines.resampling.adaptive.levels import LEAST_REPEATS, SplittingPlan, evenly
 from exactperm.engines.resampling.adaptive.walker import Walk, Walker
 from exactperm.engines.resampling.counting import sides
 from exactperm.engines.resampling.sweep import Band
@@ -56,7 +56,7 @@ class Repeats:
 
     kind = "SplittingRepeats"
 
-    plan: Plan
+    plan: SplittingPlan
     bands: tuple[Band, ...]
     effort: float
     size: int
@@ -112,7 +112,7 @@ class Repeats:
         return shares
 
 
-def first_round(plan: Plan, goal: Goal) -> tuple[float, int]:
+def first_round(plan: SplittingPlan, goal: Goal) -> tuple[float, int]:
     """The effort of each repeat, and their number, that should about meet the goal."""
     half = goal.log_ratio(exp_fraction(plan.depth)) / 2 if plan.is_whole else math.inf
     wanted = (half / _USUAL_ERRORS) ** 2
@@ -124,10 +124,10 @@ def first_round(plan: Plan, goal: Goal) -> tuple[float, int]:
 
 
 def estimate(
-    plan: Plan,
+    plan: SplittingPlan,
     bands: Sequence[Band],
     goal: Goal,
-    budget: Budget,
+    budget: SamplingBudget,
     key: tuple[int, ...],
     runner: Runner,
     descended: Floats | None,

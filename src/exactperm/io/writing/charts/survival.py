@@ -16,7 +16,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class SurvivalCurve:
     """Survival from each time on; `censored` has the times and the heights of the marks."""
 
     label: str
@@ -28,7 +28,7 @@ class Steps:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurvivalCurves(Chart):
-    curves: Sequence[Steps]
+    curves: Sequence[SurvivalCurve]
     scale: Scale
 
     @property
