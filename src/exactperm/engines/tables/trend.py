@@ -172,7 +172,7 @@ class TrendTails:
             if cut > _greatest(rows, columns, sign * products):
                 parts.append(Offer("", "exact", 0, 0, lambda _: Tail(NEVER, NEVER)))
                 continue
-            tilt = trend_inversion.Tilt(rows, columns, sign * products, cut)
+            tilt = trend_inversion.TrendTilt(rows, columns, sign * products, cut)
             if high > low or not (part := trend_inversion.offer(tilt, seconds)):
                 return None
             parts.append(part)
