@@ -93,7 +93,7 @@ def exported(package, name, *columns, condition="TRUE"):
     """The complete rows, with labels as numbers; `None` if R lacks the package."""
     numbers = ", ".join([columns[0], *(f"as.integer(factor({label}))" for label in columns[1:])])
     program = (
-        f"data('{name}', package = '{package}'); d <- subset(as.data.frame({name}), {condition});"
+        f"d <- subset(as.data.frame({package}::{name}), {condition});"
         f"write.csv(na.omit(with(d, data.frame({numbers}))), row.names = FALSE)"
     )
     done = subprocess.run(["Rscript", "-e", program], capture_output=True, text=True)
