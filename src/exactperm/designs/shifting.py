@@ -9,13 +9,16 @@ import numpy as np
 
 from exactperm.arrays import Array
 from exactperm.inference.design import Trial
-from exactperm.samples.decimals import as_fractions, exact_number, is_short, to_fixed
+from exactperm.samples.decimals import (
+    SHORT_DECIMALS,
+    as_fractions,
+    exact_number,
+    is_short,
+    to_fixed,
+)
 from exactperm.samples.fixed_point import to_float
 from exactperm.samples.intake import as_sample, joined
 from exactperm.sorting import numbered
-
-# Whole numbers under this are exact in floats, and stand for themselves as decimals.
-_SHORT = 10**15
 
 
 def as_shift(value: Any, name: str) -> Fraction:
@@ -56,8 +59,9 @@ def _less(values: Array, shift: Fraction, others: Array) -> Array:
         fixed = to_fixed(distinct)
         scale = math.lcm(fixed.unit.denominator, shift.denominator)
         step, offset = int(fixed.unit * scale), int(shift * scale)
-        is_decimal = fixed.errors is None and not fixed.origin and not _SHORT % scale
-        if is_decimal and max(int(np.abs(fixed.values).max()), 1) * step + abs(offset) < _SHORT:
+        largest = max(int(np.abs(fixed.values).max()), 1) * step + abs(offset)
+        is_decimal = fixed.errors is None and not fixed.origin and not SHORT_DECIMALS % scale
+        if is_decimal and largest < SHORT_DECIMALS:
             return np.asarray((fixed.values * step - offset) / scale)[places]
     before = as_fractions(distinct)
     after = before - shift

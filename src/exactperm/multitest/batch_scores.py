@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Bools, Floats, Ints
-from exactperm.engines.layout import Layout
 from exactperm.samples.decimals import round_to
-from exactperm.statistics.pool import Pool
+from exactperm.samples.ranking import tie_runs
 from exactperm.statistics.scores import SCORES
+from exactperm.statistics.ties import at_every_midrank
 
 if TYPE_CHECKING:
     from exactperm.multitest.family import Family
@@ -184,29 +184,18 @@ def _are_clear(ordered: Floats, scale: Floats) -> Bools:
 
 
 def _doubled_midranks(ordered: Floats) -> Ints:
-    """For rows in ascending order: the first rank of each value's run of ties, plus the last."""
-    size = ordered.shape[1]
-    ranks, edges = np.arange(1, size + 1), np.ones((len(ordered), size + 1), dtype=bool)
-    edges[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
-    first = np.maximum.accumulate(edges[:, :-1] * ranks, axis=1)
-    from_end = np.maximum.accumulate(edges[:, :0:-1] * ranks, axis=1)[:, ::-1]
-    doubled: Ints = first + size + 1 - from_end
-    return doubled
+    first, last = tie_runs(ordered)
+    return first + last
 
 
 @lru_cache(maxsize=64)
 def _score_table(name: str, size: int) -> tuple[Ints, Fraction] | None:
-    """The score at each doubled mid-rank, and their unit, if they are whole multiples of one.
-
-    Untied values and tied pairs have every mid-rank between them.
-    """
-    table, places, units = np.zeros(2 * size + 1, dtype=np.int64), np.arange(size), set()
-    for values in (places, places // 2, (places + 1) // 2):
-        pool = Pool(values, Layout((1, size - 1)), "midrank")
-        scores = _OF_RANKS[name](pool)
+    """The score at each doubled mid-rank, and their unit, if they are whole multiples of one."""
+    table, units = np.zeros(2 * size + 1, dtype=np.int64), set()
+    for doubled, scores in at_every_midrank(_OF_RANKS[name], size):
         if scores.errors is not None or scores.origin or np.abs(scores.values).max() > _MOST_SCORE:
             return None
-        table[pool.ranking.doubled_midranks[values]] = scores.values
+        table[doubled] = scores.values
         units.add(scores.unit)
     return (table, units.pop()) if len(units) == 1 else None
 

@@ -15,7 +15,7 @@ from exactperm.sorting import numbered
 
 WHOLE_FLOATS = 2**53
 # Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
-_SHORT = 10**15
+SHORT_DECIMALS = 10**15
 _EXACT_POWERS = 22
 # Fixed point keeps at least this many bits of the smallest number, or goes to Python integers.
 _LEAST_BITS = 30
@@ -100,7 +100,7 @@ def _from_decimals(values: Floats) -> Fixed | None:
     largest = float(np.abs(values).max(initial=0))
     for places in range(_EXACT_POWERS + 1):
         scale = float(10**places)
-        if largest * scale >= (_SHORT if places else WHOLE_FLOATS):
+        if largest * scale >= (SHORT_DECIMALS if places else WHOLE_FLOATS):
             break
         # The first few values rule out most scales at little cost.
         if all((np.rint(part * scale) / scale == part).all() for part in (values[:64], values)):

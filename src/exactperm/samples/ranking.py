@@ -87,3 +87,12 @@ def warn_of_noise(first: Array, second: Array) -> None:
             f"{float(first[at])!r} and {float(second[at])!r} differ by what looks like rounding "
             "noise, and were kept distinct. If they are meant to tie, round with the option digits."
         )
+
+
+def tie_runs(ordered: Array) -> tuple[Ints, Ints]:
+    """For ascending rows: the first and the last rank of each value's run of ties."""
+    size = ordered.shape[1]
+    ranks, edges = np.arange(1, size + 1), np.ones((len(ordered), size + 1), dtype=bool)
+    edges[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    from_end = np.maximum.accumulate(edges[:, :0:-1] * ranks, axis=1)[:, ::-1]
+    return np.maximum.accumulate(edges[:, :-1] * ranks, axis=1), size + 1 - from_end

@@ -11,8 +11,10 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.layout import Layout
+from exactperm.samples.ranking import tie_runs
 from exactperm.statistics.pool import Pool, Ties, Zeros
 from exactperm.statistics.scores import SCORES
+from exactperm.statistics.ties import at_every_midrank
 
 _OF_RANKS = {
     score.name: score.function
@@ -35,7 +37,7 @@ class TwoSampleZ:
             scores, in_x = (pooled - pooled[:, :1]).astype(np.float64), np.arange(m + n) < m
         else:
             keys = np.sort(2 * pooled + (np.arange(m + n) < m), axis=1)
-            scores, in_x = self._scores(*_runs(keys >> 1), m + n), keys & 1
+            scores, in_x = self._scores(*tie_runs(keys >> 1), m + n), keys & 1
             scores = scores - scores[:, :1]  # So that equal scores leave no rounding error.
         centred = scores - scores.mean(axis=1, keepdims=True)
         variance = (centred**2).sum(axis=1) * (m * n / ((m + n) * (m + n - 1)))
@@ -67,7 +69,7 @@ class PairedZ:
         gaps = x - y
         if self.name == "wilcoxon":
             gaps = np.take_along_axis(gaps, np.abs(gaps).argsort(axis=1), axis=1)
-            first, last = _runs(np.abs(gaps))
+            first, last = tie_runs(np.abs(gaps))
             dropped = (gaps == 0).sum(axis=1, keepdims=True) * (self.zeros == "drop")
             gaps = np.sign(gaps) * (first + last - 2 * dropped)
         terms = (np.sign(gaps) if self.name == "sign" else gaps).astype(np.float64)
@@ -87,22 +89,12 @@ def _quotient(deviation: Floats, variance: Floats) -> Floats:
     return deviation / np.sqrt(np.where(variance > 0, variance, 1))
 
 
-def _runs(ordered: Array) -> tuple[Ints, Ints]:
-    """For ascending rows: the first and the last rank of each value's run of ties."""
-    size = ordered.shape[1]
-    ranks, edges = np.arange(1, size + 1), np.ones((len(ordered), size + 1), dtype=bool)
-    edges[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
-    from_end = np.maximum.accumulate(edges[:, :0:-1] * ranks, axis=1)[:, ::-1]
-    return np.maximum.accumulate(edges[:, :-1] * ranks, axis=1), size + 1 - from_end
-
-
 @lru_cache(maxsize=256)
 def _at_midranks(name: str, size: int) -> Floats:
-    """The score at each doubled mid-rank. Untied values and tied pairs have every one of those."""
-    table, places = np.zeros(2 * size + 1), np.arange(size)
-    for values in (places, places // 2, (places + 1) // 2):
-        pool = Pool(values, Layout((1, size - 1)), "midrank")
-        table[pool.ranking.doubled_midranks[values]] = _OF_RANKS[name](pool).floats()
+    """The score at each doubled mid-rank."""
+    table = np.zeros(2 * size + 1)
+    for doubled, scores in at_every_midrank(_OF_RANKS[name], size):
+        table[doubled] = scores.floats()
     return table
 
 

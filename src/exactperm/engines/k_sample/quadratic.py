@@ -290,10 +290,17 @@ class _Distance:
             unit = Fraction(1, 1 << math.isqrt(math.ceil(variance)).bit_length())
             total = replace(total, unit=unit, origin=-total.mean * unit)
             at = math.sqrt(Fraction(min(at, 2.0 * form.layout.size)) * variance * unit**2)
-        tails = total(replace(request, distance=True), runner, at)
-        assert tails.distant is not None
-        upper = tails.distant
-        return Tails(tails.engine, Tail(_rest(upper.strict), _rest(upper.inclusive)), upper)
+        return distance_tails(total, request, runner, at)
+
+
+def distance_tails(
+    total: LinearStatistic, request: Request, runner: Runner, at: float | None
+) -> Tails:
+    """The lower and upper tails of |T − E T|."""
+    tails = total(replace(request, distance=True), runner, at)
+    assert tails.distant is not None
+    upper = tails.distant
+    return Tails(tails.engine, Tail(_rest(upper.strict), _rest(upper.inclusive)), upper)
 
 
 def _rest(chance: Probability) -> Probability:

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from exactperm.engines.k_sample.quadratic import distance_tails
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.engines.planner import Request, run_cheapest
-from exactperm.engines.probability import PROMISED_ERROR, Probability, Tail, Tails, rounding
+from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Constant, Problem, Shortcut
 from exactperm.engines.stratified import shift
 from exactperm.engines.stratified.form import StratifiedForm
@@ -51,15 +52,4 @@ class _SquaredDeviate:
             )
             total = replace(total, unit=unit, origin=-total.mean * unit)
             at = math.sqrt(min(at, 2.0 * total.layout.size))
-        tails = total(replace(request, distance=True), runner, at)
-        assert tails.distant is not None
-        upper = tails.distant
-        return Tails(tails.engine, Tail(_rest(upper.strict), _rest(upper.inclusive)), upper)
-
-
-def _rest(chance: Probability) -> Probability:
-    """1 − chance, which is only bounded where it is small beside the chance's rounding error."""
-    rest, error = chance.complement(), rounding(chance)
-    if error <= rest.value * Fraction(PROMISED_ERROR):
-        return rest
-    return Probability.between(rest.value - error, rest.value, rest.value + error)
+        return distance_tails(total, request, runner, at)

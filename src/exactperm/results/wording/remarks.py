@@ -91,8 +91,8 @@ def _on_constant_data(result: "Result", pool: Pool) -> Iterator[str]:
 
 
 def _on_odds_ratio(result: "Result") -> Iterator[str]:
-    about, ratio = result._description, result.estimate
-    if about.design.name != "contingency" or ratio is None:
+    about = result._description
+    if about.design.name != "contingency" or (ratio := result.estimate) is None:
         return
     if math.isnan(ratio):
         cause = (
