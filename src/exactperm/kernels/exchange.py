@@ -21,7 +21,7 @@ def fill_exchanges(
     circle swaps nothing. `base` holds the swaps of all links but the last; a link's swaps are
     disjoint, so repeating them undoes them. Cost: O(N) a row. There must be a link.
     """
-    last, row = len(links) - 1, 0
+    last, row, turned = len(links) - 1, 0, 0
     base = items.copy()
 
     # Inner functions are inlined, where a kernel would count references to each array it takes.
@@ -49,10 +49,10 @@ def fill_exchanges(
             stages[link] = stage + 1
             positions[link, 0, stage] = positions[link, 1, stage] = stage
 
-    for link in range(last):
-        swap(link)
     start, m, n = links[last, 0], links[last, 1], links[last, 2]
     while row < len(orders):
+        for link in range(turned, last):
+            swap(link)
         # Most steps only move y's last position, so those rows are written in one run.
         stage = stages[last]
         run = min(n - positions[last, 1, stage - 1], len(orders) - row) if stage else 1
@@ -66,13 +66,12 @@ def fill_exchanges(
                 orders[_at(row), a], orders[_at(row), b] = base[b], base[a]
             row += 1
         positions[last, 1, stage - 1] += run - 1
-        link = last
-        turn(link)
-        while link and not stages[link]:
-            link -= 1
-            swap(link)
-            turn(link)
-            swap(link)
+        for turned in range(last, -1, -1):
+            if turned < last:
+                swap(turned)
+            turn(turned)
+            if stages[turned]:
+                break
 
 
 @kernel

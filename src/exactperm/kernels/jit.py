@@ -23,6 +23,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import numpy as np
 
 from exactperm.execution.backends import in_background
+from exactperm.kernels.thrift import blas_put_off, direct_extremes, rare_collections
 from exactperm.lazy import cached_property
 
 Arguments = ParamSpec("Arguments")
@@ -31,7 +32,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FOLDER = Path(__file__).parent
 # Never `fastmath`, which reorders sums.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Held while Numba is imported or compiles. A fork waits for it, since the child would inherit
 # Numba's own locks without the thread that could release them.
 _COMPILING = threading.RLock()
@@ -140,9 +141,9 @@ class Kernel(Generic[Arguments, Outcome]):
         """A new dispatcher; `None` where no cache can be kept, or NUMBA_DISABLE_JIT is set."""
         import numba
 
-        function = self.py_func
+        function = _for_numba(self.py_func)
         edition = _edition(Path(function.__code__.co_filename), bool(numba.config.BOUNDSCHECK))
-        function.__qualname__ = f"{function.__name__}_{edition}"
+        function.__qualname__ = self.py_func.__qualname__ = f"{function.__name__}_{edition}"
         # Raised where neither the package's folder nor the user's cache folder can be written.
         with suppress(RuntimeError, OSError):
             dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
@@ -162,7 +163,7 @@ class Kernel(Generic[Arguments, Outcome]):
     def _without_cache(self) -> Any:
         import numba
 
-        return numba.njit(**_OPTIONS)(self.py_func)
+        return numba.njit(**_OPTIONS)(_for_numba(self.py_func))
 
     def _compile(self, through_cache: Callable[[Any], Any], signature: Any) -> Any:
         """A damaged cache is emptied, and one that cannot be mended is done without.
@@ -204,7 +205,17 @@ def _interpreted(function: Function, parts: dict[str, Callable[..., Any]]) -> Fu
     for name in function.__code__.co_names:
         if isinstance(callee := scope.get(name), Kernel):
             scope[name] = _interpreted(callee.py_func, parts)
-    return cast(Function, FunctionType(function.__code__, scope, None, function.__defaults__))
+    return _in_scope(function, scope)
+
+
+def _for_numba(function: Function) -> Function:
+    """A copy that compiles more quickly. Its `min` and `max` take numbers, not arrays."""
+    return _in_scope(function, direct_extremes() | function.__globals__)
+
+
+def _in_scope(function: Function, scope: dict[str, Any]) -> Function:
+    code, defaults, closure = function.__code__, function.__defaults__, function.__closure__
+    return cast(Function, FunctionType(code, scope, None, defaults, closure))
 
 
 def interruptible(dispatcher: Any) -> Any:
@@ -218,7 +229,7 @@ def _undisturbed(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
     """In a thread, since LLVM's callbacks swallow an interrupt and leave a function half made."""
 
     def locked() -> Outcome:
-        with _COMPILING:
+        with _COMPILING, rare_collections(), blas_put_off():
             return work(*arguments)
 
     return in_background(locked)[0]
@@ -234,7 +245,8 @@ def announce() -> None:
 
 
 def _choosing(source: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *_, **__: source
+    copy = cache(partial(_for_numba, source))
+    return lambda *_, **__: copy()
 
 
 @cache

@@ -49,9 +49,12 @@ def walk_band(
             low, high = (low + 1, high) if at_low else (low, high - 1)
         row[low], row[high + 2] = 0.0, 0.0
         if low <= high and row[(low + high) // 2 + 1] < _SMALL:
-            kept = row[low + 1 : high + 2]
-            if kept.max() < _SMALL:
-                kept /= _SMALL
+            largest = 0.0
+            for cell in range(low + 1, high + 2):
+                largest = max(largest, row[cell])
+            if largest < _SMALL:
+                for cell in range(low + 1, high + 2):
+                    row[cell] /= _SMALL
                 power -= _RESCALE_BITS
     window[0], window[1], window[2] = low, high, power
     return cells[:found], leaving[:found]
