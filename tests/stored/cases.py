@@ -279,3 +279,18 @@ CHECKPOINTED = {
     "westfall-young-order": (two(_LEFT, _RIGHT, adjust="westfall-young", **SAMPLE), 2),
     "westfall-young-sample": (two(_LEFT, _RIGHT, adjust="westfall-young", **SAMPLE), 3),
 }
+
+_SHIFTED = np.add(spread(30, 41), 55)
+_RATINGS = table(5, 5, 37, 9).astype(int) + 2 * np.eye(5, dtype=int)
+_ADAPTIVE = {"method": "adaptive", "rng": 1}
+CHECKPOINTED |= {
+    "adaptive-draws": (two(spread(30, 37), _SHIFTED - 35, **_ADAPTIVE), 0),
+    "adaptive-splitting": (two(spread(30, 37), _SHIFTED, **_ADAPTIVE), 0),
+    "adaptive-function": (two(spread(30, 37), _SHIFTED, own.gap_of_means, **_ADAPTIVE), 0),
+    "rank-sums": (two(table(1500, 400, 37, 23), table(1500, 400, 41, 23)), 0),
+    "k-sample-columns": (groups([table(4, 1500, step, 5) for step in (37, 41, 43)]), 0),
+    "table-network": (partial(ep.contingency, _RATINGS[:4, :4]), 0),
+    "trend": (partial(ep.contingency, 9 * _RATINGS[:4, :4], "trend"), 0),
+    "pairings": (partial(ep.correlation, _ROOTS[:12], np.sqrt(_Y), "pearson"), 0),
+    "max-t": (partial(ep.pairwise, _THREE, adjust="westfall-young", **_DRAWS), 0),
+}

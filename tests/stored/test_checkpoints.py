@@ -1,20 +1,17 @@
-"""Checkpoints that 3399ed8 left in mid-run are resumed, and their work is not done again."""
+"""Checkpoints that a release left in mid-run are resumed, and their work is not done again."""
 
 import hashlib
 import json
-import lzma
 import sys
-from pathlib import Path
 
 import pytest
 
 import exactperm as ep
 from tests.stored.cases import CHECKPOINTED
 from tests.stored.test_pickles import assert_holds
+from tests.stored.write_samples import stored_checkpoints
 
-STORED = json.loads(
-    lzma.decompress((Path(__file__).parent / "version-1" / "checkpoints.json.xz").read_bytes())
-)
+STORED = stored_checkpoints()
 ONE_OF_EACH_JOB = (
     "exchange-sum exchange-welch exchange-centre sample-unseeded columns within-a-column "
     "blocks-of-columns westfall-young westfall-young-order"
@@ -30,7 +27,7 @@ def known(answer):
 
 def resumed(name, text, folder):
     """The answer, and each report of progress."""
-    if name.startswith("function") and sys.version_info[:2] != (3, 11):
+    if "function" in name and sys.version_info[:2] != (3, 11):
         pytest.skip("A checkpoint is tied to its function's byte code, here that of Python 3.11.")
     path, reports = folder / "run.json", []
     path.write_text(text)

@@ -3,7 +3,8 @@
     python -m tests.stored.write_samples pickles|checkpoints FOLDER
 
 Samples that are there are never replaced. A new folder, such as `version-2-correlation`, gets the
-pickles of the cases that its version has no sample of yet. `version-1` is from commit 3399ed8.
+cases that its version has no sample of yet. `version-1` is from commit 3399ed8, and
+`version-1-jobs` from 010f0bd.
 """
 
 import io
@@ -18,6 +19,7 @@ from pathlib import Path
 from unittest import mock
 
 import exactperm as ep
+from exactperm.execution.driver import Chunker
 from tests.stored import cases
 from tests.stored.observing import attempt, drawn, observed
 
@@ -57,19 +59,26 @@ class Stopper:
             raise KeyboardInterrupt
 
 
+def stored_checkpoints():
+    files = sorted(Path(__file__).parent.glob("version-*/checkpoints.json.xz"))
+    samples = [json.loads(lzma.decompress(file.read_bytes())) for file in files]
+    return {name: sample for found in samples for name, sample in found.items()}
+
+
 def write_checkpoints(folder):
-    """With 3399ed8 on the path: it reaches in to stop each job after a few units."""
-    from exactperm.execution.cutter import Cutter
+    """It reaches in, to stop each job after a few units."""
+    cut, stored, path = Chunker.cut, {}, folder / "run.json"
 
-    cut, stored, path = Cutter.cut, {}, folder / "run.json"
+    def short_cut(chunker, _, workers):
+        return cut(chunker, 0, workers)
 
-    def short_cut(cutter, _, workers):
-        return cut(cutter, 0, workers)
-
+    sampled = stored_checkpoints()
     for name, (call, stage) in cases.CHECKPOINTED.items():
+        if name in sampled:
+            continue
         stopper = Stopper(stage)
         with (
-            mock.patch.object(Cutter, "cut", short_cut),
+            mock.patch.object(Chunker, "cut", short_cut),
             mock.patch("exactperm.execution.progress.REPORT_SECONDS", 0),
             suppress(KeyboardInterrupt),
         ):
