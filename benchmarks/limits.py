@@ -108,6 +108,7 @@ CASES = (
     Case("A Python function n+n, enumerated", 9, 11, 15, two(gap, method="enumerate")),
     Case("Welch n+n, sampled", 1000, 10_000, 10, two("welch", method="monte-carlo", rng=1)),
     Case("Kruskal-Wallis, 3 groups of n", 20, 30, 1.5**7, samples(3, "kruskal-wallis", 1)),
+    Case("Kruskal-Wallis, 4 groups of n", 7, 9, (9 / 7) ** 8, samples(4, "kruskal-wallis", 1)),
     Case("Savage, 3 groups of n", 7, 8, 20, samples(3, "savage")),
     Case("Jonckheere, 4 groups of n, rounded", 8, 14, 100, samples(4, "jonckheere", 1)),
     Case("Friedman, 5 treatments × n blocks", 20, 32, 1.6**5, blocks(5, "friedman")),

@@ -44,6 +44,7 @@ CALLS = {
         lambda: ep.k_sample(samples(4, 4, 5), "savage"),
     ),
     "blocks": ("add_moves count_pairs", lambda: ep.blocks(np.transpose(samples(9, 9, 9)), "quade")),
+    "many blocks": ("add_block", lambda: ep.blocks(np.transpose(samples(*[6] * 5, digits=1)))),
     "listed paths": (
         "find_undecided accumulate_rows join_rows",
         lambda: ep.two_sample(*samples(12, 10), "brunner-munzel"),

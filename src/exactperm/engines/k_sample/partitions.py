@@ -1,114 +1,244 @@
-"""Many small groups of one size: meet in the middle over the partitions of the items.
+"""Many small groups: meet in the middle over the partitions of the items.
 
-Given the items of the first half of the groups, the two halves' shares of Σ T² are independent.
-Taking the groups in the order of their first items leaves far fewer such subsets than there are
-partitions. The split is that of Horowitz and Sahni (1974), Journal of the ACM 21.
+Given the items of some of the groups, their share of Σ wᵢTᵢ² and the others' are independent.
+Groups of one size are taken in the order of their first items, which leaves far fewer such subsets
+than there are partitions. The split is that of Horowitz and Sahni (1974), Journal of the ACM 21.
 """
 
 import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 
-from exactperm.arrays import Array, Ints
+from exactperm.arrays import Array, Floats, Ints, ragged_ranges
 from exactperm.engines.k_sample.compositions import composition_counts
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.k_sample.tail_counts import TailCounts, bounded_tails, pieces_for
+from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import Tails
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 ENGINE = "k-sample-partitions"
-_MOST_ITEMS = 24
-_BINS = 2**14
-_SPREAD = 2**20
+_SIDE_GROUPS, _SIDE_ITEMS = 4, 12
+# Each value has its own bin if that takes no more than the first number.
+_EXACT_BINS, _BINS = 2**16, 2**14
+# Floats hold the form exactly, with room to spare.
+_MOST_FORM = 2**50
 _WIDEST = 0.1
-_PARTITION_SECONDS = 1.3e-9
-_SUBSET_SECONDS = 1.5e-6
-_BIN_SECONDS = 3e-10
-_LISTING_SECONDS = 5e-6
+_PARTITION_SECONDS, _GROUP_SECONDS, _BIN_SECONDS = 1.3e-9, 1.2e-9, 3e-10
+_SUBSET_SECONDS, _LISTING_SECONDS = 7e-7, 1e-6
+_CACHED_SUBSETS = 48
 
 
 def offer(squares: SumOfSquares) -> Offer[Tails] | None:
     """Exact where every value of the form up to the cut can have its own bin."""
-    groups, size, items = len(squares.sizes), squares.sizes[0], squares.scores.size
-    if not 5 <= groups <= 8 or size < 2 or size != squares.sizes[-1] or items > _MOST_ITEMS:
+    sizes, items = squares.sizes, squares.scores.size
+    if not 4 <= len(sizes) <= 2 * _SIDE_GROUPS or items > 2 * _SIDE_ITEMS:
         return None
-    is_fine = squares.spread <= _SPREAD
-    ellipsoid = Ellipsoid.of(squares) if is_fine else Ellipsoid.rounded(squares, _SPREAD, 0)
-    # Σ T(T + 1)/2 has no gaps, where Σ T² has the parity of the grand total.
-    low, high = (math.ceil((Fraction(cut) + ellipsoid.total) / 2) for cut in ellipsoid.cuts)
-    shift, taken, scores = (
-        (max(high, 0) // _BINS).bit_length(),
-        groups // 2,
-        np.sort(ellipsoid.scores),
-    )
-    subsets, right = math.comb(items - taken, taken * (size - 1)), _count(groups - taken, size)
-    ties = np.unique(scores[taken:], return_counts=True)[1]
-    distinct = float(composition_counts(ties.tolist())[taken * (size - 1)])
-    visits = right + 1.5 * _count(groups, size) / right / subsets
-    each = visits * _PARTITION_SECONDS + (high >> shift) * _BIN_SECONDS + _SUBSET_SECONDS
-    seconds = distinct * each + 2 * right * _LISTING_SECONDS
-    is_exact = ellipsoid.is_sharp and not shift
+    spread = math.isqrt(_MOST_FORM // (squares.weights[0] * sizes[0] * items))
+    is_fine = squares.spread <= spread
+    ellipsoid = Ellipsoid.of(squares) if is_fine else Ellipsoid.rounded(squares, spread, 0)
+    rights = {right for count in range(2, _SIDE_GROUPS + 1) for right in combinations(sizes, count)}
+    sides = (_Sides(ellipsoid, right) for right in sorted(rights))
+    possible = [
+        each
+        for each in sides
+        if 0 < len(each.left) <= _SIDE_GROUPS
+        and max(sum(each.left), sum(each.right)) <= _SIDE_ITEMS
+    ]
+    if not possible:
+        return None
+    best = min(possible, key=lambda each: (not each.is_exact, each.seconds))
+    memory = 2**23 + 64 * best.subset_count + 400 * (_count(best.left) + _count(best.right))
+    return Offer(ENGINE, "exact" if best.is_exact else "bounded", best.seconds, memory, best.tails)
 
-    def run(runner: Runner) -> Tails:
-        from exactperm.kernels.k_sample_small import count_partitions
 
-        left_groups, left_parts, lasts = _partitions(taken, size)
-        usable = np.searchsorted(lasts, np.arange(taken * size + 1))
-        sides = (left_groups, left_parts, usable), _partitions(groups - taken, size)[:2]
-        binomials = np.array(
-            [[math.comb(n, r) for r in range(items + 1)] for n in range(items + 1)]
-        )
-        runs = scores, np.unique(scores, return_counts=True)[1].cumsum(), binomials
-        work = partial(count_partitions, runs, *sides, (low, high, shift, groups))
-        parts = min(pieces_for(seconds), subsets)
-        ends = pairwise(subsets * part // parts for part in range(parts + 1))
-        spans = [(_bits(start, taken * (size - 1)), stop - start) for start, stop in ends]
-        larger, smaller = np.sum(runner.spread(work, spans, seconds), axis=0).tolist()
-        total = _count(groups, size)
-        if is_exact:
-            counts = total - larger, larger - smaller, smaller
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """The groups with the sizes `right` go into a histogram, in which the left ones look up."""
+
+    ellipsoid: Ellipsoid
+    right: tuple[int, ...]
+
+    @cached_property
+    def left(self) -> tuple[int, ...]:
+        return tuple((Counter(self.ellipsoid.sizes) - Counter(self.right)).elements())
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.right[0] == self.right[-1]
+
+    @property
+    def leaders(self) -> int:
+        """The left groups that are like all the right ones, and so begin before any of those."""
+        return self.left.count(self.right[0]) if self.is_uniform else 0
+
+    @cached_property
+    def scores(self) -> Ints:
+        return np.sort(self.ellipsoid.scores)
+
+    @cached_property
+    def common(self) -> int:
+        """Each group's weight times its size."""
+        return math.lcm(*self.ellipsoid.sizes)
+
+    @property
+    def step(self) -> int:
+        """Between the right groups' shares of Q. Σ T² has the parity of Σ T."""
+        return math.gcd(*(self.common // size for size in self.right)) * (1 + self.is_uniform)
+
+    @cached_property
+    def bins(self) -> tuple[int, int]:
+        """How many there are, and the steps in each."""
+        steps = int(self.ellipsoid.radii[1] ** 2 / self.step) + 8
+        is_fine = self.ellipsoid.is_sharp and steps <= _EXACT_BINS
+        width = 1 if is_fine else 1 << (steps // _BINS).bit_length()
+        return steps // width + 8, width
+
+    @property
+    def is_exact(self) -> bool:
+        return self.ellipsoid.is_sharp and self.bins[1] == 1
+
+    @cached_property
+    def free_ties(self) -> list[int]:
+        return list(Counter(self.scores[self.leaders :].tolist()).values())
+
+    @cached_property
+    def subset_count(self) -> float:
+        return float(composition_counts(self.free_ties)[sum(self.right)])
+
+    @property
+    def total(self) -> int:
+        """The pairs of partitions that are counted, all equally likely."""
+        if self.leaders:
+            return _count(self.ellipsoid.sizes)
+        return math.comb(len(self.scores), sum(self.left)) * _count(self.left) * _count(self.right)
+
+    @cached_property
+    def seconds(self) -> float:
+        rights = _count(self.right)
+        lefts = self.total / rights / math.comb(len(self.scores) - self.leaders, sum(self.right))
+        groups = sum(math.comb(sum(side), n) for side in (self.left, self.right) for n in set(side))
+        each = (rights + 1.5 * lefts) * _PARTITION_SECONDS + groups * _GROUP_SECONDS
+        each += self.bins[0] * _BIN_SECONDS + _SUBSET_SECONDS
+        return self.subset_count * each + (rights + _count(self.left)) * _LISTING_SECONDS + 2e-3
+
+    def tails(self, runner: Runner) -> Tails:
+        subsets = self._subsets()
+        pieces = np.array_split(subsets, min(pieces_for(3 * self.seconds), len(subsets)))
+        work = self._counter()
+        larger, smaller = np.sum(runner.spread(work, pieces, self.seconds), axis=0).tolist()
+        if self.is_exact:
+            counts = self.total - larger, larger - smaller, smaller
             return TailCounts(*map(Fraction, counts)).tails(ENGINE)
         if larger - smaller > _WIDEST * larger:
             raise TooLargeError("Too many arrangements are near the observed one for bounds.")
-        chances = Fraction(larger, total), Fraction(smaller, total)
+        chances = Fraction(larger, self.total), Fraction(smaller, self.total)
         return bounded_tails(ENGINE, *chances, Fraction(0), is_sharp=False)
 
-    return Offer(ENGINE, "exact" if is_exact else "bounded", seconds, 2**22 + 400 * right, run)
+    def _subsets(self) -> Ints:
+        """The left items as bits. One with the first of each run of ties stands for its like."""
+        bits, place = np.array([2**self.leaders - 1]), self.leaders
+        wanted = np.array([sum(self.left) - place])
+        for tied in self.free_ties:
+            fewest = np.maximum(wanted - (len(self.scores) - place - tied), 0)
+            owners, taken = ragged_ranges(fewest, np.minimum(wanted, tied) + 1)
+            bits, wanted = bits[owners] | (2**taken - 1) << place, wanted[owners] - taken
+            place += tied
+        return bits
+
+    def _ways(self, is_left: Array) -> Ints:
+        """For each subset and m, how many of those that it stands for hold the first m items."""
+        _, starts, levels, ties = np.unique(self.scores, True, True, True)
+        held = np.add.reduceat(is_left.T, starts, dtype=np.int64)
+        ways = np.ones((sum(self.left) + 1, len(is_left)), np.int64)
+        for tied, taken in zip(ties.tolist(), held, strict=True):
+            ways[0] *= np.array([math.comb(tied, count) for count in range(tied + 1)])[taken]
+        for item, level in enumerate(levels[: len(ways) - 1].tolist()):
+            before = item - starts[level]
+            ways[item + 1] = ways[item] * (held[level] - before) // (ties[level] - before)
+        return np.ascontiguousarray(ways.T)
+
+    def _limits(self, left: Floats, right: Floats) -> Floats:
+        """From each side's totals. Its share is least where its groups have equal means."""
+        parity = right * (self.common // self.right[0] * self.is_uniform)
+        origin = np.floor((self.common * right**2 / sum(self.right) + parity) / self.step) - 1
+        low, high = (math.ceil(cut) + parity - origin * self.step for cut in self.ellipsoid.cuts)
+        top = (high - self.common * left**2 / sum(self.left)) / self.step // self.bins[1] + 3
+        return np.column_stack([low, high, origin, np.maximum(top, 0)])
+
+    def _counter(self) -> Callable[[Ints], Ints]:
+        from exactperm.kernels.k_sample_partitions import count_partitions
+
+        (right, rights), (left, lefts) = _partitions(self.right), _partitions(self.left)
+        # A left partition needs so many of the first items, for its leaders to begin in time.
+        needs = (left.argmax(axis=0) + 1) * (left.sum(axis=0) == self.right[0]) * bool(self.leaders)
+        needs = needs[lefts].max(axis=0)
+        lefts = lefts[:, needs.argsort(kind="stable")] + right.shape[1]
+        stops = rights.shape[1] + np.sort(needs).searchsorted(np.arange(len(left) + 2))
+        groups = np.hstack([rights, lefts]).astype(np.uint16)
+        partitions = np.ascontiguousarray(groups), stops, max(map(len, (self.left, self.right))) > 3
+        # A share is wT² on the left; on the right it is in steps, with T(T + 1) if they are alike.
+        members = np.block(
+            [
+                [right, np.zeros((len(right), left.shape[1]))],
+                [np.zeros((len(left), right.shape[1])), left],
+            ]
+        )
+        is_right = np.arange(members.shape[1]) < right.shape[1]
+        factors = (
+            self.common // np.maximum(members.sum(axis=0), 1) / np.where(is_right, self.step, 1)
+        )
+        weighted = np.vstack([members * factors, factors * is_right * self.is_uniform])
+        units, rest = (float(self.step), 1 / self.bins[1]), len(right)
+
+        def count(subsets: Ints) -> Ints:
+            is_left = (subsets[:, None] >> np.arange(len(self.scores)) & 1).astype(bool)
+            scores = np.broadcast_to(self.scores.astype(float), is_left.shape)
+            sides = [scores[mask].reshape(len(subsets), -1) for mask in (~is_left, is_left)]
+            items = np.hstack([*sides, np.ones((len(subsets), 1))])
+            limits = self._limits(items[:, rest:-1].sum(axis=1), items[:, :rest].sum(axis=1))
+            ways, found = self._ways(is_left), np.zeros(2, np.int64)
+            counts = np.empty(int(limits[:, 3].max()) + 1, np.int32)
+            room = np.empty(stops[-1]), np.empty((2, stops[-1]), np.uint32), counts
+            for start in range(0, len(subsets), _CACHED_SUBSETS):
+                some = slice(start, start + _CACHED_SUBSETS)
+                shares = items[some, :-1] @ members
+                shares *= items[some] @ weighted
+                count_partitions(shares, limits[some], ways[some], partitions, units, room, found)
+            return found
+
+        return count
 
 
-def _count(groups: int, size: int) -> int:
-    """The partitions into this many unnamed groups."""
-    return math.prod(math.comb(size * group - 1, size - 1) for group in range(1, groups + 1))
+def _count(sizes: tuple[int, ...]) -> int:
+    """The partitions into groups of these sizes, with those of one size unnamed."""
+    return Layout(sizes).total // math.prod(map(math.factorial, Counter(sizes).values()))
 
 
-def _partitions(groups: int, size: int) -> tuple[Array, Array, Ints]:
-    """The possible groups; the partitions; and the first item of each one's last group, rising."""
-    members = list(combinations(range(groups * size), size))
-    numbers = {group: number for number, group in enumerate(members, 1)}
-    found: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((), tuple(range(groups * size)))]
-    for _ in range(groups):
-        found = [
-            ((*done, numbers[(left[0], *rest)]), tuple(i for i in left[1:] if i not in rest))
-            for done, left in found
-            for rest in combinations(left[1:], size - 1)
-        ]
-    places, parts = np.array(members), np.array([done for done, _ in found])
-    lasts = places[parts[:, -1] - 1, 0].astype(np.int64)
-    columns = np.pad(parts[lasts.argsort(kind="stable")].T, ((0, 4 - groups), (0, 0)))
-    masks = (1 << places).sum(axis=1).astype(np.uint16)
-    return masks, np.ascontiguousarray(columns, dtype=np.uint16), np.sort(lasts)
-
-
-def _bits(rank: int, ones: int) -> int:
-    """The number with this many bits set that has `rank` such numbers under it."""
-    bits = 0
-    for left in range(ones, 0, -1):
-        place = max(at for at in range(_MOST_ITEMS) if math.comb(at, left) <= rank)
-        bits, rank = bits | 1 << place, rank - math.comb(place, left)
-    return bits
+def _partitions(sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
+    """The possible groups as columns of 0 and 1, the first empty; and partitions, four a column."""
+    items = sum(sizes)
+    members = np.arange(2**items) >> np.arange(items)[:, None] & 1
+    masks = np.flatnonzero(np.isin(members.sum(axis=0), (0, *sizes)))
+    members, parts, used = members[:, masks], np.zeros((0, 1), np.int64), np.zeros(1, np.int64)
+    for at, size in enumerate(sizes):
+        fitting = np.flatnonzero(members.sum(axis=0) == size)
+        if at + 1 == len(sizes):
+            owners, chosen = np.arange(len(used)), masks.searchsorted(2**items - 1 - used)
+        else:
+            owners, places = (used[:, None] & masks[fitting] == 0).nonzero()
+            chosen = fitting[places]
+        if at and size == sizes[at - 1]:
+            is_in_order = parts[-1, owners] < chosen
+            owners, chosen = owners[is_in_order], chosen[is_in_order]
+        parts, used = np.vstack([parts[:, owners], chosen]), used[owners] | masks[chosen]
+    return members, np.pad(parts, ((0, _SIDE_GROUPS - len(sizes)), (0, 0)))

@@ -18,7 +18,7 @@ from exactperm.engines.k_sample.sum_of_squares import SumOfSquares, size_weights
 from exactperm.engines.layout import Layout
 from exactperm.engines.linear import uneven_errors
 from exactperm.engines.linear.statistic import LinearStatistic
-from exactperm.engines.planner import Offer, Request, run_cheapest
+from exactperm.engines.planner import Offer, Request, affordable, run_cheapest
 from exactperm.engines.probability import PROMISED_ERROR, Probability, Tail, Tails, rounding
 from exactperm.engines.problem import Constant, Problem, Shortcut
 from exactperm.engines.resampling.forms import BetweenGroupsForm
@@ -251,7 +251,13 @@ class _Totals:
             if not _is_quick(offers, runner):
                 offers.append(split.offer(squares, sample_stages(squares), request))
         if not _is_quick(offers, runner):
-            from exactperm.engines.k_sample import block_shift, fourier, partitions, three_levels
+            from exactperm.engines.k_sample import (
+                block_shift,
+                fourier,
+                partitions,
+                shell,
+                three_levels,
+            )
 
             if self.form.layout.strata is not None:
                 offers += [
@@ -262,10 +268,11 @@ class _Totals:
                 tables = three_levels.offer(squares, request)
                 # Where the tables can be listed, the series has too many peaks to be worth trying.
                 is_listed = tables and tables.seconds <= request.seconds
-                offers += [
-                    partitions.offer(squares),
-                    tables if is_listed else fourier.offer(squares, request),
-                ]
+                shells = shell.offers(squares)
+                offers += [partitions.offer(squares), *shells]
+                # Bounds that are only a rounding error apart leave nothing for the series to do.
+                if not any(affordable(offer, request, runner) for offer in shells):
+                    offers.append(tables if is_listed else fourier.offer(squares, request))
         return run_cheapest(offers, request, runner)
 
 

@@ -20,6 +20,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Offer, Request, run_cheapest
 from exactperm.engines.probability import COUNTABLE, EXACT_ERROR, Tails
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 ENGINE = "k-sample-shift"
 _MOST_TABLES = 200_000
@@ -30,7 +31,7 @@ _STEP_SECONDS = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
-class _Tables:
+class TotalsTables:
     """One table for each way to have partly filled the groups, in order of the items assigned.
 
     Table t has `counts[t, i]` items in group i, whose total runs from `lows[t, i]` to
@@ -43,7 +44,7 @@ class _Tables:
     highs: Ints
     firsts: Ints
 
-    @property
+    @cached_property
     def widths(self) -> Ints:
         return np.maximum(self.highs - self.lows + 1, 0)[:, :-1]
 
@@ -61,8 +62,7 @@ def offer(squares: SumOfSquares, request: Request, *, whole: bool = False) -> Of
     layout = Layout(squares.sizes)
     if layout.log_total > LOG_CAPACITY or squares.ceiling >= 2**62 or not has_keys(squares.sizes):
         return None
-    runs = Counter(squares.sizes).items()
-    if math.prod(math.comb(size + run, run) for size, run in runs) > _MOST_TABLES:
+    if count_tables(squares.sizes) > _MOST_TABLES:
         return None
     whole = whole or not (layout.has_fewer_than(COUNTABLE) or _is_central(squares))
     tables = _plan(squares, whole)
@@ -82,6 +82,14 @@ def offer(squares: SumOfSquares, request: Request, *, whole: bool = False) -> Of
     return Offer(ENGINE, "exact", float(tables.seconds().sum()), memory, run)
 
 
+def count_tables(sizes: tuple[int, ...]) -> int:
+    return math.prod(math.comb(size + run, run) for size, run in Counter(sizes).items())
+
+
+def whole_tables(squares: SumOfSquares) -> TotalsTables:
+    return _plan(squares, whole=True)
+
+
 def _is_central(squares: SumOfSquares) -> bool:
     """Whether the chi-square law puts more than about 1% above the window."""
     degrees = len(squares.sizes) - 1
@@ -89,7 +97,7 @@ def _is_central(squares: SumOfSquares) -> bool:
     return squares.high - squares.floor < scale * (degrees + 3.5 * math.sqrt(2 * degrees))
 
 
-def _plan(squares: SumOfSquares, whole: bool) -> _Tables:
+def _plan(squares: SumOfSquares, whole: bool) -> TotalsTables:
     sizes, size = np.array(squares.sizes), squares.scores.size
     counts = _ascending_counts(squares.sizes)
     assigned = counts.sum(axis=1, keepdims=True)
@@ -108,7 +116,7 @@ def _plan(squares: SumOfSquares, whole: bool) -> _Tables:
         highs = np.minimum(highs, np.floor(expected + reach).astype(np.int64) - least)
         lows = np.maximum(lows, running[assigned] - highs.sum(axis=1, keepdims=True) + highs)
         highs = np.minimum(highs, running[assigned] - lows.sum(axis=1, keepdims=True) + lows)
-    return _Tables(counts, lows, highs, np.searchsorted(assigned[:, 0], np.arange(size + 2)))
+    return TotalsTables(counts, lows, highs, np.searchsorted(assigned[:, 0], np.arange(size + 2)))
 
 
 def _ascending_counts(sizes: tuple[int, ...]) -> Ints:
@@ -121,7 +129,7 @@ def _ascending_counts(sizes: tuple[int, ...]) -> Ints:
     return counts[order]
 
 
-def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
+def source_tables(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
     """For each table and group: the table with one item fewer (−1 for none), and its axis there."""
     places = place_values(sizes)
     axes = np.zeros_like(counts)
@@ -133,7 +141,7 @@ def _links(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
     return np.where(counts > 0, sources, -1), axes
 
 
-def _count(squares: SumOfSquares, tables: _Tables, runner: Runner) -> TailCounts:
+def _count(squares: SumOfSquares, tables: TotalsTables, runner: Runner) -> TailCounts:
     from exactperm.kernels.k_sample_shift import add_item, count_table
 
     widths, firsts = tables.widths, tables.firsts.tolist()
@@ -144,7 +152,7 @@ def _count(squares: SumOfSquares, tables: _Tables, runner: Runner) -> TailCounts
     starts = cells.cumsum() - cells
     starts -= np.repeat(starts[firsts[:-1]], np.diff(firsts))
     shapes = (tables.lows, tables.highs, strides, starts)
-    links = _links(tables.counts, squares.sizes)
+    links = source_tables(tables.counts, squares.sizes)
 
     old, new = np.empty((2, int(tables.cells().max()) + 1))
     old[0] = 1.0

@@ -23,6 +23,7 @@ from exactperm.engines.k_sample.split.states import Weighted
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.k_sample.tail_counts import START_WEIGHT, TailCounts
 from exactperm.engines.layout import Layout
+from exactperm.lazy import cached_property
 
 
 def packable_spread(sizes: tuple[int, ...]) -> int:
@@ -115,7 +116,7 @@ class _Pruning:
     orders: list[int]
     margins: tuple[float, float]
 
-    @property
+    @cached_property
     def radii(self) -> Floats:
         """How far from the centre a state that is kept can lie."""
         lengths: Floats = np.sqrt((self.rests**2).sum(axis=1))
@@ -124,10 +125,12 @@ class _Pruning:
     def __call__(self, stage: int, states: Weighted) -> tuple[Weighted, TailCounts]:
         rows, weights = states
         rest, (inner, outer), groups = self.rests[stage], self.margins, rows.shape[1]
-        centred = np.ascontiguousarray(rows.T) - rows[0].mean()
+        columns = np.ascontiguousarray(rows.T)
+        centred = columns - rows[0].mean()
         # The totals ascend, so Q is greatest if the rest does too (the rearrangement inequality).
-        below = ((centred + rest[:, None]) ** 2).sum(axis=0) < inner
-        above = (centred**2).sum(axis=0) > self.radii[stage] ** 2
+        farthest = centred + rest[:, None]
+        below = np.einsum("ij,ij->j", farthest, farthest) < inner
+        above = np.einsum("ij,ij->j", centred, centred) > self.radii[stage] ** 2
         # If the m lowest totals must end d short between them, then Q − floor ≥ d²k/(m(k − m)).
         short = np.zeros(len(rows))
         for lowest in range(1, groups):
@@ -136,7 +139,7 @@ class _Pruning:
         unit = math.prod(self.orders[stage + 1 :]) / Fraction(START_WEIGHT)
         low, high = (unit * Fraction(float(weights[side].sum())) for side in (below, above))
         kept = ~(below | above)
-        return (rows[kept], weights[kept]), TailCounts(below=low, above=high)
+        return (columns.compress(kept, axis=1).T, weights[kept]), TailCounts(below=low, above=high)
 
 
 def _block_forecast(rows: Ints, log_moves: Floats, log_symmetry: float, radii: Floats) -> Forecast:

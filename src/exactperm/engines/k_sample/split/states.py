@@ -45,7 +45,10 @@ class WorkLimit:
             raise TooLargeError("An exact answer has too many partial totals for the time allowed.")
 
     def hold(self, states: int, groups: int) -> None:
-        if states * state_bytes(groups) > self.memory:
+        self.take(states * state_bytes(groups))
+
+    def take(self, memory: float) -> None:
+        if memory > self.memory:
             raise TooLargeError("An exact answer has too many partial totals for max_memory.")
 
 
@@ -69,8 +72,8 @@ class StateBuilder:
             self.budget.spend(len(states[1]) * len(moves[1]) * move_seconds(groups))
             states = self._advance(states, moves, tell)
             if self.pruning:
-                states, pruned = self.pruning(number, states)
-                settled += pruned
+                (rows, weights), pruned = self.pruning(number, states)
+                states, settled = (np.ascontiguousarray(rows), weights), settled + pruned
             if not len(states[1]):
                 break
         return states, settled
