@@ -34,7 +34,7 @@ class Layout:
     def of_blocks(cls, blocks: int, treatments: int) -> "Layout":
         return cls((blocks,) * treatments, np.concatenate([np.arange(blocks)] * treatments))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(self.sizes)
 
