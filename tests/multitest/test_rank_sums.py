@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -92,8 +93,18 @@ def test_bounds_hold_the_count(tested_singly, m, n):
     assert not tested_singly
 
 
-@pytest.mark.parametrize("engine", ["shift", "branch", "invert"])
-def test_each_engine_alone_bounds_both_cuts(engine):
+@pytest.mark.parametrize(
+    ("engine", "allowed", "fewest"),
+    [
+        ("shift", (4e-4, 0), 190),
+        ("branch", (4e-4, 0), 120),
+        ("invert", (4e-4, 0), 120),
+        ("invert", (1e-8, 0), 100),
+        pytest.param("invert", (0.1, 0), 120, id="smoothed"),
+        pytest.param("invert", (1e-4, 1e-3), 120, id="far tails by their ceiling"),
+    ],
+)
+def test_each_engine_alone_bounds_both_cuts(engine, allowed, fewest):
     rng, answered = np.random.default_rng(5), 0
     for x, y in zip(*(table.T for table in columns_of(7, 16, 44, 25)), strict=True):
         law, total = naive_law(x, y)[0], math.comb(60, 16)
@@ -101,18 +112,15 @@ def test_each_engine_alone_bounds_both_cuts(engine):
         levels = np.array([2 * counts.cumsum() - counts + 1, counts])
         cuts = np.array([min(law), *rng.integers(min(law), 16 * 61 + 1, 3), *rng.choice([*law], 4)])
         draws = rank_sums.Draws(*(np.full(8, each) for each in (0, -1, 1, 16)), cuts)
-        urns, allowed = (
-            rank_sums.Urns(levels, np.array([0, len(counts)])),
-            np.tile([4e-4, 0], (8, 1)),
-        )
-        found = rank_sums._in_scale(urns, draws, allowed, ((engine, 6000),))
+        urns = rank_sums.Urns(levels, np.array([0, len(counts)]))
+        found = rank_sums._in_scale(urns, draws, np.tile(allowed, (8, 1)), ((engine, 6000),))
         for cut, (log_scale, inclusive, strict, error) in zip(cuts, found.T, strict=True):
             if not math.isnan(log_scale):
                 answered += 1
                 for value, end in ((inclusive, cut), (strict, cut - 1)):
                     ways = sum(ways for at, ways in law.items() if at <= end)
                     assert abs(ways / total / math.exp(log_scale) - value) <= error
-    assert answered > 120
+    assert answered > fewest
 
 
 def assert_near_alone(many, x, y, **options):
@@ -234,6 +242,15 @@ def test_answers_depend_on_no_block_thread_or_checkpoint(monkeypatch, tmp_path):
     assert ep.two_sample(x, y, execution=execution) == wanted
     monkeypatch.setattr(road, "_tails", None)
     assert ep.two_sample(x, y, execution=execution) == wanted
+
+
+def test_blocks_are_shared_evenly_among_the_cores():
+    x, y = (multitest.as_matrix(table, "x", 0) for table in columns_of(4, 30, 40, 300))
+    job = road._RankSums(road.Pooling((x, y)), None, 2**16)
+    job = replace(job, block=int(job._weights[-1] / 3.1))
+    weights = np.diff(job._weights[job.evened(2)._edges])
+    assert len(weights) == 4
+    assert weights.max() < 1.05 * weights.min()
 
 
 def test_a_column_that_the_engines_give_up_is_tested_alone(tested_singly, monkeypatch):

@@ -6,7 +6,8 @@ that `picks` of those items, at most half, have scores whose sum times the sign 
 
 An answer is a row (log of a scale, that chance, the same for a sum below `cut`, the most by which
 either is wrong), the last three in units of the scale. A kernel leaves it alone if it would cost
-more than the question's budget, in nanoseconds of counted work.
+more than the question's budget, in nanoseconds of counted work. `urn` and `sums` are scratch, with
+room for the most items in a question.
 """
 
 import math
@@ -19,11 +20,11 @@ from exactperm.kernels.jit import kernel
 ROUNDING = 2.0**-53
 # Counts of subsets stay this far within the range of floats.
 _LOG_MOST_SUBSETS = 650.0
-_MOST_BRANCHED_LEVELS, _DEEPEST = 64, 24
+MOST_BRANCHED_LEVELS, _DEEPEST = 64, 24
 # Nanoseconds for a step of `branch`; and how far light branches hold back their number's growth.
 _STEP, _GROWTH = 3, 0.9
 _RESCALE = 1e-100
-_MOST_ENTRIES = 2**21
+MOST_ENTRIES = 2**21
 
 
 @kernel
@@ -99,75 +100,82 @@ def _log_subsets(size: int, picks: int) -> float:
 
 
 @kernel
-def shift(levels: Ints, questions: Ints, budgets: Floats, longest: int, answers: Floats) -> None:
+def shift(
+    levels: Ints,
+    questions: Ints,
+    budgets: Floats,
+    urn: Ints,
+    sums: Ints,
+    table: Floats,
+    ends: Ints,
+    prices: Floats,
+    answers: Floats,
+) -> None:
     """Count the subsets by Streitberg and Röhmel's shift algorithm (1986); the scale is one subset.
 
-    Entry e of row k counts the sets of k items so far whose sum is e above the least sum of k. Only
-    those that can still end at or below the cut are kept. The cost is about items × picks × the
-    cut's height / 6, and linear up to two picks. `longest` is the most items in a question.
+    Entry e of row k counts the sets of k items so far whose sum is at most e above the least sum of
+    k. It is right wherever such a set can still end at or below the cut, and constant from
+    `ends[k]` on. So the last pick needs no row, and two picks cost a single pass. More cost about
+    items × (picks − 2) × the cut's height / 5. A question that is left gets its cost in `prices`.
+    `table` and `ends` are scratch.
     """
-    urn, sums = np.empty((2, longest), np.int64), np.empty(longest + 1, np.int64)
-    ways = np.empty((1, longest + 1))
     for row in range(len(questions)):
         kept, size, origin, step = load(levels, questions, row, urn)
         picks = questions[row, 4]
-        cut, spare = divmod(questions[row, 5] - picks * origin, step)
+        cut = questions[row, 5] - picks * origin
+        cut, spare = cut // step, cut % step
         running_sums(urn, kept, sums)
         height = cut - sums[picks]
-        below = at_cut = 0.0
-        if height < 0:
-            answers[row, 0] = answers[row, 1] = answers[row, 2] = answers[row, 3] = 0.0
+        if height < 0 or not picks:
+            answers[row, 0] = answers[row, 3] = 0.0
+            answers[row, 1], answers[row, 2] = height >= 0, height + (spare > 0) > 0
             continue
-        if picks == 0:
-            below, at_cut = height > 0, height == 0
-        elif picks == 1:
-            for level in range(kept):
-                below += urn[1, level] * (urn[0, level] < cut)
-                at_cut += urn[1, level] * (urn[0, level] == cut)
-        elif picks == 2:
-            under = within = size
-            for item in range(size):
-                room = cut - (sums[item + 1] - sums[item])
-                while within and sums[within] - sums[within - 1] > room:
-                    within -= 1
-                while under and sums[under] - sums[under - 1] >= room:
-                    under -= 1
-                below += min(under, item)
-                at_cut += min(within, item) - min(under, item)
-        elif (
-            picks * (size * (4 + height / 30) + height / 4) > budgets[row]
-            or picks * height > _MOST_ENTRIES
-        ):
+        width = height + 1
+        cost = (picks - 2) * (size * (8 + height / 30) + height)
+        prices[row] = cost if picks * width <= len(table) else math.inf
+        if prices[row] > budgets[row]:
             continue
-        else:
-            table = np.zeros((picks + 1, height + 1))
-            table[0, 0] = 1.0
-            for item in range(size):
-                score = sums[item + 1] - sums[item]
-                for k in range(min(item, picks - 1), max(picks - size + item, 0) - 1, -1):
-                    rise = score - (sums[k + 1] - sums[k])
-                    room = cut - sums[k] - (sums[item + picks - k] - sums[item])
-                    filled = sums[item] - sums[item - k] - sums[k]
-                    start = np.uint64(rise)  # Unsigned, so that the loop becomes vector code.
-                    for entry in range(max(min(room, filled) + 1, 0)):
-                        table[k + 1, start + np.uint64(entry)] += table[k, entry]
-            for entry in range(height):
-                below += table[picks, entry]
-            at_cut = table[picks, height]
-        roundings = size + 3 * picks + (height if picks > 2 else 0) + 2000.0
+        for k in range(picks):
+            table[k * width], ends[k] = k == 0, 0
+        last, inclusive, below = picks - 1, 0.0, 0.0
+        for item in range(size):
+            score = sums[item + 1] - sums[item]
+            for k in range(min(item, last), max(picks - size + item, 0) - 1, -1):
+                room = cut - sums[k] - (sums[item + picks - k] - sums[item])
+                if room < 0:
+                    break
+                source, end = k * width, min(room, ends[k])
+                if k == last:
+                    inclusive += table[source + end]
+                    below += table[source + min(room - 1, end)] if room else 0.0
+                    continue
+                target, rise = source + width, score - (sums[k + 1] - sums[k])
+                if ends[k + 1] < rise + end:
+                    constant = table[target + ends[k + 1]]
+                    for entry in range(target + ends[k + 1], target + rise + end):
+                        table[np.uint64(entry + 1)] = constant
+                    ends[k + 1] = rise + end
+                # Unsigned, so that the loop becomes vector code.
+                into, out_of = np.uint64(target + rise), np.uint64(source)
+                for entry in range(end + 1):
+                    table[into + np.uint64(entry)] += table[out_of + np.uint64(entry)]
+        roundings = size + 3 * picks + 2000.0
         if _log_subsets(size, picks) <= _LOG_MOST_SUBSETS:
-            _binomials(size, picks, 0.0, ways, 0)
-            log_total = math.log(ways[0, picks])
-        elif below + at_cut < 1e280:  # The subsets are too many, but those of a far tail are not.
+            total = 1.0
+            for k in range(1, picks + 1):
+                total *= (size - k + 1) / k
+            log_total = math.log(total)
+        elif inclusive < 1e280:  # The subsets are too many, but those of a far tail are not.
             log_total = (
                 math.lgamma(size + 1) - math.lgamma(picks + 1) - math.lgamma(size - picks + 1)
             )
             roundings += 64 * math.lgamma(size + 1)
         else:
+            prices[row] = math.inf
             continue
-        answers[row, 0], answers[row, 1] = -log_total, below + at_cut
-        answers[row, 2] = below + at_cut if spare else below
-        answers[row, 3] = (below + at_cut) * roundings * ROUNDING
+        answers[row, 0], answers[row, 1] = -log_total, inclusive
+        answers[row, 2] = inclusive if spare else below
+        answers[row, 3] = inclusive * roundings * ROUNDING
 
 
 @kernel
@@ -192,7 +200,13 @@ def _tabulate(sums: Ints, low: int, size: int, rows: int, odds: float, table: Fl
 
 @kernel
 def branch(
-    levels: Ints, questions: Ints, budgets: Floats, allowed: Floats, longest: int, answers: Floats
+    levels: Ints,
+    questions: Ints,
+    budgets: Floats,
+    allowed: Floats,
+    urn: Ints,
+    sums: Ints,
+    answers: Floats,
 ) -> None:
     """Count the subsets by how many of each level they hold, as Mehta and Patel's network (1983).
 
@@ -201,11 +215,8 @@ def branch(
     but settles, is left as doubt, which may be `allowed[:, 0]` of the chance plus `allowed[:, 1]`.
     Under 2⁵³ subsets, the scale is one subset. The cost is the number of branches.
     """
-    urn, sums = np.empty((2, longest), np.int64), np.empty(longest + 1, np.int64)
     path, after = np.empty((5, _DEEPEST), np.int64), np.empty((4, _DEEPEST))
     for row in range(len(questions)):
-        if questions[row, 1] - questions[row, 0] > _MOST_BRANCHED_LEVELS:
-            continue
         kept, size, origin, step = load(levels, questions, row, urn)
         picks, share = questions[row, 4], questions[row, 4] / max(size, 1)
         if kept < 2:
@@ -235,12 +246,13 @@ def branch(
             if listing + _STEP * scans < cost and (not span or left * odds < 100):
                 depths, cost, best = depth + 1, listing + _STEP * scans, branches
             by_count = count * left / (count + left)
-            by_sum = left * after[1, depth] / (after[0, depth] - urn[0, level]) ** 2
+            by_sum = left * after[1, depth] / (after[0, depth] - urn[0, level]) ** 2.0
             choices = 4 * math.sqrt(min(by_count, by_sum) * share * (1 - share))
             branches *= (1 + min(count, left, choices)) ** _GROWTH
         if cost > 2 * budgets[row]:
             continue
-        cut, spare = divmod(questions[row, 5] - picks * origin, step)
+        cut = questions[row, 5] - picks * origin
+        cut, spare = cut // step, cut % step
         running_sums(urn, kept, sums)
         # Rows 2d and 2d + 1: the ways to pick from the level at depth d, and from those after it.
         ways = np.empty((2 * depths + 1, picks + 1))
@@ -253,7 +265,7 @@ def branch(
         low, rows = size - left if rises else 0, min(picks, left)
         half = min(rows, left // 2)
         widest = sums[low + left] - sums[low + left - half] - (sums[low + half] - sums[low])
-        if rows * widest > _MOST_ENTRIES:
+        if rows * widest > MOST_ENTRIES:
             continue
         table = np.zeros((rows + 1, widest + 1))
         if widest:
@@ -330,7 +342,9 @@ def condition(
     levels: Ints,
     questions: Ints,
     slight: float,
-    longest: int,
+    urn: Ints,
+    sums: Ints,
+    work: Floats,
     answers: Floats,
     terms: Ints,
     weights: Floats,
@@ -342,10 +356,10 @@ def condition(
     this settles to within `slight` of the tail. The other k go to `terms[row, 1:]`, with their
     number in `terms[row, 0]`, even if they do not all fit. Their chances go to `weights[row, 1:]`,
     with a lower bound on the tail in `weights[row, 0]`, in the answer's scale. The cost is linear.
+
+    `work` is scratch. For each k it has the chance, times a power of `_RESCALE`; that power; and
+    three bounds on the tail.
     """
-    urn, sums = np.empty((2, longest), np.int64), np.empty(longest + 1, np.int64)
-    # For each k: its chance, times a power of `_RESCALE`; that power; and three bounds on its tail.
-    work = np.empty((5, longest + 1))
     for row in range(len(questions)):
         kept, size, origin, step = load(levels, questions, row, urn)
         running_sums(urn, kept, sums)
@@ -367,7 +381,7 @@ def condition(
             whole += 0.0 if work[1, k] else chance
         mean, variance = sums[size] / max(size, 1), 0.0
         for level in range(kept):
-            variance += urn[1, level] * (urn[0, level] - mean) ** 2 / size
+            variance += urn[1, level] * (urn[0, level] - mean) ** 2.0 / size
         span, power = float(urn[0, kept - 1]) if kept else 0.0, math.inf
         for k in range(first, last + 1):
             cut = questions[row, 5] - (picks - k) * score - k * origin

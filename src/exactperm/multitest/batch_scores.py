@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Bools, Floats, Ints
-from exactperm.samples.decimals import round_to
+from exactperm.samples.decimals import EXACT_POWERS, SHORT_DECIMALS, round_to
 from exactperm.samples.ranking import tie_runs
 from exactperm.statistics.scores import SCORES
 from exactperm.statistics.ties import at_every_midrank
@@ -21,9 +21,7 @@ from exactperm.statistics.ties import at_every_midrank
 if TYPE_CHECKING:
     from exactperm.multitest.family import Family
 
-# Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
-_SHORT = 1e15
-_SCALES = [float(10**places) for places in range(23)]
+_SCALES = [float(10**places) for places in range(EXACT_POWERS + 1)]
 
 
 def plain_columns(family: "Family", start: int, stop: int) -> tuple[Ints, list[Floats]]:
@@ -44,7 +42,7 @@ def in_last_places(values: Floats) -> tuple[Floats, Floats, Bools]:
     largest, scales = largest_in_rows(known), np.ones((len(values), 1))
     is_short, rows = np.zeros(len(values), dtype=bool), np.arange(len(values))
     for scale in _SCALES:
-        rows = rows[~is_short[rows] & (largest[rows] < _SHORT / scale)]
+        rows = rows[~is_short[rows] & (largest[rows] < SHORT_DECIMALS / scale)]
         fitting = rows[(np.rint(known[rows] * scale) / scale == known[rows]).all(axis=1)]
         scales[fitting], is_short[fitting] = scale, True
     return np.where(is_short[:, None], np.rint(values * scales), values), scales[:, 0], is_short

@@ -1,8 +1,9 @@
 """Wilcoxon's test on many long columns, whose non-zero values are sorted once for all groups."""
 
 import base64
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,8 @@ def fill_in(family: Family, pooling: Pooling, answers: Sequence[Answers], runner
     if not _ALWAYS_COUNTABLE < pooling.sizes.sum() <= rank_sums.MOST_VALUES:
         return False
     job = _RankSums(pooling, options, _BLOCK)
+    if runner.execution.checkpoint is None:  # Whose blocks must be the same on any machine.
+        job = job.evened(runner.cores)
     while job.memory > runner.max_memory and job.block > _A_TEST:
         job = _RankSums(pooling, options, job.block // 2)
     if job.memory > runner.max_memory or len(pooling.sizes) >= 2**_GROUP_BITS:
@@ -138,6 +141,12 @@ class _RankSums:
 
     def identity(self) -> tuple[Any, ...]:
         return (self._edges,)
+
+    def evened(self, cores: int) -> "_RankSums":
+        """With blocks no larger, and as many for each core unless they would be too small."""
+        whole = int(self._weights[-1])
+        blocks = cores * math.ceil(whole / (cores * self.block))
+        return replace(self, block=max(math.ceil(whole / blocks), self.block // 4))
 
     def __call__(self, start: int, stop: int) -> list[dict[str, Any]]:
         return [self._block(*self._edges[at : at + 2].tolist()) for at in range(start, stop)]
@@ -224,10 +233,10 @@ def _ranked(values: Floats, columns: Ints, groups: Ints, sizes: Ints) -> tuple[U
     """The columns' levels, and each group's sum of doubled mid-ranks."""
     from exactperm.kernels.column_ranks import rank_columns
 
-    starts, sizes = columns.searchsorted(np.arange(len(sizes) + 1)), np.ascontiguousarray(sizes)
+    starts, zeros = columns.searchsorted(np.arange(len(sizes) + 1)), sizes.copy(order="C")
     levels = np.empty((2, len(values) + len(sizes)), dtype=np.int64)
-    ends, sums = np.zeros_like(starts), np.zeros_like(sizes)
-    rank_columns(values, groups, starts, sizes, levels, ends, sums)
+    ends, sums = np.zeros_like(starts), np.zeros_like(zeros)
+    rank_columns(values, groups, starts, zeros, levels, ends, sums)
     return Urns(levels, ends), sums
 
 

@@ -16,7 +16,7 @@ from exactperm.sorting import numbered
 WHOLE_FLOATS = 2**53
 # Every decimal of up to 15 digits survives a float, and powers of ten are exact up to 10²².
 SHORT_DECIMALS = 10**15
-_EXACT_POWERS = 22
+EXACT_POWERS = 22
 # Fixed point keeps at least this many bits of the smallest number, or goes to Python integers.
 _LEAST_BITS = 30
 _LONG_SUM = 1000
@@ -80,7 +80,7 @@ def round_to(values: Array, digits: int) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         scaled, result = np.abs(values) * np.float64(10) ** digits, values.round(digits)
         # Binary rounding is right except near a half, which these bounds leave out.
-        sure = (np.abs(scaled % 1 - 0.5) > 1e-15 * scaled) & (abs(digits) <= _EXACT_POWERS)
+        sure = (np.abs(scaled % 1 - 0.5) > 1e-15 * scaled) & (abs(digits) <= EXACT_POWERS)
     result[~sure] = [to_float(_round(value, digits)) for value in as_fractions(values[~sure])]
     return result
 
@@ -98,7 +98,7 @@ def _from_fractions(values: Array) -> Fixed:
 
 def _from_decimals(values: Floats) -> Fixed | None:
     largest = float(np.abs(values).max(initial=0))
-    for places in range(_EXACT_POWERS + 1):
+    for places in range(EXACT_POWERS + 1):
         scale = float(10**places)
         if largest * scale >= (SHORT_DECIMALS if places else WHOLE_FLOATS):
             break
@@ -122,7 +122,7 @@ def _needs_last_digits(values: Floats, largest: float) -> bool:
     if is_crowded(values):
         return True
     places = 15 - math.floor(math.log10(largest))
-    if not 0 <= places <= _EXACT_POWERS or any(round(float(v), places) != v for v in values):
+    if not 0 <= places <= EXACT_POWERS or any(round(float(v), places) != v for v in values):
         return False
     long = np.array([v for v in np.unique(values).tolist() if float(f"{v:.15g}") != v])
     return bool(np.minimum(np.spacing(np.abs(long)) * 10.0**places, 1).prod() < _ACCIDENT)

@@ -6,13 +6,13 @@ depends on the other columns. The proofs are in docs/algorithms/columns.md.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from exactperm.arrays import Bools, Floats, Ints
 from exactperm.engines.probability import EXACT_ERROR
+from exactperm.engines.rank_sums.pieces import pieces
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.lazy import cached_property
 
@@ -30,12 +30,15 @@ _ROUNDS = (
         for engine in ("shift", "branch", "invert")
     ),
 )
+# With so few picks the transform has tall peaks, so counting may spend so many times as much.
+_FEW_PICKS, _FOR_FEW_PICKS = 6, 4
 # The rounds of a first try, and those for a column of many levels that may yet be split instead.
 _FIRST_ROUNDS, _BRIEF_ROUNDS = _ROUNDS[:-3], _ROUNDS[:3]
 _MOST_A_QUESTION, _MOST_A_CALL = 1e8, 3e8
 # With more open terms than the first, a column is quicker whole; the second is the most that fit.
 _FEW_TERMS, _MOST_TERMS = 4, 48
-_FFT_BITS = 17
+# A level's weight beside that work, which keeps the levels of one call within a few megabytes.
+_A_LEVEL = 1000
 Rounds = tuple[tuple[str, float], ...]
 
 
@@ -87,7 +90,7 @@ class Draws(NamedTuple):
 
     def halved(self, urns: Urns) -> "Draws":
         """The same events, by the items left over where those are fewer."""
-        size, whole = self._items(urns)
+        size, whole = self.items(urns)
         many = 2 * self.picks > size
         return self._replace(
             sign=np.where(many, -self.sign, self.sign),
@@ -97,7 +100,7 @@ class Draws(NamedTuple):
 
     def lowered(self, urns: Urns) -> tuple["Draws", Bools]:
         """With each cut above the mean turned to ask for the other tail, and which those are."""
-        size, whole = self._items(urns)
+        size, whole = self.items(urns)
         high = self.cut * size > self.picks * self.sign * whole
         turn = 1 - 2 * high
         return self._replace(sign=self.sign * turn, cut=self.cut * turn), high
@@ -107,7 +110,7 @@ class Draws(NamedTuple):
         score = self.sign * urns.levels[0, self.without] * (self.without >= 0)
         return self._replace(picks=outside, cut=self.cut - (self.picks - outside) * score)
 
-    def _items(self, urns: Urns) -> tuple[Ints, Ints]:
+    def items(self, urns: Urns) -> tuple[Ints, Ints]:
         """Their number, and the sum of their scores."""
         size = urns.sizes[self.urn]
         score, count = urns.levels[:, self.without] * (self.without >= 0)
@@ -210,7 +213,8 @@ def _mixtures(urns: Urns, draws: Draws, error: float, most_terms: Ints, rounds: 
     count, longest = len(draws.urn), int(urns.sizes.max())
     settled, weights = np.empty((count, 4)), np.empty((count, _MOST_TERMS + 1))
     terms = np.empty(weights.shape, dtype=np.int64)
-    condition(urns.levels, draws.table(urns), error / 25, longest, settled, terms, weights)
+    scratch = *_scratch(longest), np.empty((5, longest + 1))
+    condition(urns.levels, draws.table(urns), error / 25, *scratch, settled, terms, weights)
     number, floor = terms[:, 0], weights[:, 0]
     settled[number > most_terms] = np.nan
     is_open = np.arange(_MOST_TERMS) < np.where(number > most_terms, 0, number)[:, None]
@@ -254,39 +258,46 @@ def _in_scale(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floa
 
 def _solve(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floats:
     """The kernels' answers as rows. Picks are at most half, and cuts at most the mean."""
-    from exactperm.kernels.rank_sum_counts import branch, shift
-    from exactperm.kernels.rank_sum_fourier import invert
+    from exactperm.engines.rank_sums.inversion import invert
+    from exactperm.kernels.rank_sum_counts import MOST_BRANCHED_LEVELS, MOST_ENTRIES, branch, shift
 
     table, levels, longest = draws.table(urns), urns.levels, int(urns.sizes.max())
-    found = np.full((len(table), 4), np.nan)
-    kinds = table[:, 1] - table[:, 0]
+    found, shifting = np.full((len(table), 4), np.nan), np.full(len(table), np.nan)
+    kinds, items = table[:, 1] - table[:, 0], draws.items(urns)[0]
     usual = [start + price * kinds for start, price in _USUAL]
-    may_bound = allowed[:, 0] > 10 * EXACT_ERROR
+    usual[0] *= np.where(draws.picks <= _FEW_PICKS, _FOR_FEW_PICKS, 1)
+    suited = {
+        "shift": True,
+        # With few ties, so few levels are few items, which shifting counts quickly.
+        "branch": (kinds <= MOST_BRANCHED_LEVELS) & (items > 2 * kinds),
+        "invert": allowed[:, 0] > 10 * EXACT_ERROR,
+    }
     for engine, multiple in rounds:
-        waiting = np.flatnonzero(np.isnan(found[:, 0]) & (may_bound | (engine != "invert")))
-        if not len(waiting):
-            continue
-        budget = np.minimum(usual[engine == "invert"][waiting] * multiple, _MOST_A_QUESTION)
-        cuts = np.flatnonzero(np.diff(budget.cumsum() // _MOST_A_CALL)) + 1
-        for rows, budgets in zip(np.split(waiting, cuts), np.split(budget, cuts), strict=True):
+        if not (is_open := np.isnan(found[:, 0])).any():
+            break
+        budgets = np.minimum(usual[engine == "invert"] * multiple, _MOST_A_QUESTION)
+        # Once shifting has named its price, it waits for that budget, and inversion gets no more.
+        if engine == "shift":
+            is_open &= ~(shifting > budgets)
+        elif engine == "invert":
+            budgets = np.fmin(budgets, shifting)
+        waiting = np.flatnonzero(is_open & suited[engine])
+        for rows in pieces(waiting, np.maximum(budgets, _A_LEVEL * kinds)[waiting], _MOST_A_CALL):
             leave_if_abandoned()
-            asked, answers = (levels, table[rows], budgets), found[rows]
+            asked, answers = (levels, table[rows], budgets[rows]), found[rows]
             if engine == "shift":
-                shift(*asked, longest, answers)
+                prices, ends = shifting[rows], np.empty(longest, np.int64)
+                counts = np.empty(MOST_ENTRIES + 4 * longest)  # With room for two picks.
+                shift(*asked, *_scratch(longest), counts, ends, prices, answers)
+                shifting[rows] = prices
             elif engine == "branch":
-                branch(*asked, allowed[rows], longest, answers)
+                branch(*asked, allowed[rows], *_scratch(longest), answers)
             else:
-                invert(*asked, allowed[rows], longest, *_fft_tables(), answers)
+                answers = invert(*asked, allowed[rows])
             found[rows] = answers
     return found.T.copy()
 
 
-@cache
-def _fft_tables() -> tuple[Floats, Ints]:
-    """The roots e^(iπk/h) at place h + k for each power of two h, and the places' bits reversed."""
-    halves = [1 << bit for bit in range(_FFT_BITS)]
-    angles = np.concatenate([[0.0], *(np.arange(half) * (np.pi / half) for half in halves)])
-    reversal = np.zeros(1, dtype=np.int64)
-    for _ in halves:
-        reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
-    return np.array([np.cos(angles), np.sin(angles)]), reversal
+def _scratch(longest: int) -> tuple[Ints, Ints]:
+    """For a kernel's urn and running sums."""
+    return np.empty((2, longest), np.int64), np.empty(longest + 1, np.int64)
