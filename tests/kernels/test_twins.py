@@ -46,10 +46,13 @@ CALLS = {
     "blocks": ("add_moves count_pairs", lambda: ep.blocks(np.transpose(samples(9, 9, 9)), "quade")),
     "many blocks": ("add_block", lambda: ep.blocks(np.transpose(samples(*[6] * 5, digits=1)))),
     "listed paths": (
-        "find_undecided accumulate_rows join_rows",
+        "find_undecided accumulate_rows join_lists",
         lambda: ep.two_sample(*samples(12, 10), "brunner-munzel"),
     ),
-    "paths": ("shift_rows", lambda: ep.two_sample(*samples(25, 25, digits=1), "cramer-von-mises")),
+    "paths": (
+        "shift_rows join_rows",
+        lambda: ep.two_sample(*samples(25, 25, digits=1), "cramer-von-mises"),
+    ),
 }
 
 

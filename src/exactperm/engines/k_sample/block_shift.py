@@ -42,17 +42,18 @@ _SHARE_KEPT = 0.9
 
 def offer(squares: SumOfSquares, plan: StagePlan | None, request: Request) -> Offer[Tails] | None:
     groups = len(squares.sizes)
-    if plan is None or not 3 <= groups <= TREATMENTS or plan.span > _MOST_SPAN:
+    if plan is None or plan.extents is None or not 3 <= groups <= TREATMENTS:
         return None
     # A partition into k parts is one of k! orders of a point of the cube's middle section.
-    numbers = 0.7 * (plan.span - squares.spread + groups) ** (groups - 1) / math.factorial(groups)
-    if plan.left.log_ways[-1] > LOG_CAPACITY or numbers >= 2**31:
+    numbers = 0.5 * (plan.extents + groups) ** (groups - 1) / math.factorial(groups)
+    numbers[-1] = 0
+    if plan.span > _MOST_SPAN or plan.left.log_ways[-1] > LOG_CAPACITY or numbers.max() >= 2**31:
         return None
     states = np.append(1, np.maximum(plan.left.states * _SHARE_KEPT, 1))
-    prices = states[:-1] * plan.left.moves * _MOVE_SECONDS
-    prices += states[1:] * (_STATE_SECONDS + 3 * _NUMBER_SECONDS) + _STAGE_SECONDS
+    prices = states[:-1] * plan.left.moves * _MOVE_SECONDS + states[1:] * _STATE_SECONDS
+    prices += numbers * _NUMBER_SECONDS + _STAGE_SECONDS
     prices[-1] = states[-2] * plan.left.moves[-1] * _LAST_SECONDS
-    memory = min(numbers, 8 * states.max()) * _NUMBER_BYTES + states[:-1].max() * _STATE_BYTES
+    memory = numbers.max() * _NUMBER_BYTES + states[:-1].max() * _STATE_BYTES
 
     def run(runner: Runner) -> Tails:
         budget = WorkLimit(request.allowance(runner), runner.max_memory)

@@ -46,6 +46,7 @@ _TRIED_ENTRIES = 1_000_000
 _FIRST_CELLS, _FIRST_CELLS_AN_EDGE, _ROUNDS = 1e7, 30, 4
 # Costs are left unrounded if their tables take no more than this share of the time.
 _LATTICE_SHARE = 0.6
+_MANY_JUNCTIONS = 16
 # Wider bounds say less than a sample does.
 VAGUE = 0.1
 # Above this, 1 − p would not keep the relative accuracy of p.
@@ -215,7 +216,7 @@ class _TailCounter:
                 0.7 * (left - 2 * fixed) / max(seconds - fixed, seconds / 20),
                 0.9 * (runner.max_memory - self.held) / (memory - self.held),
             )
-            if finer < 1.3 or spread / finer > 3 * VAGUE:
+            if finer < 1.3 or spread / finer > max(VAGUE, rtol):
                 break
             plan = self._plan(self._spacing(plan) / Fraction(finer), runner)
         if best is None or best.width > max(VAGUE, rtol):
@@ -243,9 +244,13 @@ class _TailCounter:
         spent = plan.undecided.cells * join.CELL_SECONDS * (1 if plan.rounded.unit == 1 else 2)
         if spent <= min(2 * fixed, seconds):
             return self._bounds(joined.weights(runner, fixed + spent, room)), spent
-        rough = joined.weights(runner, fixed, room, math.inf)
-        if not rough.doubt or seconds <= fixed:
-            return self._bounds(rough), 0.0
+        if seconds <= fixed:
+            return self._bounds(joined.weights(runner, fixed, room, math.inf)), 0.0
+        # A trial shows how fine the blocks must be.
+        every = 1 + (len(plan.network.junctions) >= _MANY_JUNCTIONS)
+        rough = joined.weights(runner, fixed, room, math.inf, every=every)
+        if not rough.doubt:
+            return self._bounds(joined.weights(runner, fixed, room, math.inf)), fixed
         wanted = self.request.rtol * (rough.inner + rough.outer) / 2
         wanted *= 0.8 if plan.rounded.unit == 1 else 0.3
         work = FIRST_BLOCKS * join.BLOCK_SECONDS * rough.doubt

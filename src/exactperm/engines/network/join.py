@@ -13,6 +13,7 @@ from exactperm.engines.network.tables import CostTable, true_costs
 from exactperm.engines.network.windows import PAIR_SECONDS, WindowPlan, bands_of, signed, survey
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 CELL_SECONDS, BLOCK_SECONDS, MERGE_SECONDS, OPEN_PAIR_SECONDS = 0.3e-9, 1.2e-9, 4e-9, 40e-9
 _SUM_SECONDS = 2e-9
@@ -52,19 +53,25 @@ class Join:
     tables: list[CostTable]
 
     def weights(
-        self, runner: Runner, seconds: float, room: float, grain: float = 0.0, turned: bool = False
+        self,
+        runner: Runner,
+        seconds: float,
+        room: float,
+        grain: float = 0.0,
+        turned: bool = False,
+        every: int = 1,
     ) -> Weights:
         """Of the tail; or, if `turned`, of what lies outside a tail that is one region.
 
-        `room` is the memory that the junctions in hand may take together.
+        `room` is the memory that the junctions in hand may take together. Where only one
+        junction in `every` is joined, the answer is an estimate.
         """
-        junctions = self.plan.network.junctions
+        junctions = self.plan.network.junctions[::every]
         each = full_memory(self.plan) if not self.tables[0].cells else self._listed_memory
         share = runner.max_memory * each / max(room, each)
         work = partial(self._meet, grain=grain, turned=turned)
-        return Weights(
-            *map(math.fsum, zip(*runner.spread(work, junctions, seconds, share), strict=True))
-        )
+        parts = runner.spread(work, junctions, seconds / every, share)
+        return Weights(*(every * math.fsum(column) for column in zip(*parts, strict=True)))
 
     def listed_seconds(self) -> float:
         """The price of joining the lists, now that their lengths are known."""
@@ -116,33 +123,47 @@ class Join:
         return 8.0 * sum(len(table.weights) for table in self.tables)
 
     def _meet(self, junction: Junction, grain: float, turned: bool) -> list[float]:
-        from exactperm.kernels.path_sums import join_rows
-
         rounded, parts = self.plan.rounded, []
         for region, all_cuts in zip(self.plan.network.regions, rounded.cuts, strict=True):
             cuts, sign = all_cuts[junction.span], region.sign
             if turned:
                 cuts, sign = np.ascontiguousarray(-1 - cuts[:, ::-1]), -sign
-            left, right = (self._running_sums(side, junction, sign) for side in (0, 1))
-            bands = bands_of(left[0], right[0], cuts)
-            totals, others = (sums[starts[1:] - 1] for _, starts, sums, _ in (left, right))
-            found = np.zeros((len(bands), 3))
-            found[:, :2] = (totals * np.append(others[::-1].cumsum()[::-1], 0)[bands[:, 1]])[
-                :, None
-            ]
-            length = min(_CACHED_CELLS * len(bands) // len(left[2]) + 1, _MOST_ROWS_A_CALL)
-            for start in range(0, len(bands), length):
-                leave_if_abandoned()
-                stop = min(start + length, len(bands))
-                join_rows(left, right, bands, cuts, rounded.step, grain, found, start, stop)
-            parts.append(found)
-            del left, right
+            parts.append(self._within(junction, cuts, sign, grain))
         return [math.fsum(column) for column in np.concatenate(parts).T.tolist()]
+
+    def _within(self, junction: Junction, cuts: Ints, sign: int, grain: float) -> Floats:
+        """For each left row, its `Weights` in one region."""
+        from exactperm.kernels.path_sums import LANES, join_lists, join_rows
+
+        (left, places), (right, others) = (self._running_sums(s, junction, sign) for s in (0, 1))
+        bands, starts = bands_of(left[0], right[0], cuts), left[1]
+        totals, rests = (sums[ends[1:] - 1] for _, ends, sums in (left, right))
+        found = np.zeros((len(bands), 3))
+        found[:, :2] = (totals * np.append(rests[::-1].cumsum()[::-1], 0)[bands[:, 1]])[:, None]
+        shared = left, right, bands, cuts, self.plan.rounded.step, found
+        weights = self.tables[0].weights[self._starts[0][junction.nodes[0].start] :]
+        length = min(_CACHED_CELLS * len(bands) // len(left[2]) + 1, _MOST_ROWS_A_CALL)
+        for start in range(0, len(bands), length):
+            leave_if_abandoned()
+            stop = min(start + length, len(bands))
+            if len(places):
+                join_lists(*shared, (start, stop), (places, others))
+                continue
+            own, ends = weights[starts[start] : starts[stop]], starts[start : stop + 1]
+            firsts = ends[:-1] - ends[0] if sign < 0 else ends[-1] - ends[1:]
+            # The first blocks alone read no cell.
+            own = own[::-1].copy() if sign > 0 and grain < math.inf else own
+            join_rows(*shared, (start, stop), (own, firsts, np.zeros(LANES)), grain)
+        return found
+
+    @cached_property
+    def _starts(self) -> list[Ints]:
+        return [windows[-1].starts for windows in self.plan.windows]
 
     def _rows(self, side: int, junction: Junction) -> tuple[Ints, Ints, Ints]:
         """The rows, where each starts in the table's weights, and a list's places in its rows."""
         table, window, nodes = self.tables[side], self.plan.windows[side][-1], junction.nodes[side]
-        starts = window.starts[nodes.start : nodes.stop + 1]
+        starts = self._starts[side][nodes.start : nodes.stop + 1]
         lows, places = window.lows[nodes], np.zeros(0, dtype=np.int64)
         last = window.widths[nodes] - 1
         if table.cells:
@@ -158,8 +179,8 @@ class Join:
 
     def _running_sums(
         self, side: int, junction: Junction, sign: int
-    ) -> tuple[Ints, Ints, Floats, Ints]:
-        """A half as the kernel takes it. With `sign` −1 each row is read from its top."""
+    ) -> tuple[tuple[Ints, Ints, Floats], Ints]:
+        """A half as the kernels take it, and its places. With `sign` −1 rows are read backward."""
         from exactperm.kernels.path_sums import accumulate_rows
 
         rows, starts, places = self._rows(side, junction)
@@ -172,4 +193,4 @@ class Join:
         else:
             sums = np.empty(len(weights))
             accumulate_rows(weights, starts, sums, sign < 0)
-        return signed(rows, sign), starts, sums, places
+        return (signed(rows, sign), starts, sums), places

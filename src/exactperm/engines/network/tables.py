@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from exactperm.execution.runner import Runner
 
 _CELL_SECONDS, _PAGE_SECONDS, _MOVE_SECONDS = 0.5e-9, 2e-9, 50e-9
 ENTRY_SECONDS, ENTRY_BYTES = 60e-9, 80
+_PIECE_SECONDS = 0.005
 _MOST_RECOUNTED = 300_000
 
 
@@ -45,18 +47,35 @@ def _buffers(cells: list[float]) -> list[float]:
 
 
 def full_table(plan: WindowPlan, side: int, runner: Runner) -> CostTable:
-    from exactperm.kernels.path_sums import shift_rows
-
     layers, windows, cells = plan.network.halves[side].layers, plan.windows[side], plan.cells[side]
     buffers = [np.empty(int(size)) for size in _buffers(cells)]
     buffers[len(layers) % 2][0] = 1.0
     for at in runner.steps(range(len(layers)), [2 * _CELL_SECONDS * size for size in cells[1:]]):
-        layer, old, new = layers[at], windows[at].starts, windows[at + 1].starts
-        rows = old[layer.parents], old[layer.parents + 1], new[layer.children]
-        moves = np.column_stack([*rows, new[layer.children + 1], windows[at + 1].shifts])
         turn = (len(layers) - at) % 2
-        shift_rows(buffers[turn], buffers[1 - turn], moves, layer.steps.ways[layer.kinds])
+        _fill(layers[at], windows[at : at + 2], buffers[turn], buffers[1 - turn], runner)
     return CostTable(buffers[0])
+
+
+def _fill(
+    layer: EdgeLayer, windows: list[Window], old: Floats, new: Floats, runner: Runner
+) -> None:
+    """All the edges into a node fall in one piece, so the threads change no sum."""
+    from exactperm.kernels.path_sums import shift_rows
+
+    sources, targets = (window.starts for window in windows)
+
+    def shift(edges: slice) -> None:
+        parents, children = layer.parents[edges], layer.children[edges]
+        rows = sources[parents], sources[parents + 1], targets[children], targets[children + 1]
+        moves = np.column_stack([*rows, windows[1].shifts[edges]])
+        shift_rows(old, new, moves, layer.steps.ways[layer.kinds[edges]])
+
+    fan = len(layer.kinds) / len(layer.firsts)
+    work = targets[1:] * (fan * _CELL_SECONDS + _PAGE_SECONDS)
+    work += np.append(layer.firsts[1:], len(layer.kinds)) * _MOVE_SECONDS
+    nodes = np.unique(work.searchsorted(np.arange(0, work[-1], _PIECE_SECONDS)))
+    ends = pairwise([*layer.firsts[nodes].tolist(), None])
+    runner.spread(shift, [slice(*end) for end in ends], float(work[-1]))
 
 
 def listed_price(plan: WindowPlan) -> tuple[float, float]:

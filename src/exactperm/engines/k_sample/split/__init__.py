@@ -68,6 +68,7 @@ class StagePlan:
     An entry of a move is `span` times the items that the group gains, plus their scores; the groups
     end with `caps` items. The left part takes stages from the front and the right part from the
     back. `classes[s]` is about the number of ways to have filled the groups after s + 1 stages.
+    For blocks, `extents[s]` is about the range of the totals then, in steps of their grid.
     """
 
     stages: Sequence[Stage]
@@ -77,6 +78,7 @@ class StagePlan:
     right: Forecast
     classes: Floats
     pruning: Pruner | None = None
+    extents: Floats | None = None
 
 
 def offer(squares: SumOfSquares, plan: StagePlan | None, request: Request) -> Offer[Tails] | None:

@@ -96,7 +96,14 @@ def block_stages(squares: SumOfSquares) -> StagePlan | None:
     left = _block_forecast(rows, log_moves, math.lgamma(groups + 1), pruning.radii)
     right = _block_forecast(rows[::-1], log_moves[::-1], 0, np.full(blocks, np.inf))
     span = blocks * squares.spread + 1
-    return StagePlan(stages, (0,) * groups, span, left, right, np.ones(blocks), pruning)
+    extents = np.minimum(np.ptp(rows, axis=1).cumsum(), 1.7 * pruning.radii + 2 * squares.spread)
+    extents = extents / _grids(rows)
+    return StagePlan(stages, (0,) * groups, span, left, right, np.ones(blocks), pruning, extents)
+
+
+def _grids(rows: Ints) -> Ints:
+    """The step between the totals after each block."""
+    return np.maximum(np.gcd.accumulate(np.gcd.reduce(np.diff(rows), axis=1)), 1)
 
 
 def _shuffle(scores: tuple[int, ...], every_order: bool) -> Weighted:
@@ -145,7 +152,7 @@ class _Pruning:
 def _block_forecast(rows: Ints, log_moves: Floats, log_symmetry: float, radii: Floats) -> Forecast:
     """States are no more than the arrangements, or the grid points of a permutohedron or a ball."""
     groups, free = rows.shape[1], rows.shape[1] - 1
-    grids = np.maximum(np.gcd.accumulate(np.gcd.reduce(np.diff(rows), axis=1)), 1)
+    grids = _grids(rows)
     edges = (rows[:, -1] - rows[:, 0]).cumsum() / grids / free
     log_hull = (groups - 2) * math.log(groups) + free * np.log(edges + 0.7)
     log_ball = free * np.log(math.sqrt(math.pi) * (radii / grids + 1))
