@@ -14,6 +14,7 @@ from scipy import stats
 import exactperm as ep
 from exactperm.engines import network, order_statistics
 from exactperm.engines.layout import Layout
+from exactperm.engines.network import tables
 from exactperm.engines.network.windows import RoundedCosts, WindowPlan
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.problem import Problem
@@ -69,6 +70,15 @@ def test_every_exact_offer_matches_enumeration(name):
             assert flat(tails) == expected
 
 
+@pytest.mark.parametrize("name", ["cramer-von-mises", "anderson-darling", "cucconi"])
+def test_mirrored_junctions_and_threads_change_no_count(name, monkeypatch):
+    monkeypatch.setattr(tables, "_PIECE_SECONDS", 2e-6)
+    for size, shift, digits in ((6, 0, 0), (7, 1, 1), (8, 0.5, 1), (8, 3, 9)):
+        problem = of_samples(name, *normal(size, size, shift, digits)).problem
+        expected = enumerated(problem)
+        assert all(flat(tails) == expected for tails in exact_answers(problem))
+
+
 def assert_within(tails, expected):
     sides = [tails.lower, tails.upper, *([tails.distant] if tails.distant else [])]
     chances = [p for side in sides for p in (side.inclusive, side.strict)]
@@ -101,7 +111,7 @@ def test_bounds_hold_on_any_grid_and_in_any_blocks(name):
         inclusive, strict = upper if finest.network.sums.is_upper else lower
         for share in (3, 20, 400):
             unit = finest.unit * (max(int(np.abs(c).max()) for c in finest.costs[0]) // share + 1)
-            plan = WindowPlan.of(RoundedCosts(finest.network, unit), Runner())
+            plan = WindowPlan.of(RoundedCosts(finest.network, unit, Runner()))
             joined, room = counter._full_join(plan, Runner())
             for grain in (0.0, math.inf, rng.random()):
                 low, high, _ = joined.weights(Runner(), 0, room, grain)

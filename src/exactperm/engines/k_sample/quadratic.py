@@ -243,16 +243,14 @@ class _Totals:
         if at is not None and not -1 < at < 2 * self.form.layout.size:
             return Constant(0.0)(request, runner, at)  # The form lies between 0 and N − 1.
         squares = self.form.question(at)
-        plan = None
         if self.form.layout.strata is not None:
-            offers = [split.offer(squares, plan := block_stages(squares), request)]
+            offers = _block_offers(squares, request, runner)
         else:
             offers = [shift.offer(squares, request)]
             if not _is_quick(offers, runner):
                 offers.append(split.offer(squares, sample_stages(squares), request))
         if not _is_quick(offers, runner):
             from exactperm.engines.k_sample import (
-                block_shift,
                 fourier,
                 partitions,
                 shell,
@@ -260,10 +258,7 @@ class _Totals:
             )
 
             if self.form.layout.strata is not None:
-                offers += [
-                    block_shift.offer(squares, plan, request),
-                    fourier.offer(squares, request),
-                ]
+                offers.append(fourier.offer(squares, request))
             else:
                 tables = three_levels.offer(squares, request)
                 # Where the tables can be listed, the series has too many peaks to be worth trying.
@@ -274,6 +269,24 @@ class _Totals:
                 if not any(affordable(offer, request, runner) for offer in shells):
                     offers.append(tables if is_listed else fourier.offer(squares, request))
         return run_cheapest(offers, request, runner)
+
+
+def _block_offers(
+    squares: SumOfSquares, request: Request, runner: Runner
+) -> list[Offer[Tails] | None]:
+    """The table needs no compiler until it is large, which is worth a little more work."""
+    from exactperm.engines.k_sample import block_shift
+
+    plan = block_stages(squares)
+    lists, table = split.offer(squares, plan, request), block_shift.offer(squares, plan, request)
+    if (
+        lists
+        and table
+        and table.seconds < 2.5 * lists.seconds
+        and affordable(table, request, runner)
+    ):
+        lists = replace(lists, seconds=max(lists.seconds, table.seconds))
+    return [table, lists]
 
 
 def _is_quick(offers: list[Offer[Tails] | None], runner: Runner) -> bool:

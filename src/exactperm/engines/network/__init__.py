@@ -72,10 +72,10 @@ def offers(
     memory += max(network.score_count - scores, 0) * _SCORE_BYTES
     if seconds > patience or memory > runner.max_memory:
         return
-    rounded = RoundedCosts(network, _finest_unit(network))
+    rounded = RoundedCosts(network, _finest_unit(network), runner)
     seconds += rounded.pairs_seen * PAIR_SECONDS
     if seconds <= patience:
-        plan = WindowPlan.of(rounded, runner)
+        plan = WindowPlan.of(rounded)
         yield from _TailCounter(plan, request, seconds, memory).offers(runner)
 
 
@@ -231,7 +231,9 @@ class _TailCounter:
     def _plan(self, unit: Fraction, runner: Runner) -> WindowPlan:
         if unit < 3 * self._spacing(self.plan) / 2:
             return self.plan
-        return WindowPlan.of(RoundedCosts(self.plan.network, math.ceil(unit)), runner)
+        return WindowPlan.of(
+            RoundedCosts(self.plan.network, math.ceil(unit), runner, is_for_lists=False)
+        )
 
     def _between(
         self, plan: WindowPlan, runner: Runner, seconds: float

@@ -36,7 +36,8 @@ class PathSums:
 
     `step(level, below, taken)` is the score and the cost, in Python integers, of giving x `taken`
     of a level's values when it has `below` lower ones. `regions(scores)` are disjoint, and make up
-    the upper tail or the lower. The work is least if their cuts rise with the score.
+    the upper tail or the lower. The work is least if their cuts rise with the score. The
+    statistic `is_even` if, given samples of one size, exchanging them leaves it as it is.
     """
 
     layout: Layout
@@ -44,6 +45,7 @@ class PathSums:
     step: Callable[[int, Wholes, Wholes], tuple[Wholes, Wholes]]
     regions: Callable[[Wholes], list[Region]]
     is_upper: bool = True
+    is_even: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,11 +181,13 @@ class Junction:
     """The last nodes of the two halves whose counts add up to m.
 
     Their scores are numbered from 0, and a sum of two numbers is a place in a region's cuts[span].
+    It stands for so many `copies`: two where its mirror image is left out.
     """
 
     nodes: tuple[slice, slice]
     numbers: tuple[Ints, Ints]
     span: slice
+    copies: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,9 +203,12 @@ class PathNetwork:
         left, right = (
             _half(runner.steps(half, seconds / 2), outline.score_reach) for half in outline.halves
         )
-        found = []
-        for count in range(left.counts[0], left.counts[-1] + 1):
-            nodes = left.nodes_with(count), right.nodes_with(sums.layout.sizes[0] - count)
+        counts, (m, n) = range(left.counts[0], left.counts[-1] + 1), sums.layout.sizes
+        copies, found = [1] * len(counts), []
+        if sums.is_even and m == n:
+            copies = [2] * (len(counts) // 2) + [1] * (len(counts) % 2)
+        for count in counts[: len(copies)]:
+            nodes = left.nodes_with(count), right.nodes_with(m - count)
             found.append((nodes, left.scores[nodes[0]], right.scores[nodes[1]]))
         own = [range(one[0] + other[0], one[-1] + other[-1] + 1, step) for _, one, other in found]
         # The junctions share one lattice of scores, unless theirs are far apart or out of step.
@@ -209,11 +216,11 @@ class PathNetwork:
         shared = range(least, most + 1, math.gcd(step, *(scores[0] - least for scores in own)))
         is_shared, junctions, used = len(shared) <= sum(map(len, own)), [], 0
         step = shared.step if is_shared else step
-        for (nodes, one, other), scores in zip(found, own, strict=True):
+        for (nodes, one, other), scores, times in zip(found, own, copies, strict=True):
             first = shared.index(scores[0]) if is_shared else used
             used = first + (scores[-1] - scores[0]) // step + 1
             numbers = (one - one[0]) // step, (other - other[0]) // step
-            junctions.append(Junction(nodes, numbers, slice(first, used)))
+            junctions.append(Junction(nodes, numbers, slice(first, used), times))
         return cls(sums, (left, right), junctions, [shared] if is_shared else own)
 
     @property

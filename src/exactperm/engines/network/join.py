@@ -18,7 +18,7 @@ from exactperm.lazy import cached_property
 CELL_SECONDS, BLOCK_SECONDS, MERGE_SECONDS, OPEN_PAIR_SECONDS = 0.3e-9, 1.2e-9, 4e-9, 40e-9
 _SUM_SECONDS = 2e-9
 # So many cells of left rows stay in the cache while the right rows pass.
-_CACHED_CELLS, _MOST_ROWS_A_CALL = 2**15, 64
+_CACHED_CELLS, _MOST_ROWS_A_CALL = 2**17, 64
 
 
 class Weights(NamedTuple):
@@ -99,7 +99,8 @@ class Join:
                 firsts.append(starts[0])
             ends = (inner + 1, outer + 1) if region.sign > 0 else (-outer, -inner)
             one, other = ragged_ranges(*(costs[1].searchsorted(end - costs[0]) for end in ends))
-            pairs.append(np.column_stack([one, other]) + firsts)
+            copies = np.full(len(one), junction.copies)
+            pairs.append(np.column_stack([one + firsts[0], other + firsts[1], copies]))
         entries = np.concatenate(pairs)
         if not len(entries):
             return 0, 0, 0
@@ -108,8 +109,9 @@ class Join:
             for side in (0, 1)
         )
         strict = inclusive = between = 0
-        for i, j in entries.tolist():
-            for cost, weight in left[i].items():
+        for i, j, times in entries.tolist():
+            for cost, once in left[i].items():
+                weight = times * once
                 for rest, ways in right[j].items():
                     strict += weight * ways * (region.sign * (cost + rest) <= region.strict[0])
                     inclusive += (
@@ -128,7 +130,7 @@ class Join:
             cuts, sign = all_cuts[junction.span], region.sign
             if turned:
                 cuts, sign = np.ascontiguousarray(-1 - cuts[:, ::-1]), -sign
-            parts.append(self._within(junction, cuts, sign, grain))
+            parts.append(junction.copies * self._within(junction, cuts, sign, grain))
         return [math.fsum(column) for column in np.concatenate(parts).T.tolist()]
 
     def _within(self, junction: Junction, cuts: Ints, sign: int, grain: float) -> Floats:

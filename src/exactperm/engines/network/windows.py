@@ -5,8 +5,9 @@ So they share the window's end cells: this is Mehta and Patel's (1983) pruning.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from exactperm.lazy import cached_property
 FAR = 2**61
 PAIR_SECONDS, PLAN_EDGE_SECONDS = 3e-9, 50e-9
 _PAIRS_A_CALL = 2**25
+T = TypeVar("T")
 
 
 class Window(NamedTuple):
@@ -44,10 +46,19 @@ class Undecided(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RoundedCosts:
-    """The network with its costs rounded to whole `unit`s."""
+    """The network with its costs rounded to whole `unit`s.
+
+    Entries, which matter only to lists, are counted if it `is_for_lists`.
+    """
 
     network: PathNetwork
     unit: int
+    runner: Runner
+    is_for_lists: bool = True
+
+    def by_half(self, work: Callable[[int], T]) -> list[T]:
+        """A pass over the edges of each half, both at once."""
+        return self.runner.spread(work, (0, 1), self.network.edges * PLAN_EDGE_SECONDS / 4)
 
     @cached_property
     def costs(self) -> list[list[Ints]]:
@@ -59,8 +70,8 @@ class RoundedCosts:
     @cached_property
     def ranges(self) -> list[list[tuple[Ints, Ints]]]:
         """For each half and layer, the root too, the least and greatest cost of each node."""
-        halves = zip(self.network.halves, self.costs, strict=True)
-        return [extremes(half.layers, costs) for half, costs in halves]
+        halves, costs = self.network.halves, self.costs
+        return self.by_half(lambda side: extremes(halves[side].layers, costs[side]))
 
     @cached_property
     def step(self) -> int:
@@ -114,21 +125,27 @@ class RoundedCosts:
         """Bounds on a whole path's true cost less its rounded one."""
         if self.unit == 1:
             return 0, 0
-        least, most, fineness = 0, 0, 1024
-        for half in self.network.halves:
+        fineness = 1024
+
+        def ends(side: int) -> tuple[int, int]:
+            half = self.network.halves[side]
             # In 1024ths of a unit, each rounded down by less than one.
             errors = [
                 ((costs + self.unit // 2) % self.unit * fineness // self.unit).astype(np.int64)
                 for costs in (layer.steps.costs for layer in half.layers)
             ]
             lows, highs = extremes(half.layers, errors)[-1]
-            least, most = least + int(lows.min()), most + int(highs.max()) + len(errors)
+            return int(lows.min()), int(highs.max()) + len(errors)
+
+        least, most = map(sum, zip(*self.by_half(ends), strict=True))
         added = len(self.network.layers) * (self.unit // 2)
         return least * self.unit // fineness - added, -(-most * self.unit // fineness) - added
 
     @cached_property
     def _distinct_costs(self) -> list[Ints]:
         """At least as many as each last node has."""
+        if not self.is_for_lists:
+            return [np.zeros_like(half.counts) for half in self.network.halves]
         found = []
         for half, ranges in zip(self.network.halves, self.ranges, strict=True):
             widths = [(most - least) // self.step + 1 for least, most in ranges[1:]]
@@ -145,19 +162,17 @@ class WindowPlan:
     undecided: Undecided
 
     @classmethod
-    def of(cls, rounded: RoundedCosts, runner: Runner) -> "WindowPlan":
-        network = rounded.network
+    def of(cls, rounded: RoundedCosts) -> "WindowPlan":
+        network, step = rounded.network, rounded.step
         hulls = [np.tile([FAR, -FAR], (len(half.counts), 1)) for half in network.halves]
         work = np.zeros(3)
-        for junction in runner.steps(network.junctions, rounded.pairs_seen * PAIR_SECONDS):
+        for junction in rounded.runner.steps(network.junctions, rounded.pairs_seen * PAIR_SECONDS):
             own = [hull[nodes] for hull, nodes in zip(hulls, junction.nodes, strict=True)]
             work += survey(rounded, junction, rounded.rows(junction), own)
-        windows = [
-            _windows(*parts, rounded.step)
-            for parts in zip(network.halves, rounded.costs, rounded.ranges, hulls, strict=True)
-        ]
+        parts = list(zip(network.halves, rounded.costs, rounded.ranges, hulls, strict=True))
+        windows = rounded.by_half(lambda side: _windows(*parts[side], step))
         pairs, overlap, entries = work.tolist()
-        undecided = Undecided(rounded.pairs_seen, pairs, overlap / rounded.step, entries)
+        undecided = Undecided(rounded.pairs_seen, pairs, overlap / step, entries)
         return cls(rounded, windows, undecided)
 
     @property

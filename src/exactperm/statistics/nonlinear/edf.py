@@ -153,7 +153,8 @@ class _CramerVonMises(_IntegerMeasure):
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
         layout, ties = self.levels.layout, self.levels.ranking.counts
         regions = partial(_at_least, observed_value(Problem(layout, self)))
-        return network.offers(PathSums(layout, ties, self._step, regions), request, runner, rival)
+        sums = PathSums(layout, ties, self._step, regions, is_even=True)
+        return network.offers(sums, request, runner, rival)
 
     def _step(self, level: int, below: Wholes, c: Wholes) -> tuple[Wholes, Wholes]:
         (m, n), (d, p, q) = self.levels.layout.sizes, self.levels.placements(level, below, c)
@@ -204,7 +205,8 @@ class _AndersonDarling(Settled):
         ties = self.levels.ranking.counts
         if len(ties) <= _EXACT_LEVELS:
             observed = Fraction(self.observed_key) / self._factor * self._whole_weights[1]
-            sums = PathSums(self.layout, ties, self._step, partial(_at_least, int(observed)))
+            regions = partial(_at_least, int(observed))
+            sums = PathSums(self.layout, ties, self._step, regions, is_even=True)
             yield from network.offers(sums, request, runner, rival)
 
     def _step(self, level: int, below: Wholes, taken: Wholes) -> tuple[Wholes, Wholes]:

@@ -137,7 +137,7 @@ class _Cucconi(_Squares):
     """In the network, the score is the total of the ranks, and the cost that of the spread."""
 
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
-        sums = PathSums(self.layout, self.ranking.counts, self._step, self._regions)
+        sums = PathSums(self.layout, self.ranking.counts, self._step, self._regions, is_even=True)
         return network.offers(sums, request, runner, rival)
 
     def _step(self, level: int, below: Wholes, taken: Wholes) -> tuple[Wholes, Wholes]:
