@@ -165,9 +165,8 @@ def test_sampled_and_shared_tables_lie_under_the_true_decay():
 @pytest.mark.parametrize(
     ("sizes", "name", "shift"),
     [
-        ((150, 150, 150), "savage", 0.3),
+        ((400, 400, 400), "savage", 0.1),
         ((1000, 1000, 1000), "wilcoxon", 0.1),
-        ((40, 50, 60), "mean", 0.5),
         ((200,) * 4, "friedman", 0.3),
     ],
 )

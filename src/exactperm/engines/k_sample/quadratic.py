@@ -250,24 +250,18 @@ class _Totals:
             if not _is_quick(offers, runner):
                 offers.append(split.offer(squares, sample_stages(squares), request))
         if not _is_quick(offers, runner):
-            from exactperm.engines.k_sample import (
-                fourier,
-                partitions,
-                shell,
-                three_levels,
-            )
+            from exactperm.engines.k_sample import fourier, partitions, shell, three_groups
 
             if self.form.layout.strata is not None:
                 offers.append(fourier.offer(squares, request))
+            elif len(squares.sizes) == 3:
+                offers.append(three_groups.offer(squares, request))
             else:
-                tables = three_levels.offer(squares, request)
-                # Where the tables can be listed, the series has too many peaks to be worth trying.
-                is_listed = tables and tables.seconds <= request.seconds
                 shells = shell.offers(squares)
                 offers += [partitions.offer(squares), *shells]
                 # Bounds that are only a rounding error apart leave nothing for the series to do.
                 if not any(affordable(offer, request, runner) for offer in shells):
-                    offers.append(tables if is_listed else fourier.offer(squares, request))
+                    offers.append(fourier.offer(squares, request))
         return run_cheapest(offers, request, runner)
 
 

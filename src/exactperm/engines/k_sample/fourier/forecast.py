@@ -17,6 +17,7 @@ _SCORE_SECONDS = {3: 3e-5, 4: 8e-3}
 _ORDER_SECONDS = {3: 2e-5, 4: 5e-4}
 _LEAST_ENTROPY = {3: 14, 4: 21}
 _SMOOTH_MARGIN = {3: 18, 4: 25}
+_FEW_LEVELS, _MILD_RADIUS = 4, 4
 # A tilted series costs this many times more, and its window is this many deviations wide.
 _TILTED = 4
 _WINDOW = 14
@@ -112,6 +113,12 @@ class SeriesForecast:
         if self._distinct > scores and self._blur / fewer < 0.05:
             return int(min(spread, fewer)) + 1
         return int(spread) + 1 if squares.spread > min(2 * spread, _MOST_SPREAD) else None
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether one untilted series, with few terms, should reach `rtol`."""
+        is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > _FEW_LEVELS
+        return is_smooth and self.radius < _MILD_RADIUS and self.width() < self.request.rtol
 
     def width(self) -> float:
         """About the least relative width of the bounds; 1 where the law is too rough for any."""

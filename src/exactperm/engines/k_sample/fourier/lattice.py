@@ -42,12 +42,12 @@ class Ellipsoid:
         return ellipsoid if squares.high < _EXACT_FORM else ellipsoid._widened(0.0)
 
     @classmethod
-    def rounded(cls, squares: SumOfSquares, spread: int, escape: float) -> "Ellipsoid":
+    def rounded(cls, squares: SumOfSquares, spread: float, escape: float) -> "Ellipsoid":
         """With the scores of k samples rounded to whole numbers that have this range.
 
         √(Q − floor) is a seminorm of the scores, so the residuals move it by their own at most.
         """
-        step, sizes = Fraction(squares.spread, spread), squares.sizes
+        step, sizes = squares.spread / Fraction(spread), squares.sizes
         real = np.asarray((squares.scores - squares.scores.min()) / squares.spread, dtype=float)
         real *= spread
         scores = np.rint(real).astype(np.int64)

@@ -45,14 +45,14 @@ class Factors:
     def of(cls, ellipsoid: Ellipsoid) -> "Factors":
         scores, sizes = ellipsoid.scores, ellipsoid.sizes
         if scores.ndim == 1:
-            return cls._of_items(*np.unique(scores, return_counts=True), sizes)
+            return cls.of_items(*np.unique(scores, return_counts=True), sizes)
         patterns, times = np.unique(np.sort(scores, axis=1), axis=0, return_counts=True)
         orders = np.array(list(permutations(range(len(sizes)))))
         features = patterns[:, orders[:, :-1]].astype(float)
         return cls(patterns, features, times, np.empty(0), len(scores) * math.log(len(orders)))
 
     @classmethod
-    def _of_items(cls, scores: Ints | Floats, times: Ints, sizes: tuple[int, ...]) -> "Factors":
+    def of_items(cls, scores: Ints | Floats, times: Ints, sizes: tuple[int, ...]) -> "Factors":
         picks = np.eye(len(sizes))[:, :-1] * np.ones((len(scores), 1, 1))
         features = np.concatenate([picks * scores[:, None, None], picks], axis=2)
         return cls(scores, features, times, np.array(sizes[:-1], float), Layout(sizes).log_total)
@@ -70,7 +70,7 @@ class Factors:
         bins = np.unique(places.astype(int), return_inverse=True)[1]
         times = np.bincount(bins, self.times).astype(np.int64)
         sizes = (*self.sizes.astype(int).tolist(), int(times.sum() - self.sizes.sum()))
-        return self._of_items(np.bincount(bins, self.times * self.scores) / times, times, sizes)
+        return self.of_items(np.bincount(bins, self.times * self.scores) / times, times, sizes)
 
     def neutral(self) -> Floats:
         """The parameters that leave the totals untilted, and give the sizes as their means."""
@@ -136,6 +136,15 @@ class JointTilt:
         means = np.einsum("fo,fop->fp", self.chances, features)
         centred = (features - means[:, None]) * np.sqrt(times[:, None] * self.chances)[..., None]
         return times @ means, np.einsum("fop,foq->pq", centred, centred)
+
+    @cached_property
+    def totals_covariance(self) -> Floats:
+        """About that of the totals, given the sizes. No bound rests on it."""
+        axes, joint = self.factors.axes, self.moments[1]
+        sizes = joint[axes:, axes:] + 1e-9 * np.eye(len(self.factors.sizes))
+        return joint[:axes, :axes] - joint[:axes, axes:] @ np.linalg.solve(
+            sizes, joint[axes:, :axes]
+        )
 
     @property
     def log_size_chance(self) -> float:
@@ -290,34 +299,39 @@ class Boundary:
         return np.concatenate([np.where(np.abs(rates) * reach < 0.01, 0, rates), parameters[axes:]])
 
     def _saddle(self, point: Floats, start: Floats, enough: float) -> tuple[float, JointTilt]:
-        """The lowest plane at a point, by Newton's method; it stops once under `enough`.
+        return saddle(self.factors.outline, point, start, enough, self._lipschitz)
 
-        A ridge keeps the rates within what the mesh can resolve, also beyond the support.
-        """
-        outline, axes = self.factors.outline, self.factors.axes
-        target = np.concatenate([point, outline.sizes])
-        ridge = np.zeros((len(target), len(target)))
-        ridge[:axes, :axes] = self._lipschitz.T @ self._lipschitz
 
-        def height(tilt: JointTilt) -> float:
-            penalty = tilt.parameters @ ridge @ tilt.parameters / 2
-            return float(tilt.log_scale - tilt.rates @ point + penalty)
+def saddle(
+    factors: Factors, point: Floats, start: Floats, enough: float, stiffness: Floats
+) -> tuple[float, JointTilt]:
+    """The lowest plane at a point, by Newton's method; it stops once under `enough`.
 
-        tilt = min(JointTilt(outline, start), JointTilt(outline, outline.neutral()), key=height)
-        for _ in range(_NEWTON_STEPS):
-            mean, covariance = tilt.moments
-            gradient = mean - target + ridge @ tilt.parameters
-            hessian = covariance + ridge
-            hessian += np.diag(1e-10 * hessian.diagonal() + 1e-10)
-            step = -np.linalg.solve(hessian, gradient)
-            if -gradient @ step < 0.01 or height(tilt) < enough:
-                break
-            length = min(1.0, 6 / float(np.abs(outline.features @ step).max()))
-            while height(moved := JointTilt(outline, tilt.parameters + length * step)) > height(
-                tilt
-            ):
-                length /= 2
-                if length < 1e-9:
-                    return height(tilt), tilt
-            tilt = moved
-        return height(tilt), tilt
+    Half the squared length of `stiffness` times the rates is added to the height. That ridge keeps
+    them within what a mesh can resolve, also beyond the support.
+    """
+    target = np.concatenate([point, factors.sizes])
+    ridge = np.zeros((len(target), len(target)))
+    ridge[: factors.axes, : factors.axes] = stiffness.T @ stiffness
+
+    def height(tilt: JointTilt) -> float:
+        penalty = tilt.parameters @ ridge @ tilt.parameters / 2
+        return float(tilt.log_scale - tilt.rates @ point + penalty)
+
+    tilt = min(JointTilt(factors, start), JointTilt(factors, factors.neutral()), key=height)
+    for _ in range(_NEWTON_STEPS):
+        mean, covariance = tilt.moments
+        gradient = mean - target + ridge @ tilt.parameters
+        hessian = covariance + ridge
+        hessian += np.diag(1e-10 * hessian.diagonal() + 1e-10)
+        step = -np.linalg.solve(hessian, gradient)
+        if -gradient @ step < 0.01 or height(tilt) < enough:
+            break
+        now, change = (float(np.abs(factors.features @ v).max()) for v in (tilt.parameters, step))
+        length = min(1.0, max(6, now) / change)
+        while height(moved := JointTilt(factors, tilt.parameters + length * step)) > height(tilt):
+            length /= 2
+            if length < 1e-9:
+                return height(tilt), tilt
+        tilt = moved
+    return height(tilt), tilt

@@ -1,0 +1,234 @@
+"""An envelope of the characteristic function φ: a product of one table for each pair of groups."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
+from exactperm.lazy import cached_property
+
+_PAIRS = (0, 2), (1, 2), (0, 1)
+# Decays are rounded down to steps, and no greater one than this is told apart.
+_STEPS, _MOST_DECAY = 32, 64
+# Where every pair has this much weight on many scores, a coarse table of some of them will do.
+_PLENTY, _FEW_LEVELS, _SOME_LEVELS = 10, 30, 200
+_FEWEST_FINE = 256
+# The envelope may give up some of its edge at the peaks for one between them.
+_BLENDS = 1, 0.8, 0.6, 0.4
+_RADII = 1, 1.5, 2.5, 4
+_LOSS_PRICE, _LOW_ENOUGH = 0.2, -22
+_ENTRY_SECONDS = 4e-8
+_PRODUCT_SECONDS = 3e-10
+_PHASE_SECONDS = 3e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """|φ(θ)| ≤ `scale`·H₀(θ₀)·H₁(θ₁)·H₂(θ₀ − θ₁), where each H is even and at most 1.
+
+    For any cⱼ > 0, log|fⱼ|² ≤ cⱼ|fⱼ|² − 1 − log cⱼ, which is a sum over the pairs of groups.
+    Each pair's H follows from its decay W − |S(v)|, with S(v) = Σⱼ wⱼe^(ivaⱼ) and W = S(0). Its
+    `weights` are wⱼ = cⱼpⱼᵢpⱼₕ, times the ties.
+    """
+
+    scores: Floats
+    weights: list[Floats]
+    log_scale: float
+
+    @classmethod
+    def of(cls, tilt: JointTilt) -> "Envelope":
+        """With the cⱼ, and the radius for the smallest group, that promise the lowest ridges."""
+        best = cls.blended(tilt, 1, 1)
+        if best._log_ridge < _LOW_ENOUGH:
+            return best
+        sizes = tilt.factors.sizes
+        is_lopsided = (
+            5 * min(*sizes, tilt.factors.times.sum() - sizes.sum()) < tilt.factors.times.sum()
+        )
+        radii = _RADII if is_lopsided else _RADII[:1]
+        tries = (cls.blended(tilt, blend, radius) for radius in radii for blend in _BLENDS)
+        return min(tries, key=lambda one: one._log_ridge + _LOSS_PRICE * one.log_scale)
+
+    @classmethod
+    def blended(cls, tilt: JointTilt, blend: float, radius: float) -> "Envelope":
+        """Cauchy's formula holds on any radii, so the smallest group's chances may be raised."""
+        factors = tilt.factors
+        ties = factors.times
+        sizes = np.append(factors.sizes, ties.sum() - factors.sizes.sum())
+        chances = tilt.chances * np.where(np.arange(3) == sizes.argmin(), radius, 1)
+        sums = chances.sum(axis=1)
+        chances /= sums[:, None]
+        balance = 1 / (blend + (1 - blend) * (chances**2).sum(axis=1))
+        losses = np.log(sums) + (balance - 1 - np.log(balance)) / 2
+        weights = [ties * balance * chances[:, one] * chances[:, other] for one, other in _PAIRS]
+        log_scale = float(ties @ losses) - sizes.min() * math.log(radius)
+        return cls(np.asarray(factors.scores, dtype=float), weights, log_scale)
+
+    @cached_property
+    def _log_ridge(self) -> float:
+        """About the log of the envelope where one group alone differs, if its phases are random."""
+        sides = (one + other for one, other in combinations(self.weights, 2))
+        return self.log_scale + max(min(float(w @ w / 2 - w.sum()), 0) for w in sides)
+
+    @property
+    def scale(self) -> float:
+        return 1.01 * math.exp(self.log_scale)
+
+    def periodic(self, period: int) -> list[Floats]:
+        """Each H at 2πk/period for every k from 0, if the scores are whole."""
+        halves = [_factors(w, _periodic_decays(self.scores, w, period)) for w in self.weights]
+        return [np.concatenate([half, half[1 : (period + 1) // 2][::-1]]) for half in halves]
+
+    def typical(self, step: float, count: int) -> float:
+        """The mean of the envelope over many frequencies, from so many multiples of a long step."""
+        tables = (_factors(w, _decays(*_some(self.scores * step, w), count)) for w in self.weights)
+        return self.scale * math.prod(float(table[1:].mean()) for table in tables)
+
+    def _stride(self, weights: Floats, step: float, period: int | None) -> int:
+        """Between samples so many steps apart, the decay falls by a twelfth of W at most."""
+        if weights.sum() < _PLENTY or len(weights) < _FEW_LEVELS:
+            return 1
+        longest = 0.8 / step / math.sqrt(_sum_of_squares(self.scores, weights) / weights.sum())
+        return min(
+            1 << max(int(longest).bit_length() - 1, 0), period & -period if period else 2**20
+        )
+
+    def entries(self, step: float, length: int, period: int | None) -> int:
+        """Of all the `tables`."""
+        reach = period // 2 if period else length
+        return sum(reach // self._stride(weights, step, period) for weights in self.weights)
+
+    def seconds(self, step: float, length: int, period: int | None) -> float:
+        products = 0 if period else min(len(self.scores), _SOME_LEVELS) * _PRODUCT_SECONDS
+        fine = 3 * 32 * len(self.scores) * _PHASE_SECONDS
+        return self.entries(step, length, period) * (_ENTRY_SECONDS + products) + fine
+
+    def tables(self, step: float, length: int, period: int | None) -> list["Table"]:
+        """Each H at multiples of the step: `length` of them, or all if φ has this period."""
+        return [self._table(weights, step, length, period) for weights in self.weights]
+
+    def _table(self, weights: Floats, step: float, length: int, period: int | None) -> "Table":
+        stride = self._stride(weights, step, period)
+        if period:
+            phases, some = self.scores * step, weights
+            decays = _periodic_decays(self.scores, weights, period // stride)
+        else:
+            phases, some = _some(self.scores * step, weights)
+            decays = _decays(phases * stride, some, length // stride + 1)
+        near = 0
+        if stride > 1:
+            # Between two samples, S is within h²/8 times its second derivative of its chord.
+            decays = np.minimum(decays[:-1], decays[1:])
+            decays -= _sum_of_squares(phases, some) * stride**2 / 8
+        if stride > 1 or len(some) < len(weights):
+            near = min(max(_FEWEST_FINE // stride, 4), len(decays)) * stride
+            decays = np.append(_decays(self.scores * step, weights, near), decays[near // stride :])
+        return Table.of(_factors(weights, np.append(decays, 0)), near, stride, period)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Bounds on an even H: one for each of the `near` first frequencies, then one for each run of
+    `stride`, and a last one for all the rest. `running` has their sums, and those of their squares.
+    """
+
+    values: Floats
+    near: int
+    stride: int
+    period: int | None
+    running: tuple[Floats, Floats]
+
+    @classmethod
+    def of(cls, values: Floats, near: int, stride: int, period: int | None) -> "Table":
+        widths = np.where(np.arange(len(values)) < near, 1, stride)
+        first, second = (np.append(0, (widths * part).cumsum()) for part in (values, values**2))
+        return cls(values, near, stride, period, (first, second))
+
+    def _places(self, frequencies: Ints) -> tuple[Ints, Ints]:
+        """The entry for each frequency from 0 up, and how far past its start that is."""
+        coarse = self.near + (frequencies - self.near) // self.stride
+        places = np.minimum(
+            np.where(frequencies < self.near, frequencies, coarse), len(self.values) - 1
+        )
+        return places, frequencies - places - np.maximum(places - self.near, 0) * (self.stride - 1)
+
+    def at(self, frequencies: Ints) -> Floats:
+        if self.period:
+            frequencies = (frequencies + self.period // 2) % self.period - self.period // 2
+        return self.values.take(self._places(np.abs(frequencies))[0])
+
+    def sums(self, starts: Ints, count: int) -> list[Floats]:
+        """Bounds on the sums of H and of its square, over `count` frequencies from each start."""
+        ends, half = np.array([starts, starts + count]), (self.period or 0) // 2
+        turns = (ends + half) // self.period if self.period else np.zeros((2, 1), dtype=np.int64)
+        ends -= turns * (self.period or 0)
+        # The frequencies from −k to −1 stand for those from 1 to k.
+        is_below = ends < 0
+        places, rests = self._places(np.where(is_below, 1 - ends, ends))
+        halves, half_rests = self._places(np.array([half + 1, (self.period or 0) - half]))
+        values, found = self.values.take(places), []
+        for power, running in enumerate(self.running, start=1):
+            first = self.values[0] ** power
+            whole = (
+                float((running[halves] + half_rests * self.values[halves] ** power).sum()) - first
+            )
+            before = running.take(places) + rests * values**power
+            before = np.where(is_below, first - before, before)
+            rounding = 4 * (count + 8) * ROUNDING * running[-1]
+            found.append(
+                (before[1] - before[0] + whole * (turns[1] - turns[0])) * (1 + 1e-6) + rounding
+            )
+        return found
+
+
+def size_chance(tilt: JointTilt) -> float:
+    """A bound on φ(0), the chance of the right sizes."""
+    totals = np.array([weights.sum() for weights in Envelope.blended(tilt, 1, 1).weights])
+    return min(1.01 * float(_bessel_factor(totals).prod()), 1.0)
+
+
+def _sum_of_squares(scores: Floats, weights: Floats) -> float:
+    return float(weights @ (scores - weights @ scores / weights.sum()) ** 2) + 1e-300
+
+
+def _some(phases: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Some of the scores, which decay less than all do. Neighbours would decay slowly, so they are
+    picked at random, by weight."""
+    luck = 1 - np.random.default_rng(0).random(len(weights))
+    picks = np.argsort(-weights / luck, kind="stable")
+    picks = picks[:_SOME_LEVELS]
+    return phases[picks], weights[picks]
+
+
+def _periodic_decays(scores: Floats, weights: Floats, period: int) -> Floats:
+    """W − |S| up to half the period."""
+    moduli = np.abs(np.fft.rfft(np.bincount(scores.astype(np.int64) % period, weights, period)))
+    return np.asarray(weights.sum() - moduli)
+
+
+def _decays(phases: Floats, weights: Floats, length: int) -> Floats:
+    """W − |S| at each multiple of the phases, as a product of coarse and fine multiples."""
+    side = math.isqrt(length - 1) + 1
+    fine = np.exp(1j * np.outer(phases, np.arange(side)))
+    coarse = weights * np.exp(1j * np.outer(side * np.arange(side), phases))
+    margin = 1e-14 * length * float(np.abs(phases).max())
+    decays: Floats = weights.sum() * (1 - margin) - np.abs(coarse @ fine).ravel()[:length]
+    return decays
+
+
+def _factors(weights: Floats, decays: Floats) -> Floats:
+    """H = e^(−W)·I₀(1.5|S|)^(2/3), which falls as the decay rises."""
+    total = float(weights.sum())
+    steps = np.arange(int(min(total, _MOST_DECAY) * _STEPS) + 1) / _STEPS
+    table = np.minimum(np.exp(1e-8 * total - steps) * _bessel_factor(total - steps), 1)
+    return table.take((decays * _STEPS).astype(np.int64), mode="clip")
+
+
+def _bessel_factor(moduli: Floats) -> Floats:
+    """(e^(−x)·I₀(x))^(2/3) at x = 1.5|S|, from above: √x·e^(−x)·I₀(x) falls past x = 1."""
+    near = np.minimum(1.5 * moduli, 100)
+    factors: Floats = np.exp(-near) * np.i0(near) * np.sqrt(100 / np.maximum(1.5 * moduli, 100))
+    return factors ** (2 / 3)

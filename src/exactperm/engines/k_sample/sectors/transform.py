@@ -1,0 +1,78 @@
+"""The characteristic function φ of two totals under a tilt."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactperm.arrays import Array, Floats, Ints
+from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
+from exactperm.engines.k_sample.sectors.envelope import size_chance
+from exactperm.lazy import cached_property
+
+_FACTOR_SECONDS = 9e-10
+_LEVEL_SECONDS = 4e-8
+_ANGLE_SECONDS = 6e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """φ to within `error`, rounding aside, as the mean over a grid of angles u for the sizes.
+
+    Half of the error is for the angles that are left out, and half for the sizes that alias.
+    """
+
+    tilt: JointTilt
+    error: float
+
+    @cached_property
+    def _grids(self) -> list[Floats]:
+        grids, most = [], int(self.tilt.factors.times.sum()) + 1
+        for axis, size in enumerate(self.tilt.factors.sizes.astype(int).tolist()):
+            points = min(self.tilt.size_reach(axis, self.error / 8), most)
+            turns = np.outer(np.arange(points), [1, -size]) % points
+            grids.append(np.exp(2j * math.pi / points * turns).view(float))
+        return grids
+
+    @cached_property
+    def _program(self) -> Ints:
+        ties = self.tilt.factors.times
+        bits = range(int(ties.max()).bit_length() - 1, -1, -1)
+        return np.concatenate([np.append(-1, np.flatnonzero(ties >> bit & 1)) for bit in bits])[1:]
+
+    @cached_property
+    def _items(self) -> Floats:
+        factors = self.tilt.factors
+        return np.column_stack([factors.scores, factors.times, self.tilt.chances])
+
+    @property
+    def _cutoff(self) -> float:
+        return 1e-8 * float(self.tilt.factors.times.sum()) - math.log(self.error / 2)
+
+    @cached_property
+    def seconds(self) -> float:
+        """The price of one frequency."""
+        first, second = map(len, self._grids)
+        chance = math.exp(self.tilt.log_size_chance)
+        kept = first * second * min(1, self._cutoff * chance * (0.7 + 60 * chance))
+        products = (kept + 8) * len(self._program) * _FACTOR_SECONDS
+        return products + (kept + first) * _ANGLE_SECONDS + len(self._items) * _LEVEL_SECONDS
+
+    def values(self, angles: Floats) -> tuple[Array, Floats]:
+        """φ at each row θ, with a bound on its error."""
+        from exactperm.kernels.k_sample_sectors import LANES, characteristic_of_three
+
+        (first, second), items, factors = self._grids, self._items, self.tilt.factors
+        scratch = np.empty((len(items), 4)), np.zeros((8, LANES))
+        found, points = np.zeros((len(angles), 2)), len(first) * len(second)
+        arguments = np.ascontiguousarray(angles), items, self._program, first, second
+        characteristic_of_three(*arguments, self._cutoff, *scratch, found)
+        phases = np.abs(angles).sum(axis=1) * float(factors.times @ np.abs(factors.scores))
+        roundings = self.tilt.chance_error + ROUNDING * (64 * factors.times.sum() + 8 * phases)
+        # All the factors but one are at most e^(1/2 − decay), whose mean is bounded as φ(0) is.
+        errors = self.error + 2 * (roundings + ROUNDING * points) * self._size_chance
+        return found.view(complex)[:, 0] / points, errors
+
+    @cached_property
+    def _size_chance(self) -> float:
+        return size_chance(self.tilt)

@@ -1,0 +1,168 @@
+"""The sectors' bounds against exact counts, and each of their inequalities on its own."""
+
+import math
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import exactperm as ep
+from exactperm.engines.k_sample import rounded, sectors
+from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
+from exactperm.engines.k_sample.sectors import planning, polygon
+from exactperm.engines.k_sample.sectors.covering import cover
+from exactperm.engines.k_sample.sectors.disc import Disc
+from exactperm.engines.k_sample.sectors.envelope import Envelope, size_chance
+from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum
+from exactperm.engines.k_sample.sectors.series import Goal
+from exactperm.engines.k_sample.sectors.transform import Transform
+from exactperm.engines.planner import Request
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
+from tests.engines.k_sample import twins
+from tests.engines.k_sample.test_fourier import assert_holds, problem_of, shifted
+
+
+def bounds(problem, at=None, **options):
+    return sectors.bounds(problem.measure.question(at), Request(**options), 0.1, Runner())
+
+
+def sector_of(sizes, name, shift, digits):
+    disc = Disc(problem_of(shifted(sizes, shift, digits), name).measure.question(None))
+    return cover(disc, 1e-3).sectors[0]
+
+
+@pytest.mark.parametrize("sizes", [(3, 3, 3), (2, 3, 4), (2, 2, 5), (1, 4, 4)])
+def test_values_throughout_a_small_law(sizes):
+    groups = twins.split([0, 1, 1, 2, 4, 4, 5, 7, 3], sizes)
+    null, problem = twins.sample_null(twins.quadratic, groups), problem_of(groups, "mean")
+    for value in sorted(null)[: 0 : -(len(null) // 3)]:
+        upper = bounds(problem, float(value), rtol=1e-6).upper
+        truth = twins.share(null, lambda other, value=value: other >= value)
+        strict = truth - Fraction(null[value], null.total())
+        assert upper.inclusive.low <= truth <= upper.inclusive.high <= truth * (1 + 1e-6)
+        assert upper.strict.low <= strict <= upper.strict.high <= strict + truth * 1e-6
+
+
+@pytest.mark.parametrize(
+    ("sizes", "name", "shift", "digits"),
+    [((16, 16, 16), "wilcoxon", 0.7, 9), ((12, 15, 17), "mean", 3, 0), ((22,) * 3, "median", 2, 9)],
+)
+def test_the_lattice_against_the_exact_engines(sizes, name, shift, digits):
+    problem = problem_of(shifted(sizes, shift, digits), name)
+    assert_holds(bounds(problem), problem.shortcut(Request("exact"), Runner()), 1e-3)
+
+
+def test_groups_that_do_not_overlap():
+    result = ep.k_sample(twins.split(list(range(180)), (60,) * 3))
+    truth = Fraction(6 * math.factorial(60) ** 3, math.factorial(180))
+    assert result.engine == sectors.ENGINE
+    assert result.bounds[0] <= truth <= result.bounds[1] <= truth * (1 + 1e-3)
+
+
+@pytest.mark.parametrize(("sizes", "shift"), [((120, 120, 120), 1), ((100, 100, 130), 0.3)])
+def test_noise_and_polygons_hold_the_answer_on_the_lattice(sizes, shift, monkeypatch):
+    problem = problem_of(shifted(sizes, shift, 1), "wilcoxon")
+    sharp = bounds(problem, rtol=1e-4)
+    monkeypatch.setattr(planning, "is_listable", lambda _: False)
+    assert_holds(bounds(problem, rtol=0.02), sharp, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "name", "shift"), [((50, 60, 70), "savage", 0.4), ((150,) * 3, "klotz", 0.3)]
+)
+def test_auto_gives_bounds_that_a_sample_agrees_with(sizes, name, shift):
+    groups = shifted(sizes, shift, 9)
+    result = ep.k_sample(groups, name)
+    sample = ep.k_sample(groups, name, method="monte-carlo", n_resamples=9999, rng=1)
+    low, high = result.bounds
+    assert (result.engine, result.guarantee) == (sectors.ENGINE, "bounded")
+    assert high - low <= 1e-3 * high
+    assert sample.bounds[0] <= result.pvalue <= sample.bounds[1]
+
+
+def test_a_rough_law_is_declined():
+    with pytest.raises(TooLargeError):
+        bounds(problem_of(shifted((7,) * 3, 1, 9), "savage"))
+
+
+@pytest.mark.parametrize(("sizes", "shift"), [((5, 5, 5), 1), ((3, 5, 6), 2)])
+def test_rounded_scores_hold_the_exact_answer(sizes, shift):
+    problem = problem_of(shifted(sizes, shift, 9), "savage")
+    count = rounded.RoundedCount.of(problem.measure.question(None), Request(seconds=0.02), 2**30)
+    assert_holds(count.bounds(Runner()), problem.shortcut(Request("exact"), Runner()), 0.1)
+
+
+def tilt_of(scores, sizes, rate):
+    factors = Factors.of_items(*np.unique(np.array(scores, float), return_counts=True), sizes)
+    return JointTilt(factors, factors.neutral() + rate * np.array([1, -0.5, -2, 1]))
+
+
+@pytest.mark.parametrize(("blend", "radius", "rate"), [(1, 1, 0), (0.4, 1, 0.3), (0.6, 2.5, 0.3)])
+def test_the_transform_and_its_envelope(blend, radius, rate):
+    scores, sizes, period = [0, 1, 1, 3, 4, 4, 4, 9, 11], (1, 3, 5), 20
+    tilt = tilt_of(scores, sizes, rate)
+    totals = np.array([[sum(g) for g in groups[:2]] for groups in twins.assignments(scores, sizes)])
+    law = np.exp(totals @ tilt.rates - tilt.log_scale) / len(totals)
+    frequencies = np.array(list(product(range(period), repeat=2)))
+    truth = np.exp(2j * math.pi / period * (frequencies @ totals.T)) @ law
+    for error in (1e-2, 1e-12):
+        values, errors = Transform(tilt, error).values(2 * math.pi / period * frequencies)
+        assert (np.abs(values - truth) <= errors).all()
+        assert errors.max() < error + 1e-11
+    envelope, (first, second) = Envelope.blended(tilt, blend, radius), frequencies.T
+    tables = envelope.periodic(period)
+    bound = envelope.scale * tables[0][first] * tables[1][second] * tables[2][first - second]
+    assert (np.abs(truth) <= bound).all()
+    assert law.sum() <= size_chance(tilt)
+
+
+@pytest.mark.parametrize(("levels", "is_periodic"), list(product([5, 700], [False, True])))
+def test_coarse_tables_and_their_sums_lie_over_the_envelope(levels, is_periodic):
+    rng, period = np.random.default_rng(levels), 15 * 2**11
+    scores = rng.choice(3 * rng.choice(400, levels), 900)
+    envelope = Envelope.of(tilt_of(scores, (300,) * 3, 1e-3))
+    table = envelope.tables(2 * math.pi / period, period, period if is_periodic else None)[0]
+    assert (table.stride > 1) == (levels > 5)
+    frequencies = np.arange(-2 * period, 2 * period)
+    truth, entries = envelope.periodic(period)[0][frequencies % period], table.at(frequencies)
+    assert (truth <= entries * 1.04).all()  # The decays are rounded to steps.
+    for count in (2, 37, 4096, 2 * period):
+        starts = rng.choice(len(frequencies) - count, 50)
+        for power, sums in enumerate(table.sums(frequencies[starts], count), start=1):
+            added = [(entries[at : at + count] ** power).sum() for at in starts]
+            assert (added <= sums).all()
+            assert sums == pytest.approx(added, rel=1e-5, abs=1e-9)
+
+
+@pytest.mark.parametrize(("sizes", "shift"), [((30, 30, 30), 0.5), ((20, 30, 45), 2)])
+def test_no_coefficient_passes_the_bound_of_its_box(sizes, shift):
+    sector = sector_of(sizes, "savage", shift, 9)
+    noise = polygon.Noise.of(sector.disc, 1e-2, math.hypot(*sector.rates))
+    series, rng = polygon.PolygonSum(sector, noise, Goal(0, 1e-30, 0, 0)), np.random.default_rng(0)
+    for side, reach in product((1, 16), (10, 300, 10_000)):
+        corners = rng.integers(-reach, reach, (2, 2000))
+        found, _ = series.coefficients((corners + rng.integers(side, size=corners.shape)).T)
+        assert (np.abs(found) <= series.greatest_coefficients(corners, side)).all()
+
+
+def test_lines_leave_out_no_more_than_they_say():
+    sector = sector_of((8, 9, 11), "wilcoxon", 1, 9)
+    sums = []
+    for seconds in (0, 100):
+        series = LatticeSum(sector, Goal(sector.log_guess, 1e-11, 10**6, seconds)).series()
+        values, _ = Transform(sector.tilt, 1e-14).values(series.frequencies * series.step)
+        terms = series.coefficients(np.arange(len(values)))[0] * values
+        assert (np.abs(terms) <= series.bounds + 1e-13).all()
+        sums.append((terms.real.sum(axis=1), series.error))
+    (few, error), (every, least) = sums
+    assert least < error / 100
+    assert np.abs(few - every).max() <= error + least
+
+
+@pytest.mark.parametrize("radius", [110, 1000])
+def test_the_noise_seldom_crosses_the_band(radius):
+    inside, outside = stats.ncx2.cdf([(radius - 1) ** 2, (radius + 1) ** 2], 2, radius**2)
+    assert max(inside, 1 - outside) < polygon.OVERSHOOT * (outside - inside)
