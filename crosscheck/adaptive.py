@@ -18,7 +18,7 @@ import numpy as np
 
 import exactperm as ep
 
-PROBLEMS_A_FAMILY = 170
+PROBLEMS_A_FAMILY = 155
 LEAST_COVERAGE = 0.98
 DEEPEST = 1e-62
 ONE_THREAD = ep.Execution(workers=1)
@@ -39,9 +39,14 @@ def between(rng, low, high):
     return round(math.exp(rng.uniform(math.log(low), math.log(high))))
 
 
+def many(rng, low, high):
+    """A size. It is often near the greatest, as only large samples have very far tails."""
+    return between(rng, pick(rng, low, low, 0.8 * high), high)
+
+
 def effect(rng, size):
     """A shift in standard deviations: from none to a full separation, but mostly a modest z."""
-    z = pick(rng, rng.uniform(0, 4), rng.uniform(3, 8), rng.uniform(3, 8), rng.uniform(6, 30))
+    z = pick(rng, rng.uniform(0, 4), rng.uniform(3, 8), rng.uniform(3, 8), rng.uniform(6, 40))
     return 2 * z / math.sqrt(size)
 
 
@@ -64,7 +69,7 @@ def groups(rng, sizes, means, **options):
 
 def two_groups(rng, least, most, **options):
     """Two samples, and a side for which they are evidence."""
-    sizes = [between(rng, least, most), between(rng, least, most)]
+    sizes = [many(rng, least, most), many(rng, least, most)]
     shift = effect(rng, 4 / (1 / sizes[0] + 1 / sizes[1]))
     side = pick(rng, *SIDES)
     return groups(rng, sizes, [direction(rng, side) * shift, 0], **options), side
@@ -89,7 +94,7 @@ def stratified_sums(rng):
 
 
 def pairs(rng):
-    size, side = between(rng, 22, 220), pick(rng, *SIDES)
+    size, side = many(rng, 22, 260), pick(rng, *SIDES)
     gaps = rng.standard_t(4, size) + direction(rng, side) * effect(rng, size) * 0.7
     name = pick(rng, "wilcoxon", "sign", "mean")
     return partial(ep.paired, gaps.round(pick(rng, 0, 1, 2)), statistic=name, **side)
@@ -109,8 +114,8 @@ def omnibus(rng):
     name = pick(
         rng, "kolmogorov-smirnov", "cramer-von-mises", "anderson-darling", "lepage", "cucconi"
     )
-    most = 60 if name == "kolmogorov-smirnov" else 22
-    sizes = [between(rng, 9, most), between(rng, 9, most)]
+    most = 120 if name == "kolmogorov-smirnov" else 22
+    sizes = [many(rng, 9, most), many(rng, 9, most)]
     spread = pick(rng, 1, 1, 5, 1 / 5)
     x = rng.normal(effect(rng, sum(sizes)) * rng.uniform(-1, 1), spread, sizes[0])
     pooled = measured(rng, np.concatenate([x, rng.normal(size=sizes[1])]))
@@ -130,9 +135,20 @@ def k_samples(rng):
     return partial(ep.k_sample, samples, pick(rng, "wilcoxon", "mean"))
 
 
+def three_groups(rng):
+    """Large enough that the tail is a ring, of which skewed scores favour a part."""
+    sizes, name = (
+        [many(rng, 15, 100) for _ in range(3)],
+        pick(rng, "wilcoxon", "mood", "median", "mean"),
+    )
+    means = rng.normal(size=3) * effect(rng, sum(sizes)) * 0.7
+    kinds = ("ratings",) if name == "mean" else ("plain", "ratings", "zeros")
+    return partial(ep.k_sample, groups(rng, sizes, means, kinds=kinds), name)
+
+
 def trends(rng):
     k, side = between(rng, 3, 6), pick(rng, *SIDES)
-    sizes = [between(rng, 4, 30) for _ in range(k)]
+    sizes = [many(rng, 4, 30) for _ in range(k)]
     means = np.linspace(0, 1.5, k) * direction(rng, side) * effect(rng, sum(sizes))
     values = rng.normal(size=sum(sizes)) + np.repeat(means, sizes)
     values = measured(rng, values, ("ratings",)) if k == 3 else values
@@ -142,7 +158,7 @@ def trends(rng):
 def blocks(rng):
     name = pick(rng, "friedman", "friedman", "page")
     k = pick(rng, 3, 4) if name == "friedman" else between(rng, 3, 7)
-    size, side = between(rng, 10, 80 if k == 3 else 25), pick(rng, *SIDES) if name == "page" else {}
+    size, side = many(rng, 10, 90 if k == 3 else 25), pick(rng, *SIDES) if name == "page" else {}
     means = np.linspace(0, 1.5, k) * direction(rng, side) if name == "page" else rng.normal(size=k)
     table = rng.normal(size=(size, k)) + means * effect(rng, size * k)
     return partial(ep.blocks, measured(rng, table), name, **side)
@@ -150,7 +166,7 @@ def blocks(rng):
 
 def correlations(rng):
     name, is_tied = pick(rng, "spearman", "kendall", "pearson"), rng.random() < 0.5
-    size = between(rng, 20, 90) if is_tied or name == "kendall" else between(rng, 10, 15)
+    size = many(rng, 20, 90) if is_tied or name == "kendall" else between(rng, 10, 15)
     side, x = pick(rng, *SIDES), rng.normal(size=size)
     y = rng.normal(size=size) + x * direction(rng, side) * effect(rng, size)
     if is_tied:
@@ -198,6 +214,7 @@ FAMILIES = (
     medians,
     omnibus,
     k_samples,
+    three_groups,
     trends,
     blocks,
     correlations,
@@ -250,8 +267,8 @@ def trials(family, seed, deepest=DEEPEST):
 
 
 def main(seed=0, problems=PROBLEMS_A_FAMILY, *names):
-    print("| family | problems | by splitting | least p | hold the truth ", end="")
-    print("| worst miss, in widths | too wide | CPU seconds |\n|---" + "|--:" * 7 + "|")
+    print("| family | problems | by tilting | by splitting | least p | hold the truth ", end="")
+    print("| worst miss, in widths | too wide | CPU seconds |\n|---" + "|--:" * 8 + "|")
     is_honest = True
     for family in (family for family in FAMILIES if family.__name__ in names or not names):
         done = list(islice(trials(family, int(seed)), int(problems)))
@@ -260,7 +277,8 @@ def main(seed=0, problems=PROBLEMS_A_FAMILY, *names):
         cells = (
             family.__name__.replace("_", " "),
             len(done),
-            sum(trial.engine != "sampling" for trial in done),
+            sum(trial.engine == "importance-sampling" for trial in done),
+            sum(trial.engine == "multilevel-splitting" for trial in done),
             f"{min(trial.truth for trial in done):.0e}",
             f"{held:.1%}",
             f"{worst:.2f}",

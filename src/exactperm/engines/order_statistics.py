@@ -72,10 +72,14 @@ class MiddleValues:
 
         return Offer(ENGINE, "exact", seconds, (pairs + m + n) * _TERM_BYTES, run)
 
+    @property
+    def centre(self) -> Fraction:
+        m, n = self.layout.sizes
+        return self._mean_of_middles(m) - self._mean_of_middles(n)
+
     def _distant(self, counter: "_PlaceCounter", lower: Tail, upper: Tail) -> Tail:
         """The mirror image has twice the margin, as the centre is made of rounded values too."""
-        (m, n), (sure, possible) = self.layout.sizes, self.margins
-        centre = self._mean_of_middles(m) - self._mean_of_middles(n)
+        (sure, possible), centre = self.margins, self.centre
         if abs(self.observed - centre) <= sure:
             return Tail(ALWAYS, lower.strict + upper.strict)
         beyond = counter.tails(2 * centre - self.observed, (sure, 4 * possible))

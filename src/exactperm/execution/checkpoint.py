@@ -41,6 +41,10 @@ class Checkpoint:
     def plain_sampling(self) -> bool:
         return self._saved.auto_sampling == "plain"
 
+    @property
+    def untilted_sampling(self) -> bool:
+        return self._saved.auto_sampling == "adaptive"
+
     def remember(self, name: str, value: T) -> T:
         if name not in self._saved.remembered:
             self._saved.remembered[name] = value

@@ -83,6 +83,11 @@ class Runner:
         return self.execution.max_memory
 
     @property
+    def untilted_sampling(self) -> bool:
+        """Whether the call resumes adaptive sampling that a release without tilts began."""
+        return bool(self._checkpoint and self._checkpoint.untilted_sampling)
+
+    @property
     def is_watched(self) -> bool:
         """Whether a checkpoint, a cluster or a display of progress is to see the work."""
         return bool(self._checkpoint or self.execution.progress or self.execution.client)

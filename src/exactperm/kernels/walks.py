@@ -1,12 +1,12 @@
 """Random walks by exchanges that keep a statistic at or above a level (Metropolis et al. 1953).
 
-A chain is a row of `orders`, and `moves[chain, step]` is a proposed exchange: two places, or two
-observations written as ~index. Proposals do not depend on the state and each undoes itself, so the
-uniform law on the arrangements above the level is stationary.
+`moves.py` says what a chain and a move are. Every `walk_*` kernel leaves `orders` alone, and works
+on a copy of each row in `order`, whose inverse is `where`. It writes sign × the statistic to
+`starts[chain]`, and after each step to `trace[chain, step]`. It rewrites each move as the two
+places that it exchanged, or as (0, 0) if it was refused.
 
-Every `walk_*` kernel leaves `orders` alone. It writes sign × the statistic to `starts[chain]`, and
-after each step to `trace[chain, step]`, and rewrites each move as the two places that it exchanged,
-or as (0, 0) if it was refused.
+The few lines that read and make a move are in each kernel, since Numba counts references to the
+arrays of a call, which would slow a step by a third.
 """
 
 import math
@@ -14,113 +14,18 @@ import math
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
-from exactperm.kernels.jit import kernel
-from exactperm.kernels.sampling import _GOLDEN, _below, _mixed
+from exactperm.kernels.jit import kernel, shared
 
 _u = np.uint64
-_HALF, _LOW_HALF = _u(32), _u(2**32 - 1)
 # Stands in for a sum of squares of 0.
 _TINY = 1e-200
-_PLENTY = 8192
 
 
-@kernel
-def draw(places: Ints, ends: Ints, kept: Ints, seed: int, orders: Ints) -> None:
-    """Fill `orders` with independent uniform arrangements, by Fisher and Yates's shuffle.
-
-    Stratum s has `places[ends[s - 1]:ends[s]]`. Its last `kept[s]` are of one group, and take what
-    is left. Cost: O(N) a row. Limit: N < 2²⁶.
-    """
-    stream = _mixed(_u(seed))
-    for row in range(len(orders)):
-        for place in range(len(places)):
-            orders[row, place] = place
-        start = 0
-        for stratum in range(len(ends)):
-            end = ends[stratum]
-            for slot in range(start, end - kept[stratum]):
-                stream += _GOLDEN
-                a, b = _u(places[_u(slot)]), _u(places[_u(slot + _below(stream, end - slot))])
-                orders[row, a], orders[row, b] = orders[row, b], orders[row, a]
-            start = end
-
-
-@kernel
-def propose(places: Ints, movers: Array, pairs: Array, seed: int, moves: Array) -> None:
-    """Fill `moves` with exchanges between two groups of one stratum.
-
-    A row of `movers` is a place, its stratum's first slot in `places`, how many of the stratum's
-    slots are of other groups, and its own group's first slot and size. If there are `pairs` of
-    observations, three moves in four are one of those. Once there are plenty of moves, a chain
-    takes a random run of the earlier ones. Cost: O(1) a move.
-    """
-    stream, length, flat = _mixed(_u(seed)), moves.shape[1], moves.reshape(-1)
-    fresh = min(len(moves), 8 + (_PLENTY + 4 * len(places)) // length)
-    for move in range(_u(fresh * length)):
-        stream += _GOLDEN
-        word, at = _mixed(stream), _u(2) * move
-        if len(pairs) and word & _u(3):
-            pair = ((word >> _HALF) * _u(len(pairs))) >> _HALF
-            flat[at], flat[at + _u(1)] = pairs[pair, 0], pairs[pair, 1]
-            continue
-        mover = ((word >> _HALF) * _u(len(movers))) >> _HALF
-        slot = _u(movers[mover, 1]) + (((word & _LOW_HALF) * _u(movers[mover, 2])) >> _HALF)
-        slot += _u(slot >= _u(movers[mover, 3])) * _u(movers[mover, 4])
-        flat[at], flat[at + _u(1)] = movers[mover, 0], places[slot]
-    for chain in range(fresh, len(moves)):
-        stream += _GOLDEN
-        source, target = _u(2 * _below(stream, (fresh - 1) * length)), _u(2 * chain * length)
-        for each in range(_u(2 * length)):
-            flat[target + each] = flat[source + each]
-
-
-@kernel
-def replay(
-    orders: Ints, moves: Array, chains: Ints, stops: Ints, renames: bool, picked: Ints
-) -> None:
-    """Row i of `picked` becomes chain `chains[i]` after its first `stops[i]` moves.
-
-    The picks must ascend. If it `renames`, the moves are rewritten as pairs of observations.
-    Cost: O(N) a pick and O(1) a move.
-    """
-    done = 0
-    for row in range(len(picked)):
-        chain = chains[row]
-        if row and chain == chains[row - 1]:
-            for place in range(picked.shape[1]):
-                picked[row, place] = picked[row - 1, place]
-        else:
-            done = 0
-            for place in range(picked.shape[1]):
-                picked[row, place] = orders[chain, place]
-        for move in range(done, stops[row]):
-            a, b = _u(moves[chain, _u(move), 0]), _u(moves[chain, _u(move), 1])
-            first, second = picked[row, a], picked[row, b]
-            picked[row, a], picked[row, b] = second, first
-            if renames:
-                moves[chain, _u(move), 0], moves[chain, _u(move), 1] = ~first, ~second
-        done = stops[row]
-
-
-@kernel
-def exchange(orders: Ints, where: Ints, moves: Array, first: int, stop: int, back: Array) -> None:
-    """Make each chain's moves first … stop − 1, for a statistic that is evaluated elsewhere.
-
-    If `back` has a flag for each chain, the flagged chains undo those moves instead, as refused.
-    `where` is the inverse of `orders`, and stays so. Cost: O(1) a move.
-    """
-    for chain in range(len(orders)):
-        if len(back) and not back[chain]:
-            continue
-        for count in range(stop - first):
-            move = stop - 1 - count if len(back) else first + count
-            a, b = moves[chain, move, 0], moves[chain, move, 1]
-            if a < 0:
-                a, b = where[chain, ~a], where[chain, ~b]
-            i, j = orders[chain, a], orders[chain, b]
-            orders[chain, a], orders[chain, b] = j, i
-            where[chain, i], where[chain, j] = b, a
-            moves[chain, move, 0], moves[chain, move, 1] = (0, 0) if len(back) else (a, b)
+@shared
+def _begin(orders: Ints, chain: int, order: Array, where: Array) -> None:
+    for place in range(len(order)):
+        order[place] = orders[chain, place]
+        where[_u(orders[chain, place])] = place
 
 
 @kernel
@@ -131,43 +36,41 @@ def walk_totals(
     level: float,
     starts: Floats,
     trace: Floats,
+    order: Array,
+    where: Array,
     groups: Array,
     scores: Floats,
     weights: Floats,
+    slopes: Floats,
 ) -> None:
     """Σ (u T + w T²) over the groups' totals T of the scores, where (u, w) is a row of `weights`.
 
-    `slopes` holds each group's u + 2 w T. Cost: O(N) a chain and O(1) a step.
+    `slopes` is to hold each group's u + 2 w T. Cost: O(N) a chain and O(1) a step.
     """
-    size = len(scores)
-    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    slopes, curves = np.empty(len(weights)), np.empty(len(weights))
     for chain in range(len(orders)):
+        _begin(orders, chain, order, where)
         value = total = 0.0
-        for place in range(size):
-            item, g = _u(orders[chain, place]), _u(groups[place])
-            order[place], where[item] = item, place
-            total += scores[item]
-            if place + 1 == size or groups[place + 1] != groups[place]:
-                u, w = sign * weights[g, 0], sign * weights[g, 1]
-                slopes[g], curves[g] = u + 2 * w * total, w
-                value, total = value + total * (u + w * total), 0.0
-        starts[chain] = value
+        for place in range(len(order)):
+            g = _u(groups[place])
+            total += scores[_u(order[place])]
+            if place + 1 == len(order) or groups[place + 1] != groups[place]:
+                slopes[g] = weights[g, 0] + 2 * weights[g, 1] * total
+                value, total = value + total * (weights[g, 0] + weights[g, 1] * total), 0.0
+        starts[chain] = sign * value
         for step in range(moves.shape[1]):
-            first, second = moves[chain, step, 0], moves[chain, step, 1]
-            if first < 0:
-                first, second = where[_u(~first)], where[_u(~second)]
-            a, b = _u(first), _u(second)
+            i, j = moves[chain, step, 0], moves[chain, step, 1]
+            a, b = (_u(where[_u(~i)]), _u(where[_u(~j)])) if i < 0 else (_u(i), _u(j))
             g, h, given, taken = _u(groups[a]), _u(groups[b]), _u(order[a]), _u(order[b])
             gain = scores[taken] - scores[given] if g != h else 0.0
-            new = value + gain * (slopes[g] - slopes[h] + gain * (curves[g] + curves[h]))
-            if new >= level:
-                value, order[a], order[b], where[given], where[taken] = new, taken, given, b, a
-                slopes[g] += 2 * curves[g] * gain
-                slopes[h] -= 2 * curves[h] * gain
+            change = gain * (slopes[g] - slopes[h] + gain * (weights[g, 1] + weights[h, 1]))
+            if sign * (value + change) >= level:
+                value += change
+                slopes[g] += 2 * weights[g, 1] * gain
+                slopes[h] -= 2 * weights[h, 1] * gain
+                order[a], order[b], where[given], where[taken] = taken, given, b, a
             else:
                 a = b = _u(0)
-            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
+            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, sign * value
 
 
 @kernel
@@ -178,51 +81,47 @@ def walk_sums(
     level: float,
     starts: Floats,
     trace: Floats,
+    order: Array,
+    where: Array,
     groups: Array,
     scores: Floats,
     weights: Floats,
     is_ratio: bool,
+    sums: Floats,
 ) -> None:
-    """Σ S[j]² over the sums S[j] = Σ weights[group, j] × scores[observation, j].
+    """Σ S[k]² over the `sums` S[k] = Σ weights[group, k] × scores[observation, k].
 
     If it `is_ratio`, S[0] / √S[1]. Cost: O(N) a chain and O(1) a step, for each sum.
     """
-    size, columns = scores.shape
-    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    sums, tried = np.empty(columns), np.empty(columns)
     for chain in range(len(orders)):
-        for place in range(size):
-            order[place] = orders[chain, place]
-            where[_u(orders[chain, place])] = place
-        value = 0.0
-        for j in range(columns):
+        _begin(orders, chain, order, where)
+        value, now = 0.0, _u(0)
+        for k in range(scores.shape[1]):
             total = 0.0
-            for place in range(size):
-                total += weights[_u(groups[place]), j] * scores[_u(order[place]), j]
-            sums[j] = total
+            for place in range(len(order)):
+                total += weights[_u(groups[place]), k] * scores[_u(order[place]), k]
+            sums[now, k] = total
             value += total * total
         if is_ratio:
-            value = sums[0] / math.sqrt(max(sums[1], _TINY))
-        starts[chain] = sign * value
+            value = sums[now, 0] / math.sqrt(max(sums[now, 1], _TINY))
+        starts[chain] = value = sign * value
         for step in range(moves.shape[1]):
-            first, second = moves[chain, step, 0], moves[chain, step, 1]
-            if first < 0:
-                first, second = where[_u(~first)], where[_u(~second)]
-            a, b, new = _u(first), _u(second), 0.0
+            i, j = moves[chain, step, 0], moves[chain, step, 1]
+            a, b = (_u(where[_u(~i)]), _u(where[_u(~j)])) if i < 0 else (_u(i), _u(j))
             g, h, given, taken = _u(groups[a]), _u(groups[b]), _u(order[a]), _u(order[b])
-            for j in range(columns):
-                gain = (weights[g, j] - weights[h, j]) * (scores[taken, j] - scores[given, j])
-                tried[j] = total = sums[j] + gain
+            new, tried = 0.0, now ^ _u(1)
+            for k in range(scores.shape[1]):
+                gain = (weights[g, k] - weights[h, k]) * (scores[taken, k] - scores[given, k])
+                sums[tried, k] = total = sums[now, k] + gain
                 new += total * total
             if is_ratio:
-                new = tried[0] / math.sqrt(max(tried[1], _TINY))
+                new = sums[tried, 0] / math.sqrt(max(sums[tried, 1], _TINY))
             if sign * new >= level:
-                value, order[a], order[b], where[given], where[taken] = new, taken, given, b, a
-                for j in range(columns):
-                    sums[j] = tried[j]
+                value, now = sign * new, tried
+                order[a], order[b], where[given], where[taken] = taken, given, b, a
             else:
                 a = b = _u(0)
-            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, sign * value
+            moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
 
 
 @kernel
@@ -233,74 +132,41 @@ def walk_concordance(
     level: float,
     starts: Floats,
     trace: Floats,
+    order: Array,
+    where: Array,
     levels: Ints,
     runs: Ints,
+    ys: Array,
 ) -> None:
     """Kendall's S between x, which stays with the places, and the observations' `levels`.
 
-    `runs[place]` is the place's slot in the order of x, and the ends of its run of equal x. An
-    exchange changes only the pairs with a value between its two in both orders. A start that is not
-    NaN is trusted; the others are counted with a Fenwick tree in O(N log N). Cost: O(N) a step, in
-    vector instructions.
+    `runs[place]` is the place's slot in the order of x, and the ends of its run of equal x; `ys` is
+    to hold the levels by slot. An exchange changes only the pairs with a value between its two in
+    both orders. The `starts` must be given. Cost: O(N) a step, in vector instructions.
     """
-    size = len(levels)
-    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    ys, run_start = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int64)
-    tree = np.empty(size + 1, dtype=np.int64)
-    for place in range(size):
-        run_start[runs[place, 0]] = runs[place, 1]
-
-    def between(start: int, stop: int, low: int, high: int) -> int:
-        """Twice the number of these slots' levels from low to high, with either end as a half."""
-        count, least, above = np.int32(0), np.uint32(low), np.uint32(low + 1)
-        span = np.uint32(high - low)
-        for slot in range(_u(start), _u(stop)):
-            y = np.uint32(ys[slot])
-            count = np.int32(count + (np.uint32(y - least) < span) + (np.uint32(y - above) < span))
-        return int(count)
-
     for chain in range(len(orders)):
-        for place in range(size):
-            order[place] = orders[chain, place]
-            where[_u(orders[chain, place])] = place
-            ys[_u(runs[place, 0])] = levels[_u(orders[chain, place])]
-        if math.isnan(starts[chain]):
-            for node in range(size + 1):
-                tree[node] = 0
-            total = entered = 0
-            for slot in range(size):
-                while entered < run_start[slot]:
-                    node = ys[entered] + 1
-                    while node <= size:
-                        tree[node] += 1
-                        node += node & -node
-                    entered += 1
-                total -= entered
-                for node in range(ys[slot], ys[slot] + 2):
-                    while node:
-                        total += tree[node]
-                        node &= node - 1
-            starts[chain] = sign * total
+        _begin(orders, chain, order, where)
+        for place in range(len(order)):
+            ys[_u(runs[place, 0])] = levels[_u(order[place])]
         value = starts[chain]
         for step in range(moves.shape[1]):
-            a, b = moves[chain, step, 0], moves[chain, step, 1]
-            if a < 0:
-                a, b = where[_u(~a)], where[_u(~b)]
+            i, j = moves[chain, step, 0], moves[chain, step, 1]
+            a, b = (_u(where[_u(~i)]), _u(where[_u(~j)])) if i < 0 else (_u(i), _u(j))
             if runs[a, 0] > runs[b, 0]:
                 a, b = b, a
-            u, v, change = ys[runs[a, 0]], ys[runs[b, 0]], 0
+            u, v, change = ys[_u(runs[a, 0])], ys[_u(runs[b, 0])], 0
             if u != v and runs[a, 1] != runs[b, 1]:
                 low, high = min(u, v), max(u, v)
-                change = between(runs[a, 1], runs[a, 2], low, high)
-                change += 2 * between(runs[a, 2], runs[b, 1], low, high)
-                change += between(runs[b, 1], runs[b, 2], low, high)
+                change = _between(ys, runs[a, 1], runs[a, 2], low, high)
+                change += 2 * _between(ys, runs[a, 2], runs[b, 1], low, high)
+                change += _between(ys, runs[b, 1], runs[b, 2], low, high)
             new = value + sign * (change if u > v else -change)
             if new >= level:
-                value, ys[runs[a, 0]], ys[runs[b, 0]] = new, v, u
-                given, taken = order[a], order[b]
+                value, ys[_u(runs[a, 0])], ys[_u(runs[b, 0])] = new, v, u
+                given, taken = _u(order[a]), _u(order[b])
                 order[a], order[b], where[given], where[taken] = taken, given, b, a
             else:
-                a = b = 0
+                a = b = _u(0)
             moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
 
 
@@ -312,11 +178,18 @@ def walk_pairs(
     level: float,
     starts: Floats,
     trace: Floats,
+    order: Array,
+    where: Array,
     groups: Array,
     levels: Ints,
     terms: Floats,
     weights: Floats,
     origins: Floats,
+    bits: int,
+    ramp: Floats,
+    counts: Floats,
+    below: Floats,
+    passed: Floats,
 ) -> None:
     """A statistic of the groups' distribution functions, as a sum over pairs of observations.
 
@@ -325,22 +198,12 @@ def walk_pairs(
     + Σ (D c² + E c³ + L c). The statistic is V; with two origins it is d / √V, where d is
     origins[1] plus the first group's total of R.
 
-    Each group's running totals of 1 and of K are kept within blocks of levels and over whole
-    blocks. Cost: O(N + groups × levels) a chain, O(1) a refused step, O(√levels) an accepted one.
+    `below` and `passed` are to hold each group's running totals of 1 and of K: in row 0 those
+    before each block of 2^bits levels, and in row 1 + b those within block b. `ramp` is a block of
+    0s and then 1s.
+    Cost: O(N + groups × levels) a chain, O(1) a refused step, O(√levels) an accepted one.
     """
-    size, count, bits, is_ratio = len(levels), len(terms), 1, len(origins) > 1
-    while 1 << 2 * bits < count:
-        bits += 1
-    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    width = 1 << bits
-    blocks = (count + width - 1) >> bits
-    counts = np.empty((len(weights), count))
-    # Row 0 has the totals before each block, and row 1 + b those within block b up to each level.
-    below = np.zeros((len(weights), 1 + blocks, width))
-    passed = np.zeros((len(weights), 1 + blocks, width))
-    ramp = np.zeros(2 * width + 1)
-    for at in range(width, len(ramp)):
-        ramp[at] = 1.0
+    size, count, is_ratio, width = len(levels), len(terms), len(origins) > 1, 1 << bits
 
     def change(g: int, u: int, v: int) -> float:
         """In V, when one of group g's observations goes from level u to level v."""
@@ -355,19 +218,18 @@ def walk_pairs(
         return float(weights[_u(g)] * total)
 
     for chain in range(len(orders)):
+        _begin(orders, chain, order, where)
         total, d = origins[0], origins[-1]
         for g in range(len(weights)):
             for at in range(count):
                 counts[g, at] = 0
         for place in range(size):
-            item = _u(orders[chain, place])
-            order[place], where[item] = item, place
             if groups[place] < len(weights):
-                counts[_u(groups[place]), _u(levels[item])] += 1
-                d += terms[_u(levels[item]), 4]
+                counts[_u(groups[place]), _u(levels[_u(order[place])])] += 1
+                d += terms[_u(levels[_u(order[place])]), 4]
         for g in range(len(weights)):
             seen = added = own = 0.0
-            for block in range(blocks):
+            for block in range(below.shape[1] - 1):
                 below[g, 0, block], passed[g, 0, block] = seen, added
                 inside = gained = 0.0
                 for slot in range(min(width, count - (block << bits))):
@@ -415,6 +277,17 @@ def walk_pairs(
             moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
 
 
+@shared
+def _between(ys: Array, start: int, stop: int, low: int, high: int) -> int:
+    """Twice the number of these slots' levels from low to high, with either end as a half."""
+    count, least, above = np.int32(0), np.uint32(low), np.uint32(low + 1)
+    span = np.uint32(high - low)
+    for slot in range(_u(start), _u(stop)):
+        y = np.uint32(ys[slot])
+        count = np.int32(count + (np.uint32(y - least) < span) + (np.uint32(y - above) < span))
+    return int(count)
+
+
 @kernel
 def walk_medians(
     orders: Ints,
@@ -423,12 +296,15 @@ def walk_medians(
     level: float,
     starts: Floats,
     trace: Floats,
+    order: Array,
+    where: Array,
     levels: Ints,
     values: Floats,
     ties: Ints,
     m: int,
     direction: float,
     target: float,
+    tree: Ints,
 ) -> None:
     """Twice the median of the first m less that of the rest; `values` ascend with the levels.
 
@@ -438,8 +314,6 @@ def walk_medians(
     of two, and the first group has a tree too. Cost: O(N) a chain and O(log levels) a step.
     """
     size = len(levels)
-    order, where = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    tree = np.empty(len(ties), dtype=np.int64)
 
     def gap(shift: int) -> float:
         total = 0.0
@@ -458,12 +332,11 @@ def walk_medians(
         return total
 
     for chain in range(len(orders)):
+        _begin(orders, chain, order, where)
         for node in range(len(tree)):
             tree[node] = 0
-        for place in range(size):
-            item = _u(orders[chain, place])
-            order[place], where[item] = item, place
-            tree[_u(levels[item] + 1)] += place < m
+        for place in range(m):
+            tree[_u(levels[_u(order[place])] + 1)] += 1
         for node in range(1, len(tree)):
             if node + (node & -node) < len(tree):
                 tree[node + (node & -node)] += tree[node]
@@ -476,8 +349,7 @@ def walk_medians(
                 if a < 0:
                     a, b = where[_u(~a)], where[_u(~b)]
                 a, b = min(a, b), max(a, b)
-            given, taken = order[a], order[b]
-            u, v = (levels[given], levels[taken]) if a < m <= b else (0, 0)
+            u, v = (levels[order[a]], levels[order[b]]) if a < m <= b else (0, 0)
             for part in range(4 if u != v or step < 0 else 0):
                 node = 1 + (v if part & 1 else u)
                 while node < len(tree):
@@ -500,65 +372,6 @@ def walk_medians(
             if step < 0:
                 starts[chain] = value
                 continue
-            if a != b:
-                order[a], order[b], where[given], where[taken] = taken, given, b, a
+            given, taken = order[a], order[b]
+            order[a], order[b], where[given], where[taken] = taken, given, b, a
             moves[chain, step, 0], moves[chain, step, 1], trace[chain, step] = a, b, value
-
-
-@kernel
-def walk_tables(
-    tables: Ints,
-    seeds: Ints,
-    stops: Ints,
-    sign: float,
-    level: float,
-    trace: Floats,
-    terms: Ints,
-    starts: Ints,
-    origin: int,
-    log_factorials: Floats,
-    precisions: Floats,
-) -> None:
-    """Walk each table, in place, for `stops[chain]` steps that depend on `seeds[chain]` alone.
-
-    A step adds ±δ to the corners of a rectangle (Diaconis and Sturmfels 1998), under Metropolis's
-    rule for the hypergeometric law. δ is uniform from 1 to 1 + (Σ precisions)^(−1/2) over the
-    corners. The statistic is Σ terms[starts + count] − origin. Cost: O(1) a step.
-    """
-    rows, columns = starts.shape
-    for chain in range(len(tables)):
-        total, stream = -origin, _mixed(_u(seeds[chain]))
-        for row in range(rows):
-            for column in range(columns):
-                total += terms[starts[row, column] + tables[chain, row, column]]
-        for step in range(stops[chain]):
-            stream += _u(2) * _GOLDEN
-            word, chances = _mixed(stream), _mixed(stream - _GOLDEN)
-            # Each product's high half is a choice, and its low half serves for the next.
-            down, across = (word >> _HALF) * _u(rows), (word & _LOW_HALF) * _u(columns)
-            i, j = down >> _HALF, across >> _HALF
-            k = ((down & _LOW_HALF) * _u(rows - 1)) >> _HALF
-            m = ((across & _LOW_HALF) * _u(columns - 1)) >> _HALF
-            k, m = k + _u(k >= i), m + _u(m >= j)
-            precision = (precisions[i, j] + precisions[k, m]) + (
-                precisions[i, m] + precisions[k, j]
-            )
-            delta = 1 + int(float(chances >> _HALF) * 2.0**-32 / math.sqrt(precision))
-            a, b = tables[chain, i, j], tables[chain, i, m]
-            c, d = tables[chain, k, j], tables[chain, k, m]
-            if min(b, c) >= delta:
-                new = total + terms[_u(starts[i, j] + a + delta)] - terms[_u(starts[i, j] + a)]
-                new += terms[_u(starts[i, m] + b - delta)] - terms[_u(starts[i, m] + b)]
-                new += terms[_u(starts[k, j] + c - delta)] - terms[_u(starts[k, j] + c)]
-                new += terms[_u(starts[k, m] + d + delta)] - terms[_u(starts[k, m] + d)]
-                log_odds = log_factorials[_u(a)] - log_factorials[_u(a + delta)]
-                log_odds += log_factorials[_u(b)] - log_factorials[_u(b - delta)]
-                log_odds += log_factorials[_u(c)] - log_factorials[_u(c - delta)]
-                log_odds += log_factorials[_u(d)] - log_factorials[_u(d + delta)]
-                chance = (float(chances & _LOW_HALF) + 0.5) * 2.0**-32
-                # As 1 + x ≤ eˣ, the first test often spares the second.
-                if sign * new >= level and (chance < 1 + log_odds or chance < math.exp(log_odds)):
-                    total = new
-                    tables[chain, i, j], tables[chain, i, m] = a + delta, b - delta
-                    tables[chain, k, j], tables[chain, k, m] = c - delta, d + delta
-            trace[chain, step] = sign * total

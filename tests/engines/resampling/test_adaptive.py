@@ -1,5 +1,6 @@
 import math
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from unittest import mock
@@ -11,15 +12,18 @@ import exactperm as ep
 from crosscheck import adaptive as honesty
 from exactperm.engines import methods
 from exactperm.engines.planner import Request
-from exactperm.engines.resampling.adaptive import plain, splitting
+from exactperm.engines.resampling.adaptive import importance, plain, splitting
 from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
+from exactperm.engines.resampling.adaptive.tilts import family_for
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
+from exactperm.engines.resampling.sweep import Band
 from exactperm.engines.resampling.totals import ScoreTotal
 from exactperm.execution.runner import Runner
+from exactperm.kernels import draws
 from tests.execution.test_cluster import local_cluster
 
 ONE = ep.Execution(workers=1)
@@ -28,6 +32,7 @@ X, Y, Z = (RNG.normal(mean, 1, size).round(1) for mean, size in ((2.2, 22), (0, 
 STRATA = np.arange(22) % 3, np.arange(31) % 3
 BLOCKS = RNG.normal(size=(12, 4)).round(0) + np.arange(4)
 TABLE = [[9, 2, 1], [2, 8, 3], [1, 2, 7]]
+SCHEMES = ("importance-sampling", None), ("multilevel-splitting", STRATA)
 TWO_SAMPLE = "welch brunner-munzel median-difference cramer-von-mises anderson-darling cucconi"
 BUILT_IN = {
     **{name: (ep.two_sample, (X, Y, name), {}) for name in TWO_SAMPLE.split()},
@@ -59,6 +64,11 @@ def problem_of(test, arguments, options):
 
 def adaptive(test, *arguments, rng=0, execution=ONE, **options):
     return test(*arguments, method="adaptive", rng=rng, execution=execution, **options)
+
+
+def adaptive_quietly(*arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return adaptive(*arguments, **options)
 
 
 def width(result):
@@ -119,6 +129,64 @@ def test_draws_are_uniform_and_walks_stay_uniform_above_the_level(call):
     check(walker.visited(walk, np.arange(len(states)) * 9 + 8), (every >= level).sum())
 
 
+def test_the_twin_of_the_shuffle_gives_its_numbers():
+    walker = walker_for(problem_of(*BUILT_IN["k strata"]))
+    ours, twins = np.empty((2, 40, walker.problem.layout.size), dtype=np.int64)
+    draws.draw.compiled(*walker._strata[:3], 2**63 - 5, ours)
+    draws._draw_twin(*walker._strata[:3], 2**63 - 5, twins)
+    assert (ours == twins).all()
+
+
+FEW = [1, 5, 2], [3, 3, 4, 9]
+
+
+@pytest.mark.parametrize(
+    ("call", "radius"),
+    [
+        ((ep.two_sample, (*FEW, "mean"), {}), 1.5),
+        ((ep.correlation, ([1, 2, 2, 4, 9], [3, 1, 4, 4, 5], "kendall"), {}), 1.0),
+        ((ep.k_sample, ([[1, 5], [2], [3, 4, 30]], "mean"), {}), 2.0),
+        ((ep.k_sample, ([[1, 5], [2], [3, 4, 30]], "anderson-darling"), {}), 1.5),
+        ((ep.two_sample, (*FEW, "lepage"), {}), 1.5),
+        ((ep.two_sample, (*FEW, "cramer-von-mises"), {}), 150),
+        ((ep.two_sample, (*FEW, "kolmogorov-smirnov"), {}), 1),
+    ],
+)
+def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
+    problem, rng = problem_of(*call), np.random.default_rng(4)
+    every = problem.measure(
+        np.vstack([*Exchanges(problem.layout).batches(0, problem.layout.total)])
+    )
+    edges = np.quantile(every, [0.3, 0.6, 0.9], method="lower")
+    family = family_for(problem, 1.0, [Band.around(edges[0].item(), 0)], 2**26)
+    tilt = family.tilted(radius, None, rng)
+    if law := getattr(tilt, "directions", None):
+        tilt = replace(tilt, directions=replace(law, closeness=0.5))
+    orders, logs = tilt.draw(20_000, rng)
+    assert (np.sort(orders) == np.arange(problem.layout.size)).all()
+    assert problem.measure(orders).mean() > every.mean()
+    for edge in edges - 1e-9:
+        weights = np.exp(logs) * (problem.measure(orders) >= edge)
+        error = weights.std() / len(logs) ** 0.5
+        assert abs(weights.mean() - (every >= edge).mean()) < 4 * error < 0.08
+
+
+def test_bins_of_unequal_places_are_filled_at_random():
+    x = np.arange(300)
+    y = (x + np.random.default_rng(5).normal(0, 170, 300)).argsort()
+    result = adaptive(ep.correlation, x, y, "kendall")
+    assert result.engine == "importance-sampling"
+    assert holds(result, ep.correlation(x, y, "kendall").pvalue)
+
+
+def test_directions_find_the_narrow_peaks_of_skewed_scores():
+    samples = [[0] * 8 + [1] * 10 + [6] * 22, [0] * 70 + [1] * 10, [0] * 90 + [1] * 8 + [6] * 2]
+    result = adaptive(ep.k_sample, samples, "mean")
+    assert result.engine == "importance-sampling"
+    assert holds(result, ep.k_sample(samples, "mean").pvalue)
+    assert width(result) <= 0.3
+
+
 def test_tables_are_drawn_and_walked_under_the_hypergeometric_law():
     walker = walker_for(problem_of(ep.contingency, ([[3, 1, 4], [2, 5, 1]],), {}))
     rng = np.random.default_rng(3)
@@ -143,19 +211,30 @@ def test_the_interval_is_narrow_and_near_the_exact_answer(family):
     assert sum(trial.miss for trial in trials) < 0.2
 
 
-def test_the_interval_holds_the_truth_as_often_as_it_says():
+@pytest.mark.parametrize(("engine", "strata"), SCHEMES)
+def test_the_interval_holds_the_truth_as_often_as_it_says(engine, strata):
     x, y = np.arange(15) + 13, np.arange(15)
-    truth = ep.two_sample(x, y).pvalue
-    found = [adaptive(ep.two_sample, x, y, rng=seed) for seed in range(50)]
+    options = {"strata": strata and [np.arange(15) % 2] * 2}
+    truth = ep.two_sample(x, y, **options).pvalue
+    found = [adaptive(ep.two_sample, x, y, rng=seed, **options) for seed in range(50)]
     assert truth < 1e-6
+    assert {result.engine for result in found} == {engine}
     assert sum(holds(result, truth) for result in found) >= 49
     assert np.mean([result.pvalue for result in found]) == pytest.approx(truth, rel=0.025)
 
 
-def test_the_most_extreme_arrangement_is_reached():
-    result = adaptive(ep.correlation, range(20), range(20), alternative="greater")
-    assert holds(result, 1 / math.factorial(20))
-    assert result.bounds[0] * math.factorial(20) > 1 - 1e-9
+@pytest.mark.parametrize(
+    ("test", "arguments", "total"),
+    [
+        (ep.correlation, (range(70), range(70)), math.factorial(70)),
+        (ep.correlation, (range(70), range(70), "kendall"), math.factorial(70)),
+        (ep.two_sample, (range(20, 45), range(20), "welch"), math.comb(45, 20)),
+    ],
+)
+def test_the_most_extreme_arrangement_is_reached(test, arguments, total):
+    result = adaptive(test, *arguments, alternative="greater")
+    assert holds(result, 1 / total)
+    assert result.bounds[0] * total > 1 - 1e-9
     assert width(result) <= 0.3
 
 
@@ -164,9 +243,9 @@ def test_every_member_is_right_for_a_skewed_statistic_with_ties(statistic):
     x, y = np.exp(-X / 2).round(0) + 0.0, np.exp(Y / 3).round(0) + 0.0
     y[:3] += 1
     exact = ep.two_sample(x, y, "mean", two_sided="distance")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = adaptive(ep.two_sample, x, y, statistic, two_sided="distance")
-    assert (result.guarantee, result.engine) == ("sampled", "multilevel-splitting")
+    result = adaptive_quietly(ep.two_sample, x, y, statistic, two_sided="distance")
+    engine = "importance-sampling" if statistic == "mean" else "multilevel-splitting"
+    assert (result.guarantee, result.engine) == ("sampled", engine)
     assert holds(result, exact.pvalue)
     for name in ("pvalue", "pvalue_less", "pvalue_greater", "midp"):
         assert getattr(result, name) == pytest.approx(getattr(exact, name), rel=0.2)
@@ -190,10 +269,14 @@ def test_tables_with_two_tails(table, statistic):
     assert width(result) <= 0.3
 
 
-def test_a_mode_that_the_chains_miss_widens_the_interval():
+def test_a_mode_that_the_chains_miss_widens_the_interval(monkeypatch):
     """The two outliers make the upper tail far the likelier until it ends, short of this value."""
     rest = np.random.default_rng(1).normal(0, 0.5, 158).round(1)
     samples = [-3] * 20, [-3] * 20 + [14, 14, *rest]
+    assert holds(
+        adaptive_quietly(ep.k_sample, samples, "mean"), ep.k_sample(samples, "mean").pvalue
+    )
+    monkeypatch.setattr(importance, "pilot", lambda *_: None)
     with pytest.warns(UserWarning, match="could not reach a width of 0.3.*as a bound"):
         result = adaptive(ep.k_sample, samples, "mean", rng=1)
     assert holds(result, ep.k_sample(samples, "mean").pvalue)
@@ -213,16 +296,17 @@ def test_auto_adapts_unless_n_resamples_is_given():
     samples = [np.random.default_rng(mean).normal(mean / 3, 1, 12) for mean in range(8)]
     with pytest.warns(UserWarning, match=r"were sampled; the 99% interval .* width of 0\.[0-3]"):
         result = ep.k_sample(samples)
-    assert result.engine == "multilevel-splitting"
+    assert result.engine == "importance-sampling"
     assert result.bounds[1] < 1e-6
-    assert "multilevel splitting; 99% confidence interval" in " ".join(str(result).split())
+    assert "importance sampling; 99% confidence interval" in " ".join(str(result).split())
     with pytest.warns(UserWarning, match="999 arrangements were sampled"):
         assert ep.k_sample(samples, n_resamples=999).pvalue == 0.001
 
 
-def test_auto_keeps_to_its_budget_and_stays_honest(monkeypatch):
+@pytest.mark.parametrize("statistic", ["wilcoxon", "welch"])
+def test_auto_keeps_to_its_budget_and_stays_honest(statistic, monkeypatch):
     x, y = np.arange(200) + 200, np.arange(200)
-    problem, spent, gather = problem_of(ep.two_sample, (x, y), {}), [], Runner.gather
+    problem, spent, gather = problem_of(ep.two_sample, (x, y, statistic), {}), [], Runner.gather
     monkeypatch.setattr(
         Runner, "gather", lambda r, job: spent.append(job.seconds) or gather(r, job)
     )
@@ -258,11 +342,17 @@ def test_columns_are_each_as_alone():
 
 
 @pytest.mark.parametrize(
-    ("job", "x"), [(splitting.Repeats, X), (plain.PlainSample, (X - 2).round(1))]
+    ("job", "x", "strata"),
+    [
+        (splitting.Repeats, X, STRATA),
+        (importance.TiltedSample, X, None),
+        (plain.PlainSample, (X - 2).round(1), None),
+    ],
 )
-def test_the_answer_depends_on_the_seed_alone(job, x, tmp_path, monkeypatch):
+def test_the_answer_depends_on_the_seed_alone(job, x, strata, tmp_path, monkeypatch):
     def run(rng=5, **settings):
-        return adaptive(ep.two_sample, x, Y, rng=rng, execution=ep.Execution(**settings)).bounds
+        execution = ep.Execution(**settings)
+        return adaptive(ep.two_sample, x, Y, strata=strata, rng=rng, execution=execution).bounds
 
     units, call, stop = [], job.__call__, math.inf
 
@@ -287,7 +377,10 @@ def test_the_answer_depends_on_the_seed_alone(job, x, tmp_path, monkeypatch):
 
 
 def test_a_cluster_gives_the_same_answer():
-    here = adaptive(ep.two_sample, X, Y)
     with local_cluster(1) as cluster, cluster.get_client() as client:
-        there = adaptive(ep.two_sample, X, Y, execution=ep.Execution(client=client))
-    assert (there.pvalue, there.bounds) == (here.pvalue, here.bounds)
+        for engine, strata in SCHEMES:
+            here, there = (
+                adaptive(ep.two_sample, X, Y, strata=strata, execution=execution)
+                for execution in (ONE, ep.Execution(client=client))
+            )
+            assert (there.engine, there.pvalue, there.bounds) == (engine, here.pvalue, here.bounds)

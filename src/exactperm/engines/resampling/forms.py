@@ -9,10 +9,14 @@ the layout. Scores may be floats or whole numbers of any width. Levels number th
 upward from 0.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TypeAlias
 
-from exactperm.arrays import Array, Ints
+import numpy as np
+
+from exactperm.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,13 @@ class QuadraticForm:
     scores: Array
     weights: Array
 
+    def in_floats(self) -> tuple[Floats, Floats]:
+        """The scores and the weights, each with a column for every sum."""
+        weights = np.asarray(self.weights, dtype=np.float64)
+        if self.scores.size == len(self.scores):
+            return np.tile(standardised(self.scores.ravel())[:, None], weights.shape[1]), weights
+        return np.asarray(self.scores, dtype=np.float64), weights
+
 
 @dataclass(frozen=True, eq=False)
 class WelchForm:
@@ -66,7 +77,8 @@ class CellForm:
 class ConcordanceForm:
     """Kendall's S between the groups' order and the levels; Jonckheere's statistic too.
 
-    `group_levels` orders the groups, with ties, where their own order will not do.
+    `group_levels` orders the groups, with ties, where their own order will not do. The measure must
+    be S plus a constant.
     """
 
     levels: Ints
@@ -88,6 +100,13 @@ class CramerVonMisesForm:
 
 
 @dataclass(frozen=True, eq=False)
+class KolmogorovForm:
+    """m n × the widest gap between two distribution functions. It must be the measure itself."""
+
+    levels: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class BrunnerMunzelForm:
     """Brunner and Munzel's statistic, positive where the first group is the larger."""
 
@@ -96,9 +115,10 @@ class BrunnerMunzelForm:
 
 @dataclass(frozen=True, eq=False)
 class MedianForm:
-    """The first group's median less the second's."""
+    """The first group's median less the second's. `centre` finds the mean without strata."""
 
     scores: Array
+    centre: Callable[[], Fraction]
 
 
 Form: TypeAlias = (
@@ -110,6 +130,7 @@ Form: TypeAlias = (
     | ConcordanceForm
     | AndersonDarlingForm
     | CramerVonMisesForm
+    | KolmogorovForm
     | BrunnerMunzelForm
     | MedianForm
 )
@@ -119,3 +140,18 @@ def form_of(measure: object) -> Form | None:
     describe = getattr(measure, "form", None)
     form: Form | None = describe() if callable(describe) else None
     return form
+
+
+def standardised(numbers: Array) -> Floats:
+    """Floats of mean 0 and range 1, from numbers of any size and origin."""
+    if numbers.dtype.kind != "f" and int(numbers.max()) - int(numbers.min()) >= 2**63:
+        numbers = numbers.astype(object)
+    gaps = numbers - numbers.min()
+    floats = np.asarray(gaps / (gaps.max() or 1), dtype=np.float64)
+    return np.asarray(floats - floats.mean())
+
+
+def midpoints(levels: Ints) -> Floats:
+    """For each level, the number of values below it plus half of those at it."""
+    ties = np.bincount(levels)
+    return np.asarray(ties.cumsum() - ties / 2)

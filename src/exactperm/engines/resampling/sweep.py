@@ -46,12 +46,17 @@ class Band:
         return cls(Fraction(value) - Fraction(slack), Fraction(value) + Fraction(slack))
 
     def count(self, values: Array) -> tuple[int, int]:
+        below, within = self.sides(values)
+        return int(np.count_nonzero(below)), int(np.count_nonzero(within))
+
+    def sides(self, values: Array) -> tuple[Array, Array]:
+        """Which values are below the band, and which below or in it."""
         low, high = self.low, self.high
         if values.dtype.kind == "f":
             low, high = self._floats
         elif abs(low) != math.inf and (values.dtype != object or _all_whole(values)):
             low, high = math.ceil(low), math.floor(high)
-        return int(np.count_nonzero(values < low)), int(np.count_nonzero(values <= high))
+        return values < low, values <= high
 
     def identity(self) -> tuple[Any, ...]:
         return (str(self.low), str(self.high))

@@ -72,6 +72,6 @@ def guarantee(result: "Result", known: PValues) -> str | None:
     if result.guarantee == "bounded":
         return f"the exact p-value is proven to lie in [{low}, {high}]"
     draws = counted(result._description.draws or 0, "random arrangement")
-    if result.engine == "multilevel-splitting":
-        draws = "multilevel splitting"
+    if result.engine in ("multilevel-splitting", "importance-sampling"):
+        draws = result.engine.replace("-", " ")
     return f"{draws}; 99% confidence interval for the exact p-value [{low}, {high}]"

@@ -22,7 +22,11 @@ from exactperm.engines.network.graph import PathSums, Region
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem
-from exactperm.engines.resampling.forms import AndersonDarlingForm, CramerVonMisesForm
+from exactperm.engines.resampling.forms import (
+    AndersonDarlingForm,
+    CramerVonMisesForm,
+    KolmogorovForm,
+)
 from exactperm.engines.resampling.sweep import ROUNDING, observed_value
 from exactperm.errors import warn
 from exactperm.execution.runner import Runner
@@ -121,6 +125,9 @@ class _IntegerMeasure:
 
 class _Kolmogorov(_IntegerMeasure):
     kind = "_Kolmogorov"
+
+    def form(self) -> KolmogorovForm:
+        return KolmogorovForm(self.levels.ranking.levels)
 
     def __call__(self, orders: Ints) -> Array:
         return self.levels.widest_gaps(self.levels.counts(orders))

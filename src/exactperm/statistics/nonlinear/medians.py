@@ -62,7 +62,8 @@ class _MedianDifference:
         return affine(values, self.fixed.unit / 2)
 
     def form(self) -> MedianForm:
-        return MedianForm(self.fixed.values)
+        layout, values = self.levels.layout, self.fixed.values
+        return MedianForm(values, lambda: MiddleValues(layout, np.sort(values), 0, (0, 0)).centre)
 
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
         layout, (observed, _) = self.levels.layout, self._observed

@@ -1,4 +1,4 @@
-"""Sampling until the interval is narrow: plain draws for common tails, splitting for rare ones."""
+"""Sampling until the interval is narrow: plain draws, tilted draws or multilevel splitting."""
 
 import math
 from collections.abc import Sequence
@@ -21,16 +21,20 @@ from exactperm.engines.probability import (
 )
 from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
-from exactperm.engines.resampling.adaptive import splitting
+from exactperm.engines.resampling.adaptive import centre, importance, splitting
+from exactperm.engines.resampling.adaptive.choice import direct_walker, walker_for
 from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
+from exactperm.engines.resampling.adaptive.importance import TiltingPlan
 from exactperm.engines.resampling.adaptive.levels import SplittingPlan, descent, pilot
 from exactperm.engines.resampling.adaptive.plain import PlainSample
+from exactperm.engines.resampling.adaptive.tilts import family_for
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.counting import centre_of
 from exactperm.engines.resampling.sweep import Band, Sweep
 from exactperm.engines.resampling.width import ONLY_A_BOUND, wanted_width
 from exactperm.errors import TooLargeError, warn
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 # The work is threaded, so "auto" may count on two cores.
 _CORES = 2
@@ -45,7 +49,12 @@ _MOST_OBSERVATIONS, _BYTES_EACH = 2_000_000, 500
 _LEAST_BYTES = 2**23
 # A second tail this much smaller than the first, as a log, needs only a bound.
 _NEGLIGIBLE = math.log(1e-3)
-_SURVEY, _PLAIN, _PILOT, _REPEATS, _DESCENT = range(5)
+# The measure itself does this much work sooner than a kernel for its form is loaded.
+_LOADING_SECONDS = 0.3
+# No kernel is quicker than a measure that takes this long for each observation.
+_A_PASS = 2.5e-9
+_SURVEY, _PLAIN, _PILOT, _REPEATS, _DESCENT, _TILTING = range(6)
+_Plan = TiltingPlan | SplittingPlan
 
 
 def solve(problem: Problem, request: Request, runner: Runner, only: Side | None = None) -> Tails:
@@ -69,26 +78,25 @@ def solve(problem: Problem, request: Request, runner: Runner, only: Side | None 
         offer = monte_carlo.offer(problem, replace(request, n_resamples=draws))
         _announce(offer.seconds, runner)
         return offer.take(runner)
-    from exactperm.engines.resampling.adaptive.choice import walker_for
-
     seed = monte_carlo.draw(layout, request, runner).seed
-    sampler = _Sampler(walker_for(problem), request, runner, SamplingBudget(seconds, insists), seed)
+    sampler = _Sampler(problem, request, runner, SamplingBudget(seconds, insists), seed)
     return sampler.tails(only)
 
 
 @dataclass(frozen=True, eq=False)
 class _Sampler:
-    walker: Walker
+    problem: Problem
     request: Request
     runner: Runner
     budget: SamplingBudget
     seed: int
 
     def tails(self, only: Side | None) -> Tails:
-        price = self.walker.draw_seconds
+        walker = self._walker(_LEAST_DRAWS)
+        price = walker.draw_seconds
         draws = min(max(int(_BRIEF_SECONDS / 10 / price), _LEAST_DRAWS), _SURVEY_DRAWS)
         _announce(2 * draws * price, self.runner)
-        below, reached = self._counts([self._own], draws, (_SURVEY,))
+        below, reached = self._counts(walker, [self._own], draws, (_SURVEY,))
         sign = 1.0 if (only == "upper" if only else draws - below <= reached) else -1.0
         hits = draws - below if sign > 0 else reached
         # Two tails that are added share the work, and the second needs some of the width.
@@ -105,7 +113,7 @@ class _Sampler:
         if not is_beyond or self._is_plain_better(plan, chance, goal, first):
             self.budget.spend(-first.seconds)
             return self._plain(sign, chance, goal, images, plan.is_whole)
-        (near,), visited = self._split(plan, [self._own], goal, first)
+        (near,), visited = self._estimate(plan, [self._own], goal, first)
         self.budget.spend(-first.seconds)
         near, distant = self._holding_the_observed(near), None
         if images:
@@ -113,11 +121,28 @@ class _Sampler:
             distant = Tail(near.inclusive + far.inclusive, near.strict + far.strict)
             visited += more
         lower, upper = (near.opposite(), near) if sign > 0 else (near, near.opposite())
-        return Tails(splitting.ENGINE, lower, upper, distant, visited)
+        return Tails(plan.engine, lower, upper, distant, visited)
+
+    @cached_property
+    def _direct(self) -> Walker:
+        return direct_walker(self.problem)
+
+    @cached_property
+    def _quickest(self) -> Walker:
+        return walker_for(self.problem)
+
+    def _walker(self, draws: float) -> Walker:
+        """The one to judge so many independent draws."""
+        if self.runner.untilted_sampling:
+            return self._quickest
+        seconds = self.problem.measure.seconds
+        if draws * seconds <= _LOADING_SECONDS or seconds <= _A_PASS * self.problem.layout.size:
+            return self._direct
+        return min(self._direct, self._quickest, key=lambda walker: walker.draw_seconds)
 
     @property
     def _own(self) -> Band:
-        return Band.around(self.walker.observed, self.walker.problem.measure.tolerance)
+        return Band.around(self._direct.observed, self.problem.measure.tolerance)
 
     def _is_opposite(self, image: Band, sign: float) -> bool:
         return image.high < self._own.low if sign > 0 else image.low > self._own.high
@@ -129,23 +154,30 @@ class _Sampler:
         """
         if not self.request.distance:
             return []
-        problem, observed = self.walker.problem, self.walker.observed
+        problem, observed = self.problem, self._direct.observed
+        measure = problem.measure
+        if not self.runner.untilted_sampling:
+            if measure.centre is None and (known := centre.of_medians(problem)):
+                return monte_carlo.mirror_images(observed, known, measure)
+            measure = centre.steadied(self._direct)
         sample = monte_carlo.RandomArrangements(problem.layout, _LEAST_DRAWS, self.seed)
         z_squared = max(-2 * log_fraction(chance), 1)
         wanted = z_squared * (30 / wanted_width(2 * chance, self.request.rtol)) ** 2
-        price = Sweep(sample, problem.measure).price
+        price = Sweep(sample, measure).price
         draws = max(int(min(wanted, min(self.budget.seconds / 2, 3600) / price)), _LEAST_DRAWS)
         draws = problem.layout.total - 1 if problem.layout.has_fewer_than(draws + 2) else draws
-        sweep = Sweep(replace(sample, draws=draws), problem.measure)
-        centre = centre_of(sweep, observed, self.runner)
+        sweep = Sweep(replace(sample, draws=draws), measure)
+        mean = centre_of(sweep, observed, self.runner)
         if problem.measure.centre is None:
             self.budget.spend(sweep.seconds)
         if problem.layout.has_fewer_than(draws + 2):
-            centre = replace(centre, standard_error=Fraction(0))
-        return monte_carlo.mirror_images(observed, centre, problem.measure)
+            mean = replace(mean, standard_error=Fraction(0))
+        return monte_carlo.mirror_images(observed, mean, problem.measure)
 
-    def _counts(self, bands: Sequence[Band], draws: int, key: tuple[int, ...]) -> list[int]:
-        job = PlainSample(self.walker, tuple(bands), draws, (self.seed, *key))
+    def _counts(
+        self, walker: Walker, bands: Sequence[Band], draws: int, key: tuple[int, ...]
+    ) -> list[int]:
+        job = PlainSample(walker, tuple(bands), draws, (self.seed, *key))
         self.budget.spend(job.seconds)
         return self.runner.add_up(job)
 
@@ -153,8 +185,9 @@ class _Sampler:
         self, sign: float, guess: Fraction, goal: Goal, images: list[Band], is_hopeful: bool = True
     ) -> Tails:
         """Rounds of fresh draws, the first as large as `guess` calls for."""
-        bands, price = [self._own, *images], self.walker.draw_seconds
-        observed = self.walker.measured(self.walker.observed_state)
+        walker = self._walker(_draws_for(guess, goal))
+        bands, price = [self._own, *images], walker.draw_seconds
+        observed = walker.measured(walker.observed_state)
         counts = own = [count for band in bands for count in band.count(observed)]
         more = max(1.1 * _draws_for(guess, goal), min(_BRIEF_SECONDS / price, _USUAL_DRAWS))
         self._check_cost(more * price)
@@ -162,7 +195,7 @@ class _Sampler:
         most, done = min(self.budget.seconds, patience) / price, 0
         while True:
             draws = max(int(min(more, most - done)), _LEAST_DRAWS)
-            found = self._counts(bands, draws, (_PLAIN, done))
+            found = self._counts(walker, bands, draws, (_PLAIN, done))
             counts, done = [a + b for a, b in zip(counts, found, strict=True)], done + draws
             tails = monte_carlo.tails_of(counts, own[:2], done, None)
             shortfall = goal.shortfall((tails.upper if sign > 0 else tails.lower).inclusive)
@@ -171,44 +204,52 @@ class _Sampler:
             more = done * min(1.1 * shortfall - 1, 10)
 
     def _is_plain_better(
-        self, plan: SplittingPlan, chance: Fraction, goal: Goal, budget: SamplingBudget
+        self, plan: _Plan, chance: Fraction, goal: Goal, budget: SamplingBudget
     ) -> bool:
-        price = self.walker.draw_seconds
+        price = min(self._direct.draw_seconds, plan.walker.draw_seconds)
         if not plan.is_whole:  # Which of the two gives the lower upper bound?
             draws = min(budget.seconds, _CORES * limits.AUTO_SECONDS) / price
             return chance * Fraction(max(draws, _LEAST_DRAWS)) > 5
-        effort, count = splitting.first_round(plan, goal)
-        return _draws_for(chance, goal) * price <= 1.5 * count * plan.seconds(effort)
+        return _draws_for(chance, goal) * price <= 1.5 * _price(plan, goal)
 
     def _pilot(
         self, sign: float, bands: Sequence[Band], floor: float, budget: SamplingBudget
-    ) -> SplittingPlan:
-        walker = self.walker.towards(sign, splitting.edge_of(self.walker, sign, bands))
+    ) -> _Plan:
+        """A tilt where one serves, as its cost hardly grows with the depth; else levels."""
         room = min(_WORKING_BYTES, self.runner.max_memory // 2)
+        rng = np.random.default_rng([self.seed, _TILTING, sign > 0])
+        is_new = not self.runner.untilted_sampling
+        if is_new and (family := family_for(self.problem, sign, bands, room)):
+            walker = self._walker(_SURVEY_DRAWS)
+            if tilting := importance.pilot(walker, sign, family, bands, budget, room, rng):
+                return tilting
+        walker = self._quickest.towards(sign, splitting.edge_of(self._quickest, sign, bands))
         rng = np.random.default_rng([self.seed, _PILOT, sign > 0])
-        return pilot(walker, sign, splitting.edge_of(walker, sign, bands), floor, budget, room, rng)
+        plan = pilot(walker, sign, splitting.edge_of(walker, sign, bands), floor, budget, room, rng)
+        return replace(plan, stretch=walker.most_stretch) if is_new else plan
 
-    def _split(
-        self, plan: SplittingPlan, bands: Sequence[Band], goal: Goal, budget: SamplingBudget
+    def _estimate(
+        self, plan: _Plan, bands: Sequence[Band], goal: Goal, budget: SamplingBudget
     ) -> tuple[list[Tail], int]:
-        effort, count = splitting.first_round(plan, goal)
-        self._check_cost(count * plan.seconds(effort))
+        self._check_cost(_price(plan, goal))
         key = self.seed, _REPEATS, int(plan.sign > 0)
+        if isinstance(plan, TiltingPlan):
+            return importance.estimate(plan, bands, goal, budget, key, self.runner)
         descended = None
         if self._own in bands:
             descended = descent(plan, budget, np.random.default_rng([self.seed, _DESCENT]))
         return splitting.estimate(plan, bands, goal, budget, key, self.runner, descended)
 
     def _far_tail(self, sign: float, images: list[Band], near: Probability) -> tuple[Tail, int]:
-        if splitting.edge_of(self.walker, sign, images) > self.walker.ceiling(sign):
+        if splitting.edge_of(self._quickest, sign, images) > self._quickest.ceiling(sign):
             return Tail(NEVER, NEVER), 0
         plan = self._pilot(sign, images, log_fraction(near.value) + _NEGLIGIBLE, self.budget)
-        tails, visited = self._split(plan, images, Goal(self.request.rtol, 1, near), self.budget)
+        tails, visited = self._estimate(plan, images, Goal(self.request.rtol, 1, near), self.budget)
         return monte_carlo.hull(tails), visited
 
     def _holding_the_observed(self, tail: Tail) -> Tail:
         """No tail is under 1/total, and one known only from above is given as that bound."""
-        chance, layout = tail.inclusive, self.walker.problem.layout
+        chance, layout = tail.inclusive, self.problem.layout
         least = Fraction(1, layout.total) if layout.log_total < 10_000 else Fraction(0)
         low, high = max(chance.low, least), max(chance.high, least)
         if chance.value and chance.width <= ONLY_A_BOUND:
@@ -218,6 +259,14 @@ class _Sampler:
     def _check_cost(self, seconds: float) -> None:
         if self.budget.insists:
             _announce(seconds, self.runner)
+
+
+def _price(plan: _Plan, goal: Goal) -> float:
+    """What it should cost to meet the goal."""
+    if isinstance(plan, TiltingPlan):
+        return plan.draws_for(goal) * plan.draw_seconds
+    effort, count = splitting.first_round(plan, goal)
+    return count * plan.seconds(effort)
 
 
 def _draws_for(chance: Fraction, goal: Goal) -> float:

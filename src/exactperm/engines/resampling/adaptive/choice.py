@@ -4,62 +4,63 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
+from exactperm.arrays import Array, Floats
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
-from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker, WalkKernel
+from exactperm.engines.resampling.adaptive import pair_sums
+from exactperm.engines.resampling.adaptive.exchanges import (
+    FormWalker,
+    IncrementWalker,
+    MeasureWalker,
+    WalkKernel,
+)
 from exactperm.engines.resampling.adaptive.medians import MedianWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.walker import Walker
+from exactperm.engines.resampling.forms import standardised
 from exactperm.kernels import walks
 
 # Beyond this, a table of groups by levels or by columns is too much to keep for a chain.
 _MOST_CELLS = 2**22
 
 
+def direct_walker(problem: Problem) -> Walker:
+    """One whose draws are judged by the measure itself."""
+    form = forms.form_of(problem.measure)
+    return (
+        TableWalker(problem, form) if isinstance(form, forms.CellForm) else MeasureWalker(problem)
+    )
+
+
 def walker_for(problem: Problem) -> Walker:
     form = forms.form_of(problem.measure)
-    if isinstance(form, forms.CellForm):
-        return TableWalker(problem, form)
     walkers: list[FormWalker] = []
     if isinstance(form, forms.MedianForm):
-        walkers.append(MedianWalker.of(problem, _standardised(form.scores)))
+        walkers.append(MedianWalker.of(problem, standardised(form.scores)))
+    elif isinstance(form, forms.ConcordanceForm):
+        walkers.append(IncrementWalker(problem, _concordance(form, problem.layout)))
     elif form and (kernel := _kernel(form, problem.layout)):
         walkers.append(FormWalker(problem, kernel))
         if isinstance(form, forms.QuadraticForm) and problem.layout.strata is not None:
             walkers.append(FormWalker(problem, _quadratic(form, Layout(problem.layout.sizes))))
-    return next((walker for walker in walkers if walker.is_faithful()), MeasureWalker(problem))
+    return next((walker for walker in walkers if walker.is_faithful()), direct_walker(problem))
 
 
 def _kernel(form: forms.Form, layout: Layout) -> WalkKernel | None:
     match form:
         case forms.LinearForm():
-            return _linear(_standardised(form.scores), _standardised(form.weights), layout)
+            return _linear(standardised(form.scores), standardised(form.weights), layout)
         case forms.BetweenGroupsForm():
-            return _between_groups(_standardised(form.scores), layout)
+            return _between_groups(standardised(form.scores), layout)
         case forms.QuadraticForm() if layout.size * form.weights.shape[1] <= _MOST_CELLS:
             return _quadratic(form, layout)
         case forms.WelchForm():
-            return _welch(_standardised(form.scores), layout)
-        case forms.ConcordanceForm():
-            return _concordance(form, layout)
-        case forms.AndersonDarlingForm() if len(layout.sizes) * form.levels.max() <= _MOST_CELLS:
-            return _anderson_darling(form.levels, layout)
-        case forms.CramerVonMisesForm():
-            return _cramer_von_mises(form.levels, layout)
-        case forms.BrunnerMunzelForm():
-            return _brunner_munzel(form.levels, layout)
+            return _welch(standardised(form.scores), layout)
+        case forms.AndersonDarlingForm() | forms.CramerVonMisesForm() | forms.BrunnerMunzelForm():
+            if len(layout.sizes) * form.levels.max() <= _MOST_CELLS:
+                return _pairs(form, layout)
     return None
-
-
-def _standardised(numbers: Array) -> Floats:
-    """Floats of mean 0 and range 1, from numbers of any size and origin."""
-    if numbers.dtype.kind != "f" and int(numbers.max()) - int(numbers.min()) >= 2**63:
-        numbers = numbers.astype(object)
-    gaps = numbers - numbers.min()
-    floats = np.asarray(gaps / (gaps.max() or 1), dtype=np.float64)
-    return np.asarray(floats - floats.mean())
 
 
 def _stratum_means(scores: Floats, layout: Layout) -> Floats:
@@ -78,7 +79,7 @@ def _groups(layout: Layout) -> Array:
 def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> WalkKernel:
     arguments = _groups(layout), scores, np.column_stack([linear, squares])
     restart = 1.5e-9 * layout.size + 2e-9 * len(layout.sizes)
-    return WalkKernel(walks.walk_totals, arguments, 16e-9, restart)
+    return WalkKernel(walks.walk_totals, arguments, (((len(linear),), float),), 16e-9, restart)
 
 
 def _linear(scores: Floats, weights: Floats, layout: Layout) -> WalkKernel:
@@ -102,15 +103,11 @@ def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> Wa
     arguments = _groups(layout), *map(np.ascontiguousarray, (scores, weights)), is_ratio
     columns = scores.shape[1]
     prices = 17e-9 + 3e-9 * columns + 6e-9 * is_ratio, (0.8e-9 + 1.2e-9 * columns) * layout.size
-    return WalkKernel(walks.walk_sums, arguments, *prices)
+    return WalkKernel(walks.walk_sums, arguments, (((2, columns), float),), *prices)
 
 
 def _quadratic(form: forms.QuadraticForm, layout: Layout) -> WalkKernel:
-    weights = np.asarray(form.weights, dtype=np.float64)
-    if form.scores.size == layout.size:
-        scores = np.tile(_standardised(form.scores.ravel())[:, None], weights.shape[1])
-    else:
-        scores = np.asarray(form.scores, dtype=np.float64)
+    scores, weights = form.in_floats()
     centred = np.column_stack([column - _stratum_means(column, layout) for column in scores.T])
     return _sums(layout, centred, weights, is_ratio=False)
 
@@ -134,84 +131,19 @@ def _concordance(form: forms.ConcordanceForm, layout: Layout) -> WalkKernel:
     scanned = layout.size / 3 + float(ties @ ties) / layout.size
     levels = np.ascontiguousarray(form.levels, dtype=np.int64)
     prices = 45e-9 + 0.14e-9 * scanned, 2.5e-9 * layout.size
-    kernel = WalkKernel(walks.walk_concordance, (levels, runs), *prices)
-    return replace(kernel, first_seconds=3e-9 * layout.size * layout.size.bit_length())
-
-
-def _pairs(
-    levels: Ints, layout: Layout, terms: Floats, weights: Floats, origins: list[float]
-) -> WalkKernel:
-    """`terms` has a row for each of the kernel's columns."""
-    count, moved = terms.shape[1], min(len(weights), 2)
-    arrays = (
-        np.ascontiguousarray(levels, dtype=np.int64),
-        terms.T.copy(),
-        weights,
-        np.array(origins),
+    return WalkKernel(
+        walks.walk_concordance, (levels, runs), (((layout.size,), np.int32),), *prices
     )
-    prices = (
-        25e-9 + moved * (20e-9 + 0.6e-9 * count**0.5),
-        2e-9 * (layout.size + count * len(weights)),
-    )
-    return WalkKernel(walks.walk_pairs, (_groups(layout), *arrays), *prices)
 
 
-def _two_groups(
-    levels: Ints, shared: Floats, linear: Floats, weights: Floats
-) -> tuple[Floats, float]:
-    """The terms K, D, E, L and 0, and an origin, that put both groups' sums in the first's counts.
-
-    `shared` is K, D and E, and `linear` has each group's own L. The second's counts are t − c.
-    """
-    t, (k, d, e), (w0, w1) = np.bincount(levels).astype(np.float64), shared, weights
-    with_all = k * t.cumsum() + (k * t).sum() - (k * t).cumsum()
-    first = w0 * linear[0] - w1 * (linear[1] + 2 * with_all + 2 * d * t + 3 * e * t * t)
-    terms = (w0 + w1) * k, (w0 + w1) * d + 3 * w1 * e * t, (w0 - w1) * e, first, 0 * t
-    return np.array(terms), float(w1 * (t * (linear[1] + with_all + t * (d + e * t))).sum())
-
-
-def _midpoints(levels: Ints) -> Floats:
-    """For each level, the number of values below it plus half of those at it."""
-    ties = np.bincount(levels)
-    return np.asarray(ties.cumsum() - ties / 2)
-
-
-def _anderson_darling(levels: Ints, layout: Layout) -> WalkKernel:
-    """Σ w (A − n B / N)² / n over groups and levels; B are the midpoints, and A a group's own.
-
-    The cross terms add up to a constant over the groups, which leaves the sums of w A² / n.
-    """
-    ties, middle, size = np.bincount(levels), _midpoints(levels), layout.size
-    w = ties / np.maximum(middle * (size - middle) - size * ties / 4, 0.25)
-    terms = np.array([w[::-1].cumsum()[::-1] - w / 2, -w / 4, 0 * w, 0 * w, 0 * w])
-    origin, weights = -float((w * middle**2).sum()) / size, 1 / np.array(layout.sizes)
-    if len(weights) > 2:
-        return _pairs(levels, layout, terms, weights, [origin])
-    terms, more = _two_groups(levels, terms[:3], terms[3:], weights)
-    return _pairs(levels, layout, terms, np.ones(1), [origin + more])
-
-
-def _cramer_von_mises(levels: Ints, layout: Layout) -> WalkKernel:
-    """Σ n Σ (B − A − n′/2)² over each group's values, where n′ is the other group's size."""
-    middle, sizes = _midpoints(levels), np.array(layout.sizes, dtype=np.float64)
-    linear = middle * (middle - sizes[::-1, None])
-    terms, _ = _two_groups(levels, np.outer([-1, 0, 0], middle), linear, sizes)
-    # Measured from about the mean, so that the allowance for rounding is of the right size.
-    share, ties = sizes[0] / layout.size, np.bincount(levels)
-    origin = -share * float((ties * (2 * share * terms[0] * middle + terms[3])).sum())
-    return _pairs(levels, layout, terms, np.ones(1), [origin])
-
-
-def _brunner_munzel(levels: Ints, layout: Layout) -> WalkKernel:
-    """A group's placements B − A have the sum of squares Σ c B² − Σ B[higher] − Σ c³/12 + n³/3."""
-    middle, (m, n) = _midpoints(levels), map(float, layout.sizes)
-    weights = 4 * np.array([m / (m - 1), n / (n - 1)])
-    shared = np.array([-middle, 0 * middle, np.full(len(middle), -1 / 12)])
-    terms, origin = _two_groups(levels, shared, np.array([middle**2, middle**2]), weights)
-    # The difference is d = 2 Σ B − m N over the first group, and enters each sum of squares.
-    of_difference, root = (weights[1] * m - weights[0] * n) / 2, (1 / (m - 1) + 1 / (n - 1)) ** 0.5
-    terms[3:] += np.outer([2 * of_difference, 2 * root], middle)
-    constants = np.array([m**3 / 3 - m * n * n / 4, n**3 / 3 - n * m * m / 4])
-    origin += float((weights * constants).sum()) - of_difference * m * (m + n)
-    kernel = _pairs(levels, layout, terms, np.ones(1), [origin, -root * m * (m + n)])
-    return replace(kernel, ratio_scale=root)
+def _pairs(form: pair_sums.PairForm, layout: Layout) -> WalkKernel:
+    own, levels = pair_sums.of(form, layout), np.ascontiguousarray(form.levels, dtype=np.int64)
+    count, tracked = own.terms.shape[1], len(own.weights)
+    bits = max(((count - 1).bit_length() + 1) // 2, 1)
+    ramp = (np.arange((2 << bits) + 1) >= 1 << bits).astype(np.float64)
+    arguments = _groups(layout), levels, own.terms.T.copy(), own.weights, np.array(own.origins)
+    running = (tracked, 2 + ((count - 1) >> bits), 1 << bits), float
+    tables = ((tracked, count), float), running, running
+    step = 25e-9 + min(tracked, 2) * (20e-9 + 0.6e-9 * count**0.5)
+    prices = step, 2e-9 * (layout.size + count * tracked)
+    return WalkKernel(walks.walk_pairs, (*arguments, bits, ramp), tables, *prices, own.ratio_scale)

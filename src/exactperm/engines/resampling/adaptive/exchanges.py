@@ -14,7 +14,7 @@ from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.resampling.adaptive.walker import Proposal, Walk, Walker, seed_of
 from exactperm.engines.resampling.sweep import Band
 from exactperm.execution.backends import leave_if_abandoned
-from exactperm.kernels import walks
+from exactperm.kernels import draws, moves
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import to_float
 
@@ -38,7 +38,7 @@ class ExchangeWalker(Walker):
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         orders = np.empty((count, self.problem.layout.size), dtype=np.int64)
-        walks.draw(*self._strata[:3], seed_of(rng), orders)
+        draws.draw(*self._strata[:3], seed_of(rng), orders)
         return orders
 
     def measured(self, states: Array) -> Array:
@@ -69,13 +69,13 @@ class ExchangeWalker(Walker):
         chains, steps = np.divmod(picks, walk.trace.shape[1])
         picked = np.empty((len(picks), walk.states.shape[1]), dtype=np.int64)
         stops = (steps + 1) * int(walk.proposal.stride)
-        walks.replay(walk.states, walk.log, chains, stops, renames, picked)
+        moves.replay(walk.states, walk.log, chains, stops, renames, picked)
         return picked
 
     def _proposed(self, chains: int, steps: int, proposal: Proposal, seed: int) -> Array:
-        moves = np.empty((chains, steps * int(proposal.stride), 2), dtype=np.int32)
-        walks.propose(self._strata[0], self._strata[3], proposal.pairs, seed, moves)
-        return moves
+        proposed = np.empty((chains, steps * int(proposal.stride), 2), dtype=np.int32)
+        moves.propose(self._strata[0], self._strata[3], proposal.pairs, seed, proposed)
+        return proposed
 
     @property
     def _shuffle_seconds(self) -> float:
@@ -116,6 +116,9 @@ class ExchangeWalker(Walker):
 @dataclass(frozen=True, eq=False)
 class MeasureWalker(ExchangeWalker):
     """Calls the measure on all the chains at each step, which is `stride` exchanges."""
+
+    # The more chains, the fewer calls.
+    most_stretch = 1
 
     @cached_property
     def slack(self) -> float:
@@ -170,19 +173,19 @@ class MeasureWalker(ExchangeWalker):
         proposal: Proposal,
         rng: np.random.Generator,
     ) -> Walk:
-        moves, stride = self._proposed(len(states), steps, proposal, seed_of(rng)), proposal.stride
+        log, stride = self._proposed(len(states), steps, proposal, seed_of(rng)), proposal.stride
         orders, where = states.copy(), np.empty_like(states)
         np.put_along_axis(where, orders, np.arange(orders.shape[1]), axis=1)
         trace, forward = np.empty((len(states), steps)), np.empty(0, dtype=bool)
         for step in range(steps):
             leave_if_abandoned()
             first, stop = step * int(stride), (step + 1) * int(stride)
-            walks.exchange(orders, where, moves, first, stop, forward)
+            moves.exchange(orders, where, log, first, stop, forward)
             tried = sign * self.heights(orders)
             refused = tried < level
-            walks.exchange(orders, where, moves, first, stop, refused)
+            moves.exchange(orders, where, log, first, stop, refused)
             trace[:, step] = starts = np.where(refused, starts, tried)
-        return Walk(states, trace, proposal, moves)
+        return Walk(states, trace, proposal, log)
 
     def retuned(self, walk: Walk) -> Proposal:
         stride = int(walk.proposal.stride)
@@ -211,17 +214,18 @@ class MeasureWalker(ExchangeWalker):
 
 @dataclass(frozen=True, eq=False)
 class WalkKernel:
-    """A `walk_*` kernel with its own arguments, its prices, and the statistic's range.
+    """A `walk_*` kernel with its own arguments, the shapes and types of the tables that it works
+    in, its prices, and the statistic's range.
 
-    A chain whose start is not known takes `first_seconds` more. With a `ratio_scale` c, the kernel
-    gives c t / √(1 + c² t²) for a studentised measure t, which stays finite and accurate.
+    With a `ratio_scale` c, the kernel gives c t / √(1 + c² t²) for a studentised measure t, which
+    stays finite and accurate.
     """
 
     walk: Callable[..., None]
     arguments: tuple[Any, ...]
+    tables: tuple[tuple[tuple[int, ...], type], ...]
     step_seconds: float
     restart_seconds: float
-    first_seconds: float = 0.0
     ratio_scale: float = 0.0
     extremes: tuple[float, float] = (-math.inf, math.inf)
 
@@ -242,7 +246,11 @@ class FormWalker(ExchangeWalker):
 
     @property
     def draw_seconds(self) -> float:
-        return self._shuffle_seconds + self.kernel.restart_seconds + self.kernel.first_seconds
+        return self._shuffle_seconds + self.sides_seconds
+
+    @property
+    def sides_seconds(self) -> float:
+        return self.kernel.restart_seconds
 
     @property
     def restart_seconds(self) -> float:
@@ -278,19 +286,19 @@ class FormWalker(ExchangeWalker):
         proposal: Proposal,
         rng: np.random.Generator,
     ) -> Walk:
-        moves = self._proposed(len(states), steps, proposal, seed_of(rng))
+        log = self._proposed(len(states), steps, proposal, seed_of(rng))
         trace = np.empty((len(states), steps))
-        self._run(states, moves, sign, level, starts.copy(), trace)
-        return Walk(states, trace, proposal, moves)
+        self._run(states, log, sign, level, starts.copy(), trace)
+        return Walk(states, trace, proposal, log)
 
-    def tally(self, states: Array, bands: Sequence[Band]) -> Ints:
-        heights, counts = self.heights(states), []
-        for band in bands:
+    def sides(self, states: Array, bands: Sequence[Band]) -> Array:
+        heights, sides = self.heights(states), np.empty((len(bands), 2, len(states)), dtype=bool)
+        for band, own in zip(bands, sides, strict=True):
             low, high = self.window(band)
-            near = states[(heights >= low) & (heights <= high)]
-            unsure = band.count(self.measured(near)) if len(near) else (0, 0)
-            counts.append(np.add(unsure, np.count_nonzero(heights < low)))
-        return np.array(counts)
+            own[:], near = heights < low, (heights >= low) & (heights <= high)
+            if near.any():
+                own[:, near] = band.sides(self.measured(states[near]))
+        return sides
 
     def is_faithful(self) -> bool:
         """Whether, on the probes, heights are affine in the measure and blur no two values."""
@@ -313,7 +321,10 @@ class FormWalker(ExchangeWalker):
         return _ULPS * abs(value) if isinstance(value, float) else 0
 
     def _run(self, *arguments: Any) -> None:
-        self.kernel.walk(*arguments, *self.kernel.arguments)
+        size, kernel = self.problem.layout.size, self.kernel
+        order, where = np.empty((2, size), dtype=np.int32)
+        tables: list[Array] = [np.zeros(shape, dtype) for shape, dtype in kernel.tables]
+        kernel.walk(*arguments, order, where, *kernel.arguments, *tables)
 
     @cached_property
     def _probe_heights(self) -> Floats:
@@ -331,3 +342,23 @@ class FormWalker(ExchangeWalker):
         low, high = int(heights.argmin()), int(heights.argmax())
         run = Fraction(values[high]) - Fraction(values[low])
         return Fraction(float(heights[high] - heights[low])) / run if run else Fraction(0)
+
+
+@dataclass(frozen=True, eq=False)
+class IncrementWalker(FormWalker):
+    """For a kernel that finds only the changes in the measure, which must be whole numbers."""
+
+    @property
+    def sides_seconds(self) -> float:
+        size = self.problem.layout.size
+        return self.kernel.restart_seconds + 3e-9 * size * size.bit_length()
+
+    def heights(self, states: Array) -> Floats:
+        return (self.measured(states) - int(self.problem.measure.centre or 0)).astype(np.float64)
+
+    def is_faithful(self) -> bool:
+        """Whether a short walk ends at the height that the measure gives."""
+        states, rng = self.probes[0], np.random.default_rng(0)
+        walk = self.walk(states, self.heights(states), 1.0, -math.inf, _PROBES, Proposal(), rng)
+        ends = self.visited(walk, np.arange(1, len(states) + 1) * _PROBES - 1)
+        return super().is_faithful() and bool((self.heights(ends) == walk.trace[:, -1]).all())

@@ -7,6 +7,9 @@ from fractions import Fraction
 from exactperm.engines.probability import NEVER, Probability
 from exactperm.engines.resampling.width import wanted_width
 
+# Where more work does not narrow the interval as it should, it ends at this multiple of the plan.
+_MOST_OVERRUN, PATIENT_SECONDS = 30, 30.0
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -40,3 +43,7 @@ class SamplingBudget:
 
     def spend(self, seconds: float) -> None:
         self.seconds -= seconds
+
+    def allowing(self, planned: float) -> float:
+        """The most to spend on work that was planned to take so long."""
+        return min(self.seconds, max(_MOST_OVERRUN * planned, PATIENT_SECONDS))

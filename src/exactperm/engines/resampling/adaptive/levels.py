@@ -25,6 +25,7 @@ _PILOT_SHARE = 1 / 4
 _LENGTH = 4
 _LEAST_STEPS = 16
 _TRIES = 4
+_PLENTY_CHAINS = 48
 _DESCENDING_CHAINS = 8
 _LEVEL_SECONDS = 50e-6
 LEAST_REPEATS = 24
@@ -49,7 +50,10 @@ class SplittingPlan:
     """The stages towards a tail of sign × height. The pilot puts the last one's yield at e^depth.
 
     A plan that is not `is_whole` stops short of the tail, and can only bound it from above.
+    Where there would be plenty of chains, they are up to `stretch` times fewer and longer.
     """
+
+    engine = "multilevel-splitting"
 
     walker: Walker
     sign: float
@@ -57,11 +61,13 @@ class SplittingPlan:
     depth: float
     is_whole: bool
     room: int
+    stretch: int = 1
 
     def shape(self, effort: float) -> tuple[int, Ints]:
         """The chains, and the steps at each stage, that do `effort` times one chain's work."""
         held = self.walker.state_bytes + int((self._steps * self._step_bytes).max())
-        chains = max(1, min(math.ceil(effort), max(self.room // held, 4)))
+        wanted = min(effort, max(_PLENTY_CHAINS, effort / self.stretch))
+        chains = max(1, min(math.ceil(wanted), max(self.room // held, 4)))
         most = np.maximum(self.room // (chains * self._step_bytes), _LEAST_STEPS)
         return chains, np.minimum(np.ceil(self._steps * effort / chains), most).astype(np.int64)
 

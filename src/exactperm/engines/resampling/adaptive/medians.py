@@ -54,4 +54,4 @@ def _kernel(scores: Floats, m: int, direction: float, target: float) -> WalkKern
     running = np.concatenate([[0], counts.cumsum()]).take(nodes, mode="clip")
     arguments = levels, values, running - running[nodes & (nodes - 1)], m, direction, target
     prices = 20e-9 + 17e-9 * len(values).bit_length(), 1e-6 + 2e-9 * (len(scores) + len(nodes))
-    return WalkKernel(walks.walk_medians, arguments, *prices)
+    return WalkKernel(walks.walk_medians, arguments, (((len(nodes),), np.int64),), *prices)

@@ -49,7 +49,7 @@ class PlainSample:
             for done in range(0, draws, self._rows):
                 leave_if_abandoned()
                 states = walker.draw(min(self._rows, draws - done), rng)
-                counts += walker.tally(states, self.bands)
+                counts += np.count_nonzero(walker.sides(states, self.bands), axis=2)
         return list(map(int, counts.ravel()))
 
     @property

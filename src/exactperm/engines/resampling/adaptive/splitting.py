@@ -16,7 +16,8 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.probability import Probability, Tail, exp_fraction
-from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
+from exactperm.engines.resampling.adaptive import intervals
+from exactperm.engines.resampling.adaptive.goal import PATIENT_SECONDS, Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.levels import LEAST_REPEATS, SplittingPlan, evenly
 from exactperm.engines.resampling.adaptive.walker import Walk, Walker
 from exactperm.engines.resampling.counting import sides
@@ -24,23 +25,15 @@ from exactperm.engines.resampling.sweep import Band
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
 
-ENGINE = "multilevel-splitting"
 _REPEATS = 40
-# Half of the 1% is kept back, for stopping when the interval looks narrow, and for skewness.
-_QUANTILE = 0.9975
-_USUAL_ERRORS = 3.0
 _MOST_VARIANCE = 0.25
 _LEAST_EFFORT = 8
 _UNIT_SECONDS = 0.5
 # The pilot's forecast may be too high, so work that takes longer begins with a part of it.
 _TRUSTED_SECONDS = 0.3
-# With the weight on fewer repeats than this, their spread says too little about their mean.
-_LEAST_EFFECTIVE = 6
 _MOST_GROWTH = 4
 # A part of the tail that is due this many chains is all but sure to get one.
 _UNSEEN = 5
-# Where more work does not narrow the interval as it should, it ends at this multiple of the plan.
-_MOST_OVERRUN, _PATIENT_SECONDS = 30, 30.0
 
 
 def edge_of(walker: Walker, sign: float, bands: Sequence[Band]) -> float:
@@ -114,8 +107,7 @@ class Repeats:
 
 def first_round(plan: SplittingPlan, goal: Goal) -> tuple[float, int]:
     """The effort of each repeat, and their number, that should about meet the goal."""
-    half = goal.log_ratio(exp_fraction(plan.depth)) / 2 if plan.is_whole else math.inf
-    wanted = (half / _USUAL_ERRORS) ** 2
+    wanted = intervals.variance_for(goal, exp_fraction(plan.depth)) if plan.is_whole else math.inf
     effort = max(plan.variance(1) / min(wanted * _REPEATS, _MOST_VARIANCE), _LEAST_EFFORT)
     # Short units suit checkpoints and many workers.
     brief = effort * _UNIT_SECONDS / plan.seconds(effort)
@@ -138,9 +130,9 @@ def estimate(
     """
     effort, count = first_round(plan, goal)
     planned = count * plan.seconds(effort)
-    allowed = min(budget.seconds, max(_MOST_OVERRUN * planned, _PATIENT_SECONDS))
+    allowed = budget.allowing(planned)
     if not plan.is_whole:
-        allowed = min(allowed, _PATIENT_SECONDS + plan.seconds(1) * LEAST_REPEATS)
+        allowed = min(allowed, PATIENT_SECONDS + plan.seconds(1) * LEAST_REPEATS)
     if planned > _TRUSTED_SECONDS:
         count = max(count // 3, LEAST_REPEATS)
     if count * plan.seconds(effort) > allowed:
@@ -197,43 +189,18 @@ def _allowing_for(missed: float, tail: Tail) -> Tail:
 def _tails(shares: Floats, efforts: Floats, bands: int) -> list[Tail]:
     """Where the repeats cannot vouch for a tail, the last level that they can bounds it above.
 
-    Markov's inequality then gives the lower bound. A tail that no repeat reached has the value 0.
+    A tail that no repeat reached has the value 0.
     """
     with np.errstate(divide="ignore"):
         logs = np.log(shares)
     reached = np.column_stack([np.zeros(len(logs)), logs[:, : -2 * bands].cumsum(axis=1)])
-    levels = (_interval(column, efforts) for column in reached.T[:0:-1])
+    levels = (intervals.of_mean(column, efforts) for column in reached.T[:0:-1])
     ceiling = next((chance.high for chance, is_sound in levels if is_sound), Fraction(1))
     chances: list[Probability] = []
     for column in logs[:, -2 * bands :].T:
-        chance, is_sound = _interval(reached[:, -1] + column, efforts)
+        chance, is_sound = intervals.of_mean(reached[:, -1] + column, efforts)
         if not is_sound:
             high = chances[-1].high if len(chances) % 2 else max(ceiling, chance.high)
-            chance = Probability.between(
-                min(chance.value / 200, high), chance.value, high, "sampled"
-            )
+            chance = intervals.under(high, chance)
         chances.append(chance)
     return [Tail(*chances[at : at + 2]) for at in range(0, len(chances), 2)]
-
-
-def _interval(logs: Floats, efforts: Floats) -> tuple[Probability, bool]:
-    """The mean of the e^logs, weighted by effort, and whether its interval can be trusted.
-
-    The interval is Student's on the log scale. The estimates lean to the right, so its upper end
-    has the further term that an Edgeworth expansion gives for a lognormal law (Hall 1992).
-    """
-    from scipy.special import stdtrit
-
-    if (top := float(logs.max())) == -math.inf:
-        return Probability.between(0, 0, 0, "sampled"), False
-    weights = efforts / efforts.sum()
-    parts = weights * np.exp(logs - top)
-    centre = top + math.log(parts.sum())
-    parts /= parts.sum()
-    repeats = 1 / float(weights @ weights)
-    variance = float(np.square(parts - weights).sum()) * repeats / (repeats - 1)
-    half = float(stdtrit(repeats - 1, _QUANTILE)) * math.sqrt(variance)
-    lean = half**2 / 2 * (1 + min(variance * repeats, 3))
-    low, value, high = map(exp_fraction, (centre - half, centre, min(centre + half + lean, 0)))
-    is_sound = float(parts @ parts) * _LEAST_EFFECTIVE <= 1
-    return Probability.between(low, value, high, "sampled"), is_sound

@@ -8,7 +8,7 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.resampling.adaptive.walker import Proposal, Walk, Walker
 from exactperm.engines.resampling.forms import CellForm
-from exactperm.kernels import walks
+from exactperm.kernels import table_walks
 from exactperm.lazy import cached_property
 
 _BEST_ACCEPTANCE = 0.35
@@ -80,32 +80,23 @@ class TableWalker(Walker):
         rng: np.random.Generator,
     ) -> Walk:
         seeds = rng.bit_generator.random_raw(len(states)).view(np.int64)
-        stops = np.full(len(states), steps)
-        trace = self._run(states.copy(), seeds, stops, sign, level, proposal)
-        return Walk(states, trace, proposal, (seeds, sign, level))
+        trace, log = np.empty((len(states), steps)), np.zeros((len(states), steps, 5), np.int32)
+        form, precisions = self.form, 1 / (self._expected * proposal.stride**2)
+        statistic = form.terms, form.starts, int(self.observed)
+        law = self._log_factorials, precisions
+        table_walks.walk_tables(states.copy(), seeds, sign, level, trace, log, *statistic, *law)
+        return Walk(states, trace, proposal, log)
 
     def visited(self, walk: Walk, picks: Ints) -> Ints:
         chains, steps = np.divmod(picks, walk.trace.shape[1])
-        tables: Ints = walk.states[chains]
-        seeds, sign, level = walk.log
-        self._run(tables, seeds[chains], steps + 1, sign, level, walk.proposal)
-        return tables
+        picked = np.empty((len(picks), *self.form.table.shape), dtype=np.int64)
+        table_walks.replay_tables(walk.states, walk.log, chains, steps + 1, picked)
+        return picked
 
     def retuned(self, walk: Walk) -> Proposal:
         moved = float((walk.trace[:, 1:] != walk.trace[:, :-1]).mean())
         growth = min(max(moved / _BEST_ACCEPTANCE, 0.5), 1.5)
         return Proposal(min(max(walk.proposal.stride * growth, 1e-6), _MOST_STRIDE))
-
-    def _run(
-        self, tables: Ints, seeds: Ints, stops: Ints, sign: float, level: float, proposal: Proposal
-    ) -> Floats:
-        trace = np.empty((len(tables), int(stops.max())))
-        form, precisions = self.form, 1 / (self._expected * proposal.stride**2)
-        statistic = form.terms, form.starts, int(self.observed)
-        walks.walk_tables(
-            tables, seeds, stops, sign, level, trace, *statistic, self._log_factorials, precisions
-        )
-        return trace
 
     @property
     def observed_state(self) -> Ints:

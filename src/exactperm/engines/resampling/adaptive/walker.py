@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Walker(ABC):
     """
 
     problem: Problem
+    # Longer chains save restarts.
+    most_stretch: ClassVar[int] = 4
 
     @property
     @abstractmethod
@@ -108,6 +110,11 @@ class Walker(ABC):
         """The proposal for the next level, from a walk whose log it may spoil."""
 
     @property
+    def sides_seconds(self) -> float:
+        """The cost of `sides` for one state."""
+        return self.problem.measure.seconds
+
+    @property
     def first_proposal(self) -> Proposal:
         return Proposal()
 
@@ -126,10 +133,10 @@ class Walker(ABC):
         """Heights outside these are surely outside the band."""
         return self.height_of(band.low) - self.slack, self.height_of(band.high) + self.slack
 
-    def tally(self, states: Array, bands: Sequence[Band]) -> Ints:
-        """For each band, how many of the states are below it, and how many below or in it."""
+    def sides(self, states: Array, bands: Sequence[Band]) -> Array:
+        """For each band, which of the states are below it, and which below or in it."""
         values = self.measured(states)
-        return np.array([band.count(values) for band in bands])
+        return np.array([band.sides(values) for band in bands], dtype=bool)
 
     def identity(self) -> tuple[Any, ...]:
         layout = self.problem.layout
