@@ -25,8 +25,8 @@ def _locate(lows: Ints, highs: Ints, table: int, row: int, totals: Ints) -> int:
     """Put the totals that a row fixes, all but the last two, in `totals`, and give their sum."""
     fixed = 0
     for axis in range(lows.shape[1] - 3, -1, -1):
-        row, offset = divmod(row, highs[table, axis] - lows[table, axis] + 1)
-        totals[axis] = lows[table, axis] + offset
+        width = highs[table, axis] - lows[table, axis] + 1
+        row, totals[axis] = row // width, lows[table, axis] + row % width
         fixed += totals[axis]
     return int(fixed)
 
@@ -58,13 +58,15 @@ def add_item(
     step: tuple[int, int, int, int],
     parts: int,
     part: int,
+    room: tuple[Ints, Ints, Ints, Ints],
 ) -> None:
     """Fill one part of the rows of the tables that follow from adding one more item.
 
     A cell counts the ways to reach its totals: the sum, over the groups, of the cell in which
     that group lacks the item. A table stands for all those that differ from it by swapping groups
     of one size, so the source may be read with two axes swapped. Only cells whose k totals all lie
-    within their table's bounds are ever written or read. Costs k additions a cell.
+    within their table's bounds are ever written or read. Costs k additions a cell. `room` is for a
+    row's totals, and for its sources' bounds and strides in the terms of the table being filled.
     """
     old, new = buffers
     lows, highs, strides, starts = shapes
@@ -72,11 +74,7 @@ def add_item(
     first, stop, score, total = step
     groups = lows.shape[1]
     inner, last = groups - 2, groups - 1
-    totals = np.zeros(groups, np.int64)
-    # The sources' bounds and strides, in the terms of the table that is being filled.
-    least = np.zeros((groups, groups), np.int64)
-    most = np.zeros((groups, groups), np.int64)
-    jumps = np.zeros((groups, groups), np.int64)
+    totals, least, most, jumps = room
     for table in range(first, stop):
         for group in range(groups):
             source, swapped = sources[table, group], axes[table, group]
@@ -119,17 +117,18 @@ def count_table(
     window: tuple[int, int, int],
     parts: int,
     part: int,
-) -> Floats:
+    room: tuple[Ints, Floats, Floats],
+) -> None:
     """The counts below, inside and above a window of Σ wᵢTᵢ², in one part of the last table.
 
     The sums are compensated (Kahan), so their error does not build with the table. Σ wᵢTᵢ² must fit
-    in int64. Costs one pass over the cells.
+    in int64. Costs one pass over the cells. `room` is for a row's totals, then has zeros for the
+    three counts and for their errors.
     """
     lows, highs, _, _ = shapes
     low, high, total = window
     table, inner, last = len(lows) - 1, len(weights) - 2, len(weights) - 1
-    totals = np.zeros(len(weights), np.int64)
-    tallies, lost = np.zeros(3), np.zeros(3)
+    totals, tallies, lost = room
     rows = _rows(lows, highs, table)
     width = highs[table, inner] - lows[table, inner] + 1
     for row in range(rows * part // parts, rows * (part + 1) // parts):
@@ -146,7 +145,6 @@ def count_table(
             grown = tallies[side] + term
             lost[side] = (grown - tallies[side]) - term
             tallies[side] = grown
-    return tallies
 
 
 def _clear_at_once(cells: Floats, start: int, stop: int) -> None:
@@ -157,7 +155,7 @@ def _add_at_once(new: Floats, start: int, old: Floats, at: int, jump: int, count
     new[start : start + count] += old[at::jump][:count] if jump else old[at]
 
 
-def _item_seconds(buffers: Any, shapes: Shapes, _: Any, step: Any, parts: int, __: int) -> float:
+def _item_seconds(buffers: Any, shapes: Shapes, _: Any, step: Any, parts: int, *__: Any) -> float:
     """Infinite where all the items together would use up the patience."""
     spans = np.maximum(shapes[1] - shapes[0] + 1, 0)
     seconds = 1e-5 * spans.shape[1] * (spans[:, :-2].prod(axis=1, dtype=float) + 2)

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from exactperm.arrays import Floats, Ints
+from exactperm.arrays import Array, Floats, Ints
 from exactperm.kernels.jit import kernel
 
 # Rows of totals, and the number of arrangements that each row stands for.
@@ -21,6 +21,15 @@ _LANES = 128
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
+def room_for_moves(groups: int) -> tuple[Ints, Floats, Array]:
+    return np.zeros((groups, _LANES), np.int64), np.zeros(_LANES), np.zeros(_LANES, np.uint64)
+
+
+def room_for_pairs() -> tuple[Floats, Floats, Floats, Ints]:
+    """`count_pairs` leaves its three weights in the first array."""
+    return np.zeros(3), np.zeros(3), np.zeros(3), np.zeros((_DEPTH, 2), np.int64)
+
+
 @kernel
 def add_moves(
     states: Weighted,
@@ -29,6 +38,7 @@ def add_moves(
     out: Weighted,
     slots: Ints,
     size: int,
+    room: tuple[Ints, Floats, Array],
 ) -> int:
     """Merge each state plus each move into the first `size` rows of `out`; give the new size.
 
@@ -43,8 +53,7 @@ def add_moves(
     merged, merged_weights = out
     groups, mask = rows.shape[1], len(slots) - 1
     # A few sums at a time, one in each column, so that sorting and hashing vectorise.
-    sums = np.zeros((groups, _LANES), np.int64)
-    products, codes = np.zeros(_LANES), np.zeros(_LANES, np.uint64)
+    sums, products, codes = room
     state = move = 0
     while state < len(rows):
         lanes = 0
@@ -141,7 +150,8 @@ def count_pairs(
     boxes: Boxes,
     form: tuple[Ints, Floats],
     window: tuple[Ints, Floats],
-) -> Floats:
+    room: tuple[Floats, Floats, Floats, Ints],
+) -> None:
     """The weight below, inside and above a window of Q = Σ wᵢ(xᵢ + yᵢ)², over pairs of rows.
 
     Each query x comes with the range of the points y that complete it. A node whose box lies
@@ -155,9 +165,9 @@ def count_pairs(
     rows, weights = points
     least, most, node_weights = boxes
     factors, expected = form
-    wrapped, (low, high, inner, outer) = window
-    tallies, lost, found = np.zeros(3), np.zeros(3), np.zeros(3)
-    stack = np.zeros((_DEPTH, 2), np.int64)
+    wrapped, ends = window
+    low, high, inner, outer = ends[0], ends[1], ends[2], ends[3]
+    tallies, lost, found, stack = room
     for query in range(len(totals)):
         stack[0, 0], stack[0, 1], depth = ranges[query, 0], ranges[query, 1], 1
         while depth:
@@ -198,7 +208,6 @@ def count_pairs(
             grown = tallies[side] + term
             lost[side] = (grown - tallies[side]) - term
             tallies[side], found[side] = grown, 0.0
-    return tallies
 
 
 def _move_seconds(states: Weighted, moves: Weighted, *_: Any) -> float:

@@ -144,6 +144,7 @@ def source_tables(counts: Ints, sizes: tuple[int, ...]) -> tuple[Ints, Ints]:
 def _count(squares: SumOfSquares, tables: TotalsTables, runner: Runner) -> TailCounts:
     from exactperm.kernels.k_sample_shift import add_item, count_table
 
+    groups = len(squares.sizes)
     widths, firsts = tables.widths, tables.firsts.tolist()
     strides = np.zeros_like(tables.counts)
     strides[:, -2] = 1
@@ -157,16 +158,36 @@ def _count(squares: SumOfSquares, tables: TotalsTables, runner: Runner) -> TailC
     old, new = np.empty((2, int(tables.cells().max()) + 1))
     old[0] = 1.0
     scores, seconds = np.sort(squares.scores).tolist(), tables.seconds().tolist()
+
+    def add(
+        buffers: tuple[Floats, Floats], step: tuple[int, int, int, int], parts: int, part: int
+    ) -> None:
+        least, most, jumps = np.zeros((3, groups, groups), np.int64)
+        add_item(
+            buffers,
+            shapes,
+            links,
+            step,
+            parts,
+            part,
+            (np.zeros(groups, np.int64), least, most, jumps),
+        )
+
     total = 0
     for item in runner.steps(range(len(scores)), seconds[1:]):
         total += scores[item]
         step = (firsts[item + 1], firsts[item + 2], scores[item], total)
         parts = pieces_for(2 * seconds[item + 1])
-        work = partial(add_item, (old, new), shapes, links, step, parts)
+        work = partial(add, (old, new), step, parts)
         runner.spread(work, range(parts), seconds[item + 1])
         old, new = new, old
 
     window = (squares.low, squares.high, total)
     parts = pieces_for(4 * seconds[-1])
-    count_tails = partial(count_table, old, shapes, np.array(squares.weights), window, parts)
+
+    def count_tails(part: int) -> Floats:
+        room = np.zeros(groups, np.int64), np.zeros(3), np.zeros(3)
+        count_table(old, shapes, np.array(squares.weights), window, parts, part, room)
+        return room[1]
+
     return TailCounts.added(runner.spread(count_tails, range(parts), 4 * seconds[-1]))

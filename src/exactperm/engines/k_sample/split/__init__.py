@@ -152,7 +152,7 @@ def _matched(left: Weighted, right: Weighted, plan: StagePlan) -> _Matched:
 def _join(
     squares: SumOfSquares, matched: _Matched, budget: WorkLimit, runner: Runner
 ) -> TailCounts:
-    from exactperm.kernels.k_sample_split import count_pairs
+    from exactperm.kernels.k_sample_split import count_pairs, room_for_pairs
 
     left, ranges, right = matched
     costs = _query_seconds(np.diff(ranges)[:, 0].astype(float), len(squares.sizes)).cumsum()
@@ -165,7 +165,8 @@ def _join(
 
     def count_tails(piece: slice) -> Floats:
         queries = totals[piece], left[1][piece], ranges[piece]
-        return count_pairs(queries, right, boxes, form, window)
+        count_pairs(queries, right, boxes, form, window, room := room_for_pairs())
+        return room[0]
 
     pieces = _even_slices(costs, pieces_for(seconds))
     return TailCounts.added(runner.spread(count_tails, pieces, seconds), JOINED_UNIT)

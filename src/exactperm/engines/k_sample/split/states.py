@@ -79,7 +79,7 @@ class StateBuilder:
         return states, settled
 
     def _advance(self, states: Weighted, moves: Weighted, tell: Report) -> Weighted:
-        from exactperm.kernels.k_sample_split import add_moves
+        from exactperm.kernels.k_sample_split import add_moves, room_for_moves
 
         # Addition commutes, so cut the longer list into batches.
         if len(moves[1]) > len(states[1]):
@@ -93,7 +93,7 @@ class StateBuilder:
             if size + room > len(out[1]):
                 out, slots = self._moved((out[0][:size], out[1][:size]), size + room)
             some = rows[start : start + batch], weights[start : start + batch]
-            size = add_moves(some, moves, rules, out, slots, size)
+            size = add_moves(some, moves, rules, out, slots, size, room_for_moves(len(self.limits)))
         return out[0][:size], out[1][:size]
 
     def _table(self, states: int) -> tuple[Weighted, Ints]:
@@ -104,11 +104,19 @@ class StateBuilder:
 
     def _moved(self, states: Weighted, room: int) -> tuple[Weighted, Ints]:
         """A larger table with the same states."""
-        from exactperm.kernels.k_sample_split import add_moves
+        from exactperm.kernels.k_sample_split import add_moves, room_for_moves
 
         out, slots = self._table(room)
         stay = np.zeros((1, len(self.limits)), dtype=np.int64), np.ones(1)
         for start in range(0, len(states[1]), _BATCH):
             some = states[0][start : start + _BATCH], states[1][start : start + _BATCH]
-            add_moves(some, stay, (self.limits, self.starts), out, slots, start)
+            add_moves(
+                some,
+                stay,
+                (self.limits, self.starts),
+                out,
+                slots,
+                start,
+                room_for_moves(len(self.limits)),
+            )
         return out, slots
