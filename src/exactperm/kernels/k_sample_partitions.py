@@ -8,44 +8,49 @@ from exactperm.kernels.jit import kernel
 
 @kernel
 def count_partitions(
-    shares: Floats,
+    totals: Floats,
+    factors: Floats,
     limits: Floats,
     ways: Ints,
     partitions: tuple[Array, Ints, bool],
     units: tuple[float, float],
-    room: tuple[Floats, Array, Array],
+    room: tuple[Floats, Floats, Array, Array],
     found: Ints,
 ) -> None:
     """Add to `found` the pairs of partitions that reach each of two cuts, for some subsets.
 
-    A partition is a column of three or four groups, and its value is the sum of their `shares`.
+    `totals[subset]` has the total T of each possible group, whose share is aT² + bT for its column
+    of `factors`. A partition is a column of three or four groups, and its value adds their shares.
     The right partitions come first; those from `stops[m]` to `stops[m + 1]` are left ones, and
-    count `ways[subset, m]` times. `units` has what a step of the right values is worth in left
-    ones, and the bins for one such step. `limits[subset]` has both cuts less the right values'
-    origin, that origin, and the last bin. A bin counts for the first cut if any of it passes, and
-    for the second if all does. Costs a few passes over the partitions and the bins for each subset.
+    count `ways[subset, m]` times. `limits[subset]` has two cuts, an origin and the last bin. A right
+    value's bin is its excess over the origin, and a left one needs the bins from its shortfall of a
+    cut on; each is multiplied by its side's entry in `units`, and rounded down. Costs a few passes
+    over the partitions and the bins for each subset.
     """
-    (groups, stops, has_fourth), (step, fineness), (values, bins, counts) = partitions, units, room
+    (groups, stops, has_fourth), (right_unit, left_unit) = partitions, units
+    shares, values, bins, counts = room
     whole = np.uint64  # Unsigned indices spare the test for negative ones.
     rights = whole(stops[0])
-    for at in range(len(shares)):
+    for at in range(len(totals)):
         low, high, origin, top = limits[at, 0], limits[at, 1], limits[at, 2], limits[at, 3]
         kinds = 0
         while kinds < ways.shape[1] and ways[at, kinds]:
             kinds += 1
         used = whole(stops[kinds])
+        for group in range(whole(len(shares))):
+            total = totals[at, group]
+            shares[group] = (factors[0, group] * total + factors[1, group]) * total
         for part in range(used):
-            pair = shares[at, groups[0, part]] + shares[at, groups[1, part]]
-            values[part] = pair + shares[at, groups[2, part]]
+            pair = shares[groups[0, part]] + shares[groups[1, part]]
+            values[part] = pair + shares[groups[2, part]]
         for part in range(used * whole(has_fourth)):
-            values[part] += shares[at, groups[3, part]]
+            values[part] += shares[groups[3, part]]
         # Clipping has loops of its own, which vectorise; elsewhere it would become a branch.
         for part in range(rights):
-            place = (values[part] - origin) * fineness
+            place = (values[part] - origin) * right_unit
             bins[0, part] = np.int32(place if place < top else top)
         for part in range(rights, used):
-            first = np.ceil((low - values[part]) / step) * fineness
-            second = np.ceil((high - values[part]) / step * fineness)
+            first, second = (low - values[part]) * left_unit, (high - values[part]) * left_unit
             bins[0, part] = np.int32(first if first > 0 else 0.0)
             bins[1, part] = np.int32(second if second > 0 else 0.0)
         last = whole(top)

@@ -31,7 +31,7 @@ _SIDE_GROUPS, _SIDE_ITEMS = 4, 12
 # Each value has its own bin if that takes no more than the first number.
 _EXACT_BINS, _BINS = 2**16, 2**14
 # Floats hold the form exactly, with room to spare.
-_MOST_FORM = 2**50
+_MOST_FORM = 2**49
 _WIDEST = 0.1
 _PARTITION_SECONDS, _GROUP_SECONDS, _BIN_SECONDS = 1.3e-9, 1.2e-9, 3e-10
 _SUBSET_SECONDS, _LISTING_SECONDS = 7e-7, 1e-6
@@ -173,6 +173,9 @@ class _Sides:
         origin = np.floor((self.common * right**2 / sum(self.right) + parity) / self.step) - 1
         low, high = (math.ceil(cut) + parity - origin * self.step for cut in self.ellipsoid.cuts)
         top = (high - self.common * left**2 / sum(self.left)) / self.step // self.bins[1] + 3
+        # A bin counts for the first cut if any of it passes, and for the second if all does. The
+        # half keeps a quotient away from whole numbers, where its rounding would matter.
+        low, high = low + (self.step - 0.5), high + (self.step * self.bins[1] - 0.5)
         return np.column_stack([low, high, origin, np.maximum(top, 0)])
 
     def _counter(self) -> Callable[[Ints], Ints]:
@@ -187,33 +190,32 @@ class _Sides:
         groups = np.hstack([rights, lefts]).astype(np.uint16)
         partitions = np.ascontiguousarray(groups), stops, max(map(len, (self.left, self.right))) > 3
         # A share is wT² on the left; on the right it is in steps, with T(T + 1) if they are alike.
-        members = np.block(
-            [
-                [right, np.zeros((len(right), left.shape[1]))],
-                [np.zeros((len(left), right.shape[1])), left],
-            ]
+        weights = self.common // np.maximum(np.append(right.sum(axis=0), left.sum(axis=0)), 1)
+        is_right = np.arange(len(weights)) < right.shape[1]
+        factors = weights / np.where(is_right, self.step, 1)
+        factors = np.stack([factors, factors * is_right * self.is_uniform])
+        members, units = (
+            (right * 1.0, left * 1.0),
+            (1 / self.bins[1], 1 / (self.step * self.bins[1])),
         )
-        is_right = np.arange(members.shape[1]) < right.shape[1]
-        factors = (
-            self.common // np.maximum(members.sum(axis=0), 1) / np.where(is_right, self.step, 1)
-        )
-        weighted = np.vstack([members * factors, factors * is_right * self.is_uniform])
-        units, rest = (float(self.step), 1 / self.bins[1]), len(right)
 
         def count(subsets: Ints) -> Ints:
             is_left = (subsets[:, None] >> np.arange(len(self.scores)) & 1).astype(bool)
             scores = np.broadcast_to(self.scores.astype(float), is_left.shape)
             sides = [scores[mask].reshape(len(subsets), -1) for mask in (~is_left, is_left)]
-            items = np.hstack([*sides, np.ones((len(subsets), 1))])
-            limits = self._limits(items[:, rest:-1].sum(axis=1), items[:, :rest].sum(axis=1))
+            limits = self._limits(sides[1].sum(axis=1), sides[0].sum(axis=1))
             ways, found = self._ways(is_left), np.zeros(2, np.int64)
             counts = np.empty(int(limits[:, 3].max()) + 1, np.int32)
-            room = np.empty(stops[-1]), np.empty((2, stops[-1]), np.uint32), counts
+            bins = np.empty((2, stops[-1]), np.uint32)
+            room = np.empty(len(weights)), np.empty(stops[-1]), bins, counts
             for start in range(0, len(subsets), _CACHED_SUBSETS):
                 some = slice(start, start + _CACHED_SUBSETS)
-                shares = items[some, :-1] @ members
-                shares *= items[some] @ weighted
-                count_partitions(shares, limits[some], ways[some], partitions, units, room, found)
+                totals = np.empty((len(ways[some]), len(weights)))
+                np.matmul(sides[0][some], members[0], out=totals[:, : right.shape[1]])
+                np.matmul(sides[1][some], members[1], out=totals[:, right.shape[1] :])
+                count_partitions(
+                    totals, factors, limits[some], ways[some], partitions, units, room, found
+                )
             return found
 
         return count
