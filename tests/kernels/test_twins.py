@@ -43,7 +43,7 @@ CALLS = {
         "add_moves split_nodes count_pairs",
         lambda: ep.k_sample(samples(4, 4, 5), "savage"),
     ),
-    "blocks": ("add_moves count_pairs", lambda: ep.blocks(np.transpose(samples(9, 9, 9)), "quade")),
+    "blocks": ("add_block", lambda: ep.blocks(np.transpose(samples(9, 9, 9)), "quade")),
     "many blocks": ("add_block", lambda: ep.blocks(np.transpose(samples(*[6] * 5, digits=1)))),
     "listed paths": (
         "find_undecided accumulate_rows join_lists",

@@ -22,7 +22,7 @@ def count_partitions(
     `totals[subset]` has the total T of each possible group, whose share is aT² + bT for its column
     of `factors`. A partition is a column of three or four groups, and its value adds their shares.
     The right partitions come first; those from `stops[m]` to `stops[m + 1]` are left ones, and
-    count `ways[subset, m]` times. `limits[subset]` has two cuts, an origin and the last bin. A right
+    count `ways[subset, m]` times. `limits[subset]` has two cuts, an origin and a last bin. A right
     value's bin is its excess over the origin, and a left one needs the bins from its shortfall of a
     cut on; each is multiplied by its side's entry in `units`, and rounded down. Costs a few passes
     over the partitions and the bins for each subset.
