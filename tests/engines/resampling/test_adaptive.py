@@ -13,6 +13,7 @@ from crosscheck import adaptive as honesty
 from exactperm.engines import methods
 from exactperm.engines.planner import Request
 from exactperm.engines.resampling.adaptive import importance, plain, splitting
+from exactperm.engines.resampling.adaptive.abreast import quickened
 from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
@@ -85,14 +86,15 @@ def test_a_walk_keeps_to_its_level_and_tracks_the_measure(name, sign):
     problem = problem_of(*BUILT_IN.get(name, (ep.two_sample, (X, Y, difference), {})))
     walker, rng = walker_for(problem), np.random.default_rng(1)
     assert isinstance(walker, MeasureWalker if name == "function" else FormWalker | TableWalker)
-    states = walker.draw(6, rng)
+    walker = quickened(walker)
+    states = walker.draw(35, rng)
     starts = sign * walker.heights(states)
     level = starts.min() - walker.slack
     pairs = np.empty((0, 2), dtype=np.int32)
     if problem.layout.strata is None:
         pairs = ~rng.integers(problem.layout.size, size=(50, 2), dtype=np.int32)
     for proposal in (walker.first_proposal, Proposal(1, pairs)):
-        walk = walker.walk(states, starts, sign, level, 150, proposal, rng)
+        walk = walker.walk(states, starts, sign, level, 40, proposal, rng)
         values = walker.measured(walker.visited(walk, np.arange(walk.trace.size))).tolist()
         heights = [sign * walker.height_of(value) for value in values]
         assert walk.trace.ravel() == pytest.approx(heights, rel=1e-12, abs=walker.slack / 4)
@@ -110,7 +112,7 @@ def test_a_walk_keeps_to_its_level_and_tracks_the_measure(name, sign):
 )
 def test_draws_are_uniform_and_walks_stay_uniform_above_the_level(call):
     problem = problem_of(*call)
-    walker, rng, layout = walker_for(problem), np.random.default_rng(2), problem.layout
+    walker, rng, layout = quickened(walker_for(problem)), np.random.default_rng(2), problem.layout
 
     def check(states, wanted):
         labels = np.empty_like(states)
@@ -124,9 +126,9 @@ def test_draws_are_uniform_and_walks_stay_uniform_above_the_level(call):
     check(states, layout.total)
     states = states[walker.heights(states) >= level]
     stride = 3 if isinstance(walker, MeasureWalker) else 1
-    proposal = Proposal(stride, ~np.array([[0, 3], [0, 2]], dtype=np.int32))
-    walk = walker.walk(states, walker.heights(states), 1.0, level, 9, proposal, rng)
-    check(walker.visited(walk, np.arange(len(states)) * 9 + 8), (every >= level).sum())
+    for proposal in Proposal(stride, ~np.array([[0, 3], [0, 2]], dtype=np.int32)), Proposal(stride):
+        walk = walker.walk(states, walker.heights(states), 1.0, level, 9, proposal, rng)
+        check(walker.visited(walk, np.arange(len(states)) * 9 + 8), (every >= level).sum())
 
 
 def test_the_twin_of_the_shuffle_gives_its_numbers():
@@ -149,6 +151,7 @@ FEW = [1, 5, 2], [3, 3, 4, 9]
         ((ep.k_sample, ([[1, 5], [2], [3, 4, 30]], "anderson-darling"), {}), 1.5),
         ((ep.two_sample, (*FEW, "lepage"), {}), 1.5),
         ((ep.two_sample, (*FEW, "cramer-von-mises"), {}), 150),
+        ((ep.two_sample, (*FEW, "brunner-munzel"), {}), 150),
         ((ep.two_sample, (*FEW, "kolmogorov-smirnov"), {}), 1),
     ],
 )
@@ -164,7 +167,7 @@ def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
         tilt = replace(tilt, directions=replace(law, closeness=0.5))
     orders, logs = tilt.draw(20_000, rng)
     assert (np.sort(orders) == np.arange(problem.layout.size)).all()
-    assert problem.measure(orders).mean() > every.mean()
+    assert (problem.measure(orders) >= edges[2]).mean() > (every >= edges[2]).mean()
     for edge in edges - 1e-9:
         weights = np.exp(logs) * (problem.measure(orders) >= edge)
         error = weights.std() / len(logs) ** 0.5

@@ -21,7 +21,7 @@ from exactperm.engines.probability import (
 )
 from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
-from exactperm.engines.resampling.adaptive import centre, importance, splitting
+from exactperm.engines.resampling.adaptive import abreast, centre, importance, splitting
 from exactperm.engines.resampling.adaptive.choice import direct_walker, walker_for
 from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.importance import TiltingPlan
@@ -224,6 +224,7 @@ class _Sampler:
             if tilting := importance.pilot(walker, sign, family, bands, budget, room, rng):
                 return tilting
         walker = self._quickest.towards(sign, splitting.edge_of(self._quickest, sign, bands))
+        walker = abreast.quickened(walker) if is_new else walker
         rng = np.random.default_rng([self.seed, _PILOT, sign > 0])
         plan = pilot(walker, sign, splitting.edge_of(walker, sign, bands), floor, budget, room, rng)
         return replace(plan, stretch=walker.most_stretch) if is_new else plan

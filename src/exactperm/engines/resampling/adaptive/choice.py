@@ -10,8 +10,8 @@ from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
 from exactperm.engines.resampling.adaptive import pair_sums
 from exactperm.engines.resampling.adaptive.exchanges import (
+    ConcordanceWalker,
     FormWalker,
-    IncrementWalker,
     MeasureWalker,
     WalkKernel,
 )
@@ -38,8 +38,8 @@ def walker_for(problem: Problem) -> Walker:
     walkers: list[FormWalker] = []
     if isinstance(form, forms.MedianForm):
         walkers.append(MedianWalker.of(problem, standardised(form.scores)))
-    elif isinstance(form, forms.ConcordanceForm):
-        walkers.append(IncrementWalker(problem, _concordance(form, problem.layout)))
+    elif isinstance(form, forms.ConcordanceForm) and problem.layout.strata is None:
+        walkers.append(ConcordanceWalker(problem, _concordance(form, problem.layout)))
     elif form and (kernel := _kernel(form, problem.layout)):
         walkers.append(FormWalker(problem, kernel))
         if isinstance(form, forms.QuadraticForm) and problem.layout.strata is not None:
@@ -79,7 +79,8 @@ def _groups(layout: Layout) -> Array:
 def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> WalkKernel:
     arguments = _groups(layout), scores, np.column_stack([linear, squares])
     restart = 1.5e-9 * layout.size + 2e-9 * len(layout.sizes)
-    return WalkKernel(walks.walk_totals, arguments, (((len(linear),), float),), 16e-9, restart)
+    tables, totals = (((len(linear),), float),), (scores, linear, np.array([squares]))
+    return WalkKernel(walks.walk_totals, arguments, tables, 16e-9, restart, totals=totals)
 
 
 def _linear(scores: Floats, weights: Floats, layout: Layout) -> WalkKernel:
@@ -109,7 +110,12 @@ def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> Wa
 def _quadratic(form: forms.QuadraticForm, layout: Layout) -> WalkKernel:
     scores, weights = form.in_floats()
     centred = np.column_stack([column - _stratum_means(column, layout) for column in scores.T])
-    return _sums(layout, centred, weights, is_ratio=False)
+    kernel = _sums(layout, centred, weights, is_ratio=False)
+    if form.scores.size > layout.size:
+        return kernel
+    return replace(
+        kernel, totals=(centred[:, 0].copy(), np.zeros(len(weights)), weights @ weights.T)
+    )
 
 
 def _welch(scores: Floats, layout: Layout) -> WalkKernel:

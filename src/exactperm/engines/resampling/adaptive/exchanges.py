@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from exactperm.kernels import draws, moves
 from exactperm.lazy import cached_property
 from exactperm.samples.fixed_point import to_float
 
-# Where fewer of the steps than this change the height, the exchanges that did are proposed again.
-_FROZEN = 0.15
 _MOST_PAIRS = 4096
 _MOST_STRIDE = 2048
 _BEST_ACCEPTANCE = 0.4
@@ -31,6 +29,9 @@ _ULPS = 1e-12
 @dataclass(frozen=True, eq=False)
 class ExchangeWalker(Walker):
     """A state is an arrangement, as a `Measure` takes it."""
+
+    # Where fewer of the steps than this change the height, those that did are proposed again.
+    frozen: ClassVar[float] = 0.15
 
     @property
     def observed_state(self) -> Ints:
@@ -52,7 +53,7 @@ class ExchangeWalker(Walker):
         changed = (trace[:, 1:] > trace[:, :-1] + self.slack) | (
             trace[:, 1:] < trace[:, :-1] - self.slack
         )
-        if changed.mean() >= _FROZEN and not len(walk.proposal.pairs):
+        if changed.mean() >= self.frozen and not len(walk.proposal.pairs):
             return Proposal()
         self._replayed(walk, np.arange(1, chains + 1) * steps - 1, True)
         found = np.sort(walk.log[:, 1:][changed], axis=1)
@@ -218,7 +219,7 @@ class WalkKernel:
     in, its prices, and the statistic's range.
 
     With a `ratio_scale` c, the kernel gives c t / √(1 + c² t²) for a studentised measure t, which
-    stays finite and accurate.
+    stays finite and accurate. `totals` is the same statistic as `walk_abreast` takes it, if it can.
     """
 
     walk: Callable[..., None]
@@ -228,6 +229,7 @@ class WalkKernel:
     restart_seconds: float
     ratio_scale: float = 0.0
     extremes: tuple[float, float] = (-math.inf, math.inf)
+    totals: tuple[Floats, Floats, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -345,8 +347,8 @@ class FormWalker(ExchangeWalker):
 
 
 @dataclass(frozen=True, eq=False)
-class IncrementWalker(FormWalker):
-    """For a kernel that finds only the changes in the measure, which must be whole numbers."""
+class ConcordanceWalker(FormWalker):
+    """For Kendall's S, of which the kernel finds only the changes. The measure gives the rest."""
 
     @property
     def sides_seconds(self) -> float:
@@ -355,6 +357,11 @@ class IncrementWalker(FormWalker):
 
     def heights(self, states: Array) -> Floats:
         return (self.measured(states) - int(self.problem.measure.centre or 0)).astype(np.float64)
+
+    def ceiling(self, sign: float) -> float:
+        """Exchanging a discordant pair never lowers S, so its extremes have the levels in order."""
+        levels, runs = self.kernel.arguments
+        return float(sign * self.heights((sign * levels).argsort()[None, runs[:, 0]])[0])
 
     def is_faithful(self) -> bool:
         """Whether a short walk ends at the height that the measure gives."""

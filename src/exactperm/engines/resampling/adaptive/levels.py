@@ -67,6 +67,7 @@ class SplittingPlan:
         """The chains, and the steps at each stage, that do `effort` times one chain's work."""
         held = self.walker.state_bytes + int((self._steps * self._step_bytes).max())
         wanted = min(effort, max(_PLENTY_CHAINS, effort / self.stretch))
+        wanted -= wanted % self.walker.lanes * (1 < self.walker.lanes < wanted)
         chains = max(1, min(math.ceil(wanted), max(self.room // held, 4)))
         most = np.maximum(self.room // (chains * self._step_bytes), _LEAST_STEPS)
         return chains, np.minimum(np.ceil(self._steps * effort / chains), most).astype(np.int64)

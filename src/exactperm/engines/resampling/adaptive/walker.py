@@ -41,6 +41,8 @@ class Walker(ABC):
     problem: Problem
     # Longer chains save restarts.
     most_stretch: ClassVar[int] = 4
+    # Chains are best a multiple of this.
+    lanes: ClassVar[int] = 1
 
     @property
     @abstractmethod

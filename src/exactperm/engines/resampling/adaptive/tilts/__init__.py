@@ -55,6 +55,7 @@ def family_for(
     """For the tail of sign × the measure from the `bands` on, within `room` bytes."""
     if problem.layout.strata is not None:
         return None
-    if sign > 0 and (crossings := Crossings.of(problem, min(band.low for band in bands), room)):
+    edge = min(band.low if sign > 0 else -band.high for band in bands)
+    if sign > 0 and (crossings := Crossings.of(problem, edge, room)):
         return crossings
-    return PathFamily.of(problem, sign, room) or Contrasts.of(problem, sign, room)
+    return PathFamily.of(problem, sign, edge, room) or Contrasts.of(problem, sign, room)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,49 +17,59 @@ from exactperm.lazy import cached_property
 _MOST_CELLS, _CELL_BYTES = 2**21, 32
 # The radius at which θ is one over the standard deviation of V.
 _UNIT = 200
+_PROBES = 32
 
 
 @dataclass(frozen=True, eq=False)
 class PathFamily:
-    """The first group has m of the observations. `terms` are those of a `PairSum`."""
+    """The first group has m of the observations, and the tail is of sign × the `form`.
+
+    For a studentised one it is where sign × d ≥ `ratio` × √V. The tilt is then of the tangent to
+    that, which is a sum too.
+    """
 
     levels: Ints
     m: int
-    terms: Floats
+    form: pair_sums.PairSum
+    sign: float
+    ratio: float
     radii = _UNIT / 2, 1e15
 
     @classmethod
-    def of(cls, problem: Problem, sign: float, room: int) -> "PathFamily | None":
+    def of(
+        cls, problem: Problem, sign: float, edge: Fraction | float, room: int
+    ) -> "PathFamily | None":
         layout, form = problem.layout, forms.form_of(problem.measure)
-        if not isinstance(form, forms.AndersonDarlingForm | forms.CramerVonMisesForm):
+        if not isinstance(form, pair_sums.PairForm) or len(layout.sizes) > 2:
             return None
-        cells = layout.size * layout.sizes[0]
-        if len(layout.sizes) > 2 or cells > min(_MOST_CELLS, room // _CELL_BYTES):
+        if layout.size * layout.sizes[0] > min(_MOST_CELLS, room // _CELL_BYTES):
             return None
-        return cls(form.levels, layout.sizes[0], sign * pair_sums.of(form, layout).terms)
+        own = pair_sums.of(form, layout)
+        ratio = math.sin(math.atan(own.ratio_scale * float(edge))) if own.ratio_scale else 0.0
+        return cls(form.levels, layout.sizes[0], own, sign, ratio)
 
     @cached_property
     def ties(self) -> Ints:
         return np.bincount(self.levels)
 
-    def steps(self, level: int | slice, before: Array, taken: Array) -> Floats:
-        """What V gains where the first group has `taken` so many at a level, and so many before."""
-        k, d, e, linear = self.terms[:4, level]
-        return np.asarray(2 * k * taken * before + taken * (linear + taken * (k + d + taken * e)))
+    def _terms(self, counts: Ints) -> Floats:
+        """The K, D, E and L to tilt by, with the tangent taken at these paths."""
+        terms = self.form.terms[:4]
+        if not self.form.ratio_scale:
+            return self.sign * terms
+        root = math.sqrt(max(self.form.origins[0] + _sums(terms, counts).mean(), 1))
+        tangent = -self.ratio / (2 * root) * terms
+        tangent[3] += self.sign * self.form.terms[4]
+        return tangent
 
-    def sums(self, counts: Ints) -> Floats:
-        return np.asarray(
-            self.steps(slice(None), counts.cumsum(axis=1) - counts, counts).sum(axis=1)
-        )
-
-    @cached_property
-    def _spread(self) -> float:
-        counts = np.random.default_rng(0).multivariate_hypergeometric(self.ties, self.m, 32)
-        return float(self.sums(counts).std()) or 1.0
-
-    def tilted(self, radius: float, earlier: object, rng: np.random.Generator) -> "PathTilt":
+    def tilted(
+        self, radius: float, earlier: "PathTilt | None", rng: np.random.Generator
+    ) -> "PathTilt":
         """From the last level back: `rest[j]` is the log of Σ exp(θ V) over the ways to go on."""
-        theta, m, size = radius / _UNIT / self._spread, self.m, len(self.levels)
+        m, size = self.m, len(self.levels)
+        null = np.random.default_rng(0).multivariate_hypergeometric(self.ties, m, _PROBES)
+        terms = self._terms(earlier.counts(_PROBES, rng) if earlier and self.ratio else null)
+        terms = terms * (radius / _UNIT / (float(_sums(terms, null).std()) or 1))
         rest, seen, chances = np.full(m + size, -math.inf), size, []
         rest[m] = 0
         for level, tied in reversed([*enumerate(self.ties.tolist())]):
@@ -67,23 +78,25 @@ class PathFamily:
             least = max(m - (size - seen), 0)
             before = np.arange(least, min(seen, m) + 1)
             ways = np.log(np.append(1, (tied - taken[:-1]) / taken[1:])).cumsum()[:, None]
-            logs = ways + theta * self.steps(level, before, taken) + rest[before + taken]
+            logs = ways + _steps(terms[:, level], before, taken) + rest[before + taken]
             top = logs.max(axis=0)
             running = np.exp(logs - top).cumsum(axis=0)
             rest[before] = top + np.log(running[-1])
             chances.append((least, running[:-1] / running[-1]))
         log_total = math.lgamma(size + 1) - math.lgamma(m + 1) - math.lgamma(size - m + 1)
-        return PathTilt(self, theta, float(rest[0]) - log_total, chances[::-1])
+        return PathTilt(self, terms, float(rest[0]) - log_total, chances[::-1])
 
 
 @dataclass(frozen=True, eq=False)
 class PathTilt:
-    """`log_mean` is log E exp(θ V). For each level, `chances` has the least count before it, and
-    from that on the distribution function of the count at it.
+    """The `terms` are those of θ V, and `log_mean` is log E exp(θ V).
+
+    For each level, `chances` has the least count before it, and from that on the distribution
+    function of the count at it.
     """
 
     family: PathFamily
-    theta: float
+    terms: Floats
     log_mean: float
     chances: list[tuple[int, Floats]]
     is_even = True
@@ -100,18 +113,31 @@ class PathTilt:
         return len(self.chances) * (8e-6 + 30e-9 * count) + 12e-9 * count * len(self.family.levels)
 
     def identity(self) -> tuple[Any, ...]:
-        return (self.theta.hex(),)
+        return (self.terms,)
+
+    def counts(self, count: int, rng: np.random.Generator) -> Ints:
+        """Random paths, as the first group's count at each level."""
+        before = np.zeros(count, dtype=np.int64)
+        counts = np.empty((len(self.chances), count), dtype=np.int64)
+        uniforms = rng.random(counts.shape)
+        for (least, table), taken, uniform in zip(self.chances, counts, uniforms, strict=True):
+            before += np.add.reduce(table.take(before - least, axis=1) <= uniform, out=taken)
+        return counts.T
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Which of the tied observations a group takes does not matter, so it takes the first."""
-        family, before = self.family, np.zeros(count, dtype=np.int64)
-        counts = np.empty((len(self.chances), count), dtype=np.int64)
-        for (least, table), taken, uniform in zip(
-            self.chances, counts, rng.random(counts.shape), strict=True
-        ):
-            before += np.add.reduce(table.take(before - least, axis=1) <= uniform, out=taken)
-        items = family.levels.argsort(kind="stable")
-        levels = family.levels[items]
-        is_second = np.arange(len(items)) - levels.searchsorted(levels) >= counts.T[:, levels]
+        counts, items = self.counts(count, rng), self.family.levels.argsort(kind="stable")
+        levels = self.family.levels[items]
+        is_second = np.arange(len(items)) - levels.searchsorted(levels) >= counts[:, levels]
         orders = items[is_second.argsort(axis=1, kind="stable")]
-        return orders, self.log_mean - self.theta * family.sums(counts.T)
+        return orders, self.log_mean - _sums(self.terms, counts)
+
+
+def _steps(terms: Floats, before: Array, taken: Array) -> Floats:
+    """What V gains where the first group has `taken` so many at a level, and so many before."""
+    k, d, e, linear = terms
+    return np.asarray(2 * k * taken * before + taken * (linear + taken * (k + d + taken * e)))
+
+
+def _sums(terms: Floats, counts: Ints) -> Floats:
+    return np.asarray(_steps(terms, counts.cumsum(axis=1) - counts, counts).sum(axis=1))
