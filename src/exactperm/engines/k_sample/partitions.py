@@ -35,7 +35,7 @@ _MOST_FORM = 2**49
 _WIDEST = 0.1
 _PARTITION_SECONDS, _GROUP_SECONDS, _BIN_SECONDS = 1.3e-9, 1.2e-9, 3e-10
 _SUBSET_SECONDS, _LISTING_SECONDS = 7e-7, 1e-6
-_CACHED_SUBSETS = 48
+_CACHED_SUBSETS, _SUBSETS_A_PIECE = 48, 2048
 
 
 def offer(squares: SumOfSquares) -> Offer[Tails] | None:
@@ -57,7 +57,7 @@ def offer(squares: SumOfSquares) -> Offer[Tails] | None:
     if not possible:
         return None
     best = min(possible, key=lambda each: (not each.is_exact, each.seconds))
-    memory = 2**23 + 64 * best.subset_count + 400 * (_count(best.left) + _count(best.right))
+    memory = 2**24 + 64 * best.subset_count + 400 * (_count(best.left) + _count(best.right))
     return Offer(ENGINE, "exact" if best.is_exact else "bounded", best.seconds, memory, best.tails)
 
 
@@ -133,7 +133,8 @@ class _Sides:
 
     def tails(self, runner: Runner) -> Tails:
         subsets = self._subsets()
-        pieces = np.array_split(subsets, min(pieces_for(3 * self.seconds), len(subsets)))
+        parts = max(pieces_for(3 * self.seconds), len(subsets) // _SUBSETS_A_PIECE + 1)
+        pieces = np.array_split(subsets, min(parts, len(subsets)))
         work = self._counter()
         larger, smaller = np.sum(runner.spread(work, pieces, self.seconds), axis=0).tolist()
         if self.is_exact:
