@@ -1,7 +1,7 @@
 """From checked samples to their pooled values, flags and strata, with the missing dealt with."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -11,11 +11,12 @@ from exactperm import limits
 from exactperm.arrays import Array, Bools, Ints
 from exactperm.errors import warn
 from exactperm.inference.options import Options
+from exactperm.quick import quick_dataclass
 from exactperm.samples.decimals import round_to, warn_of_inexact_decimals
 from exactperm.samples.intake import Sample, as_labels, as_sample, frame_columns, is_missing, joined
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Pooled:
     """`kept` marks the entries that remain, among all the samples' end to end; `None` is all."""
 
@@ -34,12 +35,13 @@ def pool_samples(
     `matched` is "pair" or "block" where the samples' i-th entries stand or fall together.
     """
     _check_categories(samples, options)
-    limits.check_observations(sum(map(len, samples)))
-    for sample in samples:
-        if not len(sample):
-            raise ValueError(f"{sample.name} is empty; each sample needs at least one value.")
-    values, sizes = joined([sample.values for sample in samples]), tuple(map(len, samples))
-    kept, absences = None, (0,) * len(samples)
+    arrays = [sample.values for sample in samples]
+    sizes = tuple(map(len, arrays))
+    limits.check_observations(sum(sizes))
+    if 0 in sizes:
+        name = samples[sizes.index(0)].name
+        raise ValueError(f"{name} is empty; each sample needs at least one value.")
+    values, kept, absences = joined(arrays), None, (0,) * len(samples)
     notes: tuple[str, ...] = ()
     if any(sample.missing is not None or sample.masked is not None for sample in samples):
         masked = [_marks(sample, sample.masked) for sample in samples]

@@ -20,11 +20,13 @@ from exactperm.samples.fixed_point import to_float
 from exactperm.samples.intake import as_sample, joined
 from exactperm.sorting import numbered
 
+_NO_SHIFT = Fraction(0)
+
 
 def as_shift(value: Any, name: str) -> Fraction:
     """The number as it was written: the float 0.3 is 3/10."""
     if type(value) is int and not value:
-        return Fraction(0)
+        return _NO_SHIFT
     try:
         sample = as_sample([value], name)
     except (TypeError, ValueError):

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.lazy import cached_property
+from exactperm.quick import quick_dataclass
 
 _QUICKLY_COUNTED = 50
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Layout:
     """Pooled observations, one group after another, that may trade places within their strata.
 
@@ -32,7 +32,9 @@ class Layout:
 
     @classmethod
     def of_blocks(cls, blocks: int, treatments: int) -> "Layout":
-        return cls((blocks,) * treatments, np.concatenate([np.arange(blocks)] * treatments))
+        layout = cls((blocks,) * treatments, np.concatenate([np.arange(blocks)] * treatments))
+        vars(layout)["is_of_pairs"] = treatments == 2
+        return layout
 
     @cached_property
     def size(self) -> int:
@@ -97,4 +99,6 @@ def _log_multinomial(sizes: Sequence[int]) -> float:
 
 
 def _multinomial(sizes: Sequence[int]) -> int:
+    if len(sizes) == 2:
+        return math.comb(sizes[0] + sizes[1], sizes[0])
     return math.prod(map(math.comb, accumulate(sizes), sizes))

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Generic, Literal, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 Guarantee: TypeAlias = Literal["exact", "bounded", "sampled", "asymptotic"]
 Side: TypeAlias = Literal["lower", "upper", "doubled", "distance"]
@@ -140,13 +140,17 @@ class Tail:
 
 @dataclass(frozen=True, slots=True)
 class Tails:
-    """An engine's whole answer. `distant` is the tail of |T − E T|, where it was asked for."""
+    """An engine's whole answer. `distant` is the tail of |T − E T|, where it was asked for.
+
+    `derived` keeps what is worked out from these alone, since a loop meets the same tails again.
+    """
 
     engine: str
     lower: Tail
     upper: Tail
     distant: Tail | None = None
     draws: int | None = None
+    derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
 
 Point = TypeVar("Point", int, float)

@@ -9,6 +9,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Request
 from exactperm.engines.probability import ALWAYS, NEVER, Probability, Tail, Tails
 from exactperm.execution.runner import Runner
+from exactperm.quick import quick_dataclass
 
 
 class Measure(Protocol):
@@ -63,7 +64,7 @@ class Listable(Protocol):
         """The reported values, ascending, and their counts; or `TooLargeError` after `seconds`."""
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Problem:
     layout: Layout
     measure: Measure

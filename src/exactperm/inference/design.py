@@ -11,6 +11,7 @@ from exactperm.inference.estimator import Estimator
 from exactperm.inference.options import Options
 from exactperm.inference.summaries import GroupSummary, of_groups
 from exactperm.io.writing.numbers import counted, listed
+from exactperm.quick import quick_dataclass
 from exactperm.samples.intake import Sample
 from exactperm.statistics.entry import Entry
 from exactperm.statistics.pool import Pool
@@ -107,7 +108,7 @@ class Design(ABC):
         return listed(each) + (f" within {counted(strata, 'stratum', 'strata')}" if strata else "")
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Trial:
     """One test, ready to run. `pool` is `None` where a missing value is to propagate.
 

@@ -1,6 +1,5 @@
 """What a result keeps so that it can work out its distribution and intervals when asked."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 
 from exactperm.engines.planner import Request
@@ -12,6 +11,7 @@ from exactperm.inference.design import Design
 from exactperm.inference.estimator import Estimator, Interval
 from exactperm.inference.options import Alternative
 from exactperm.lazy import cached_property
+from exactperm.quick import quick_dataclass
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.pool import Pool
 
@@ -20,7 +20,7 @@ _SECONDS_PER_QUESTION = 2.0
 _QUICK_SECONDS = 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Basis:
     design: type[Design]
     entry: Entry
@@ -48,7 +48,7 @@ class Basis:
 
     @property
     def estimand(self) -> str | None:
-        return self.estimator.name if self.estimator else None
+        return estimator.name if (estimator := self.estimator) else None
 
     def interval(
         self,

@@ -88,18 +88,37 @@ def _middle(tail: Tail) -> float:
     return (a * d + c * b) / (2 * b * d)
 
 
-def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
-    options, approximation = trial.options, basis.evaluated.approximation
-    side, layout, distant = options.side, basis.evaluated.problem.layout, tails.distant
-    lower, upper = tails.lower.inclusive, tails.upper.inclusive
+def _pvalues(
+    tails: Tails, side: Side, flipped: bool
+) -> tuple[tuple[Probability, Probability, Probability], dict[str, Any]]:
+    """The p-value with those for "less" and "greater", and the result's fields that follow."""
+    lower, upper, distant = tails.lower.inclusive, tails.upper.inclusive, tails.distant
     chance = from_tails(side, lower, upper, distant.inclusive if distant else None, ALWAYS)
     middles = _middle(tails.lower), _middle(tails.upper), _middle(distant) if distant else None
-    less, greater = directed(lower, upper, options.entry.flipped)
+    less, greater = directed(lower, upper, flipped)
+    return (chance, less, greater), {
+        "pvalue": as_float(chance.value),
+        "pvalue_less": as_float(less.value),
+        "pvalue_greater": as_float(greater.value),
+        "midp": as_float(from_tails(side, *middles)),
+        "log_pvalue": log_fraction(chance.value),
+        "guarantee": chance.guarantee,
+        "bounds": float_bounds(chance),
+        "engine": tails.engine,
+    }
+
+
+def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
+    options, approximation = trial.options, basis.evaluated.approximation
+    side, layout = options.side, basis.evaluated.problem.layout
+    if (asked := (side, options.entry.flipped)) not in tails.derived:
+        tails.derived[asked] = _pvalues(tails, *asked)
+    (chance, less, greater), fields = tails.derived[asked]
     log_asymptotic = None
     if approximation:
         log_asymptotic = log_from_tails(side, approximation.log_lower, approximation.log_upper)
     is_counted = chance.counted and layout.has_fewer_than(_MOST_COUNTED)
-    pvalue, (top, bottom) = as_float(chance.value), chance.value.as_integer_ratio()
+    top, bottom = chance.value.as_integer_ratio()
     description = Description.of(
         trial,
         law=approximation and approximation.law,
@@ -109,20 +128,13 @@ def _wrap(trial: Trial, basis: Basis, tails: Tails) -> Result:
     )
     return Result(
         statistic=basis.evaluated.value,
-        pvalue=pvalue,
-        pvalue_less=as_float(less.value),
-        pvalue_greater=as_float(greater.value),
-        midp=as_float(from_tails(side, *middles)),
-        log_pvalue=log_fraction(chance.value),
-        guarantee=chance.guarantee,
-        bounds=float_bounds(chance),
-        engine=tails.engine,
         count=layout.total * top // bottom if is_counted else None,
         z=approximation.z if approximation else None,
         pvalue_asymptotic=None if log_asymptotic is None else as_float(math.exp(log_asymptotic)),
         _description=description,
         _layout=layout,
         _basis=basis,
+        **fields,
         **_what_was_done(trial),
     )
 

@@ -1,12 +1,15 @@
 """What a report needs to say about a test, beyond its numbers."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 from exactperm.engines.probability import Probability
 from exactperm.inference.design import Design, Trial
+from exactperm.quick import quick_dataclass
 
 _OF_A_TRIAL = ("notes", "strata", "zeros", "mu", "missing", "categories")
+_of_a_trial = attrgetter(*_OF_A_TRIAL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +22,7 @@ class PValues:
     log_asymptotic: float | None
 
 
-@dataclass(frozen=True)
+@quick_dataclass(frozen=True)
 class Description:
     """`words` say what "less" and "greater" mean; an omnibus test has none.
 
@@ -52,5 +55,5 @@ class Description:
     def of(cls, trial: Trial, **found: Any) -> "Description":
         entry = trial.options.entry
         named = entry.name, entry.title, type(trial.design), trial.labels, entry.words
-        found = {name: getattr(trial, name) for name in _OF_A_TRIAL} | found
+        found = dict(zip(_OF_A_TRIAL, _of_a_trial(trial), strict=True)) | found
         return cls(*named, entry.flipped, **found)

@@ -24,6 +24,7 @@ _LONG_SUM = 1000
 _FEW, _MIDDLING_BITS = 64, 44
 # The most that floats which use every digit may be likely to pass for 16-digit decimals.
 _ACCIDENT = 1e-6
+_FIRST_FEW = 8
 
 
 def exact_number(number: Any) -> Any:
@@ -45,6 +46,8 @@ def is_short(number: Fraction) -> bool:
 
 
 def is_infinite(values: Array) -> Array:
+    if values.dtype == np.float64:
+        return np.isinf(values)
     return np.asarray((values == math.inf) | (values == -math.inf), dtype=bool)
 
 
@@ -61,7 +64,7 @@ def to_fixed(values: Array, terms: int = 1) -> Fixed:
     """
     if values.dtype == np.int64:
         return Fixed(fitted(values))
-    if is_infinite(values).any():
+    if np.count_nonzero(is_infinite(values)):
         raise ValueError(
             "The data hold an infinity, and this statistic adds up the values. "
             "Remove it, or use a rank statistic such as 'wilcoxon'."
@@ -96,16 +99,25 @@ def _from_fractions(values: Array) -> Fixed:
     return Fixed(fitted(np.array(wholes, dtype=object) // step), Fraction(step, common))
 
 
-def _from_decimals(values: Floats) -> Fixed | None:
-    largest = float(np.abs(values).max(initial=0))
+def short_decimals(values: Floats, limit: int = WHOLE_FLOATS) -> Fixed | None:
+    """The values in their last decimal place, if they are then whole numbers under the limit."""
+    largest, first = float(np.abs(values).max(initial=0)), values[:_FIRST_FEW].tolist()
     for places in range(EXACT_POWERS + 1):
         scale = float(10**places)
-        if largest * scale >= (SHORT_DECIMALS if places else WHOLE_FLOATS):
+        if largest * scale >= (min(limit, SHORT_DECIMALS) if places else limit):
             break
         # The first few values rule out most scales at little cost.
-        if all((np.rint(part * scale) / scale == part).all() for part in (values[:64], values)):
-            wholes = np.rint(values * scale).astype(np.int64)
-            return Fixed(fitted(wholes), Fraction(1, 10**places))
+        if all(round(value * scale) / scale == value for value in first):
+            wholes = np.rint(values * scale)
+            if not np.count_nonzero(wholes / scale != values):
+                return Fixed(fitted(wholes.astype(np.int64)), Fraction(1, 10**places))
+    return None
+
+
+def _from_decimals(values: Floats) -> Fixed | None:
+    if short := short_decimals(values):
+        return short
+    largest = float(np.abs(values).max(initial=0))
     is_brief = all(float(f"{value:.15g}") == value or _is_whole(value) for value in values)
     if is_brief or _needs_last_digits(values, largest):
         distinct, inverse = numbered(values)
@@ -154,7 +166,6 @@ def _from_binary(values: Floats, terms: int) -> Fixed:
 # Differences of measurements: a few digits, and noise that is small beside the largest of them.
 _DIGITS = 5
 _MOST_NOISE = 1e-12
-_FIRST_FEW = 8
 
 
 def warn_of_inexact_decimals(values: Array) -> None:
@@ -165,11 +176,13 @@ def warn_of_inexact_decimals(values: Array) -> None:
     if not 1e-15 < largest < 1e15:
         return
     places = _DIGITS - 1 - math.floor(math.log10(largest))
-    for part in (values[:_FIRST_FEW], values):
-        nearest = part.round(places)
-        misses = np.abs(part - nearest)
-        if misses.max() > _MOST_NOISE * largest:
-            return
+    noise = _MOST_NOISE * largest
+    if any(abs(value - round(value, places)) > 2 * noise for value in values[:2].tolist()):
+        return
+    nearest = values.round(places)
+    misses = np.abs(values - nearest)
+    if not 0 < misses[misses.argmax()] <= noise:
+        return
     # A tiny value beside large ones may be meant, and so may any that is a short decimal itself.
     is_off = (misses > sys.float_info.epsilon * np.abs(values)) & (nearest != 0)
     blurred = next((v for v in values[is_off].tolist() if float(f"{v:.15g}") != v), None)

@@ -2,15 +2,15 @@
 
 import math
 import sys
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from exactperm.arrays import SAFE_SUM, Floats, Ints, Wholes, fitted
+from exactperm.quick import quick_dataclass
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Fixed:
     """The numbers `origin + unit * values`, with unit > 0.
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from exactperm import limits
 from exactperm.arrays import Array, Bools
+from exactperm.quick import quick_dataclass
 from exactperm.samples.decimals import WHOLE_FLOATS, as_fractions, exact_number, is_short
 from exactperm.sorting import numbered
 
@@ -20,7 +21,7 @@ from exactperm.sorting import numbered
 _Unpacked = tuple[Any, Bools | None, tuple[Any, ...] | None]
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Sample:
     """`values` is float64, int64 or an object array of Fractions and infinities.
 
@@ -61,6 +62,9 @@ def is_table(data: Any) -> bool:
 
 def as_sample(data: Any, name: str) -> Sample:
     """Check one sample. `name` is how errors refer to it."""
+    if type(data) is np.ndarray and data.ndim == 1 and data.dtype == np.float64:
+        limits.check_observations(len(data))
+        return Sample(name, data, _if_any(np.isnan(data)))
     if isinstance(data, Sample):
         return replace(data, name=name)
     label, masked = getattr(data, "name", None), None
@@ -166,7 +170,7 @@ def frame_samples(
 
 def joined(arrays: Sequence[Array]) -> Array:
     """The samples' values end to end, in a dtype that holds them all."""
-    if all(array.dtype == arrays[0].dtype for array in arrays):
+    if len({array.dtype for array in arrays}) == 1:
         return np.concatenate(arrays)
     if all(array.dtype == np.float64 or _fits_floats(array) for array in arrays):
         return np.concatenate(arrays, dtype=np.float64)

@@ -1,12 +1,12 @@
 """Order and ties."""
 
 import operator
-from dataclasses import dataclass
 
 import numpy as np
 
 from exactperm.arrays import Array, Ints, Wholes
 from exactperm.errors import warn
+from exactperm.quick import quick_dataclass
 from exactperm.sorting import ascending
 
 NOISE = 1e-13
@@ -16,7 +16,7 @@ _FEW = 40
 _ONES = np.ones(_FEW, dtype=np.int64)
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Ranking:
     """`levels[i]` numbers observation i's value among the distinct ones, from 0 for the lowest.
 

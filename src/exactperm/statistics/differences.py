@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from exactperm.arrays import Array, Bools, Ints, fitted
-from exactperm.samples.decimals import is_infinite, warn_of_inexact_decimals
+from exactperm.samples.decimals import is_infinite, short_decimals, warn_of_inexact_decimals
 from exactperm.samples.fixed_point import Fixed
 from exactperm.samples.ranking import Ranking, rank, rank_within
 from exactperm.statistics.pool import Pool
+
+# Whole numbers under this differ by more than `NOISE`, if at all.
+_CLEAN = 10**12
 
 
 def differences(pool: Pool) -> Fixed:
@@ -17,6 +20,16 @@ def differences(pool: Pool) -> Fixed:
     x, y = fixed.take(slice(pairs)), fixed.take(slice(pairs, None))
     errors = None if x.errors is None or y.errors is None else x.errors + y.errors
     return Fixed(fitted(x.values - y.values), fixed.unit / (2 if pool.signed else 1), errors=errors)
+
+
+def clean_differences(pool: Pool) -> Ints | None:
+    """x − y in the last decimal place, if the data have too few digits for any to be noise."""
+    if pool.values.dtype != np.float64 or pool.unshifted is not None:
+        return None
+    if (fixed := short_decimals(pool.values, _CLEAN)) is None:
+        return None
+    pairs = pool.layout.sizes[0]
+    return np.asarray(fixed.values[:pairs] - fixed.values[pairs:], np.int64)
 
 
 def plain_differences(pool: Pool) -> Array:
@@ -33,7 +46,7 @@ def plain_differences(pool: Pool) -> Array:
 def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
     """The differences, with 0 in place of the infinite ones, and where those are."""
     endless = np.logical_or(*is_infinite(pool.values).reshape(2, -1))
-    if endless.any():
+    if np.count_nonzero(endless):
         pool = replace(pool, values=np.where(np.tile(endless, 2), 0, pool.values))
     return differences(pool), endless
 
@@ -41,7 +54,7 @@ def finite_differences(pool: Pool) -> tuple[Fixed, Bools]:
 def signs_of(pool: Pool) -> Ints:
     x, y = pool.values.reshape(2, -1)
     signs: Ints = (x > y).astype(np.int64) - (x < y)
-    if is_infinite(x[signs == 0]).any():
+    if np.count_nonzero(is_infinite(x[signs == 0])):
         raise ValueError(
             "x and y hold the same infinity in one pair, so it has no difference. "
             "Leave that pair out, or give it equal finite values if it is a tie."

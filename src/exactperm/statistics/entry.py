@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from exactperm.engines.problem import Problem
+from exactperm.quick import quick_dataclass
 from exactperm.statistics.approximation import Approximation
 from exactperm.statistics.pool import Pool, Ties
 
@@ -15,7 +16,7 @@ TREND = ("decreasing", "increasing")
 ASSOCIATION = ("negatively", "positively")
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Evaluated:
     """A statistic on the observed data, ready for the engines.
 

@@ -1,6 +1,6 @@
 """The checked data of one test, with the views of them that statistics need."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 from exactperm.arrays import Array, Bools
 from exactperm.engines.layout import Layout
 from exactperm.lazy import cached_property
+from exactperm.quick import quick_dataclass
 from exactperm.samples.decimals import is_short, to_fixed
 from exactperm.samples.fixed_point import Fixed, less_shift
 from exactperm.samples.ranking import Ranking, rank
@@ -17,7 +18,7 @@ Ties: TypeAlias = Literal["midrank", "average", "risk-set"]
 Zeros: TypeAlias = Literal["drop", "pratt"]
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Pool:
     """All the observations, one group after another, with none missing.
 

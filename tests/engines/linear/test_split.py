@@ -29,11 +29,11 @@ def tails(null, *cuts):
     return [answer.value for answer in answers]
 
 
-def swept(null, cuts, middle=None):
+def swept(null, cuts, middle=None, may_swap=True):
     row = Row(null)
     budgets = tuple(cut - null.least for cut in cuts)
     middle = len(row.counts) // 2 if middle is None else middle
-    return sweep.plan_sweep(row, middle, budgets).job(budgets)
+    return sweep.plan_sweep(row, middle, budgets).job(budgets, may_swap)
 
 
 def some_cuts(rng, null):
@@ -66,7 +66,7 @@ def test_the_sweep_matches_naive_counting_wherever_the_row_is_cut(spread, monkey
     for _ in range(40):
         null = random_sum(rng, int(rng.integers(2, 15)), spread)
         cuts, values = some_cuts(rng, null), sum_counts(null)
-        job = swept(null, cuts, int(rng.integers(len(Row(null).counts) + 1)))
+        job = swept(null, cuts, int(rng.integers(len(Row(null).counts) + 1)), rng.random() < 0.6)
         assert job(0, job.size) == [tail * null.total for tail in lower_tails(null, cuts)]
         for cut in cuts:
             job = swept(null, (cut,))

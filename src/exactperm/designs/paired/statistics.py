@@ -9,8 +9,8 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.linear.statistic import LinearStatistic
 from exactperm.samples.decimals import warn_of_inexact_decimals
 from exactperm.samples.fixed_point import Fixed
-from exactperm.samples.ranking import warn_of_noise
-from exactperm.statistics.differences import differences, rank_sizes, signs_of
+from exactperm.samples.ranking import rank, warn_of_noise
+from exactperm.statistics.differences import clean_differences, differences, rank_sizes, signs_of
 from exactperm.statistics.entry import Entry, Evaluated
 from exactperm.statistics.linear import evaluate_sum
 from exactperm.statistics.pool import Pool
@@ -25,17 +25,22 @@ def _checked_signs(pool: Pool) -> Ints:
 
 def _positive_total(scores: Wholes, signs: Ints, unit: Fraction) -> Evaluated:
     """The sum of the scores of the positive differences; a zero has no sign to change."""
-    scores, positive = scores[signs != 0], signs[signs != 0] > 0
-    both_ways = Fixed(np.concatenate([scores * positive, scores * ~positive]), unit)
+    (kept,) = signs.nonzero()
+    scores = scores[kept]
+    positive = scores * (signs[kept] > 0)
+    both_ways = Fixed(np.concatenate([positive, scores - positive]), unit)
     return evaluate_sum(LinearStatistic.of(both_ways, Layout.of_blocks(len(scores), 2)))
 
 
 def _signed_rank(pool: Pool) -> Evaluated:
-    signs = _checked_signs(pool)
-    ranking = rank_sizes(pool, signs)
+    if (gaps := clean_differences(pool)) is not None:
+        signs, ranking = np.sign(gaps), rank(abs(gaps))
+    else:
+        signs = _checked_signs(pool)
+        ranking = rank_sizes(pool, signs)
     doubled = ranking.doubled_midranks[ranking.levels]
     if pool.zeros == "drop":
-        doubled -= 2 * np.count_nonzero(signs == 0)
+        doubled -= 2 * (len(signs) - np.count_nonzero(signs))
     return _positive_total(doubled, signs, Fraction(1, 2))
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 from exactperm.engines import planner
 from exactperm.engines.linear import windows
@@ -21,9 +22,11 @@ Engine: TypeAlias = Callable[[Question], SumOffer | None]
 def _engine(home: str, name: str = "offer", **settings: object) -> Engine:
     """A function of a module beside this one, imported late to keep start-up short."""
 
+    module = cache(partial(import_module, f"exactperm.engines.linear.{home}"))
+
     def offer(question: Question) -> SumOffer | None:
-        module = import_module(f"exactperm.engines.linear.{home}")
-        return cast(SumOffer | None, getattr(module, name)(question, **settings))
+        found: SumOffer | None = getattr(module(), name)(question, **settings)
+        return found
 
     return offer
 
@@ -33,6 +36,7 @@ _INTEGER_SHIFT, _SPLIT = _engine("shift", "integer_offer"), _engine("split")
 EXACT_ENGINES = (
     _INTEGER_SHIFT,
     _engine("fourier.untied_ranks"),
+    _engine("fourier.random_signs"),
     _engine("shift"),
     _SPLIT,
     _engine("power_sums.sorted_pairs"),

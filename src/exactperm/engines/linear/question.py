@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
@@ -14,13 +13,14 @@ from exactperm.engines.linear.cache import NULLS
 from exactperm.engines.probability import COUNTABLE, Probability
 from exactperm.lazy import cached_property
 from exactperm.limits import AUTO_SECONDS
+from exactperm.quick import quick_dataclass
 from exactperm.sorting import distinct, grouped
 
 # Up to so many scores, a null is kept for later calls.
 _MOST_KEPT = 5000
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Stratum:
     """`counts[i]` items carry the score `values[i]`; the values are distinct and ascending.
 
@@ -35,7 +35,7 @@ class Stratum:
 
     @cached_property
     def size(self) -> int:
-        return int(self.counts.sum())
+        return int(np.add.reduce(self.counts))
 
     @cached_property
     def items(self) -> Wholes:
@@ -44,16 +44,16 @@ class Stratum:
 
     @cached_property
     def least(self) -> int:
-        return int(self.items[: self.picks or 0].sum())
+        return int(np.add.reduce(self.items[: self.picks])) if self.picks else 0
 
     @cached_property
     def most(self) -> int:
-        return int(self.items[-(self.picks or 0) :].sum())
+        return int(np.add.reduce(self.items[-(self.picks or 0) :]))
 
     @cached_property
     def mean(self) -> Fraction:
         taken, among = (1, 2) if self.picks is None else (self.picks, self.size)
-        return Fraction(taken * int(self.items.sum()), among)
+        return Fraction(taken * int(np.add.reduce(self.items)), among)
 
     @property
     def variance(self) -> Fraction:
@@ -140,7 +140,7 @@ class PooledScores(NamedTuple):
     step: int
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Sum:
     """T, the sum of the scores drawn from independent strata, of which at most one is of signs.
 
@@ -234,7 +234,7 @@ class Sum:
         return self.mirrored.least + self.most - value
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Question:
     """P(T ≤ cut) for each of a few ascending cuts, with least ≤ cut < most.
 
@@ -259,7 +259,7 @@ class NullTable(Protocol):
     def __call__(self, cuts: Sequence[int]) -> list[Probability]: ...
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class Reduction:
     """The first group's score total is distributed as `offset + step * T`, with step > 0."""
 
@@ -295,7 +295,9 @@ def reduce_scores(scores: Wholes, layout: Layout) -> Reduction:
         first, second = scores[:picks], scores[picks:]
         if fitted(scores).dtype == object:
             return _reduced(scores, layout)
-        key = (np.sort(abs(first - second)).tobytes(), None, int(np.minimum(first, second).sum()))
+        gaps = abs(first - second)
+        gaps.sort()
+        key = (gaps.tobytes(), None, int(np.add.reduce(np.minimum(first, second))))
     else:
         return _reduced(scores, layout)
 

@@ -1,8 +1,9 @@
 """A linear statistic: the sum of the first group's scores, put to the engines for sums."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
+
+import numpy as np
 
 from exactperm import sorting
 from exactperm.arrays import Wholes, fitted, quotient
@@ -16,13 +17,14 @@ from exactperm.engines.problem import Measure, Problem
 from exactperm.engines.resampling.totals import ScoreTotal
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
+from exactperm.quick import quick_dataclass
 from exactperm.samples.fixed_point import Fixed
 
 # Among so few totals the same one soon comes up again, so its tails are kept.
 _FEW_VALUES = 10_000
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class LinearStatistic:
     """The statistic `origin + unit * total`, where total adds up the first group's `scores`.
 
@@ -47,7 +49,7 @@ class LinearStatistic:
     @cached_property
     def observed(self) -> int:
         first = self.scores[: self.layout.sizes[0]]
-        return int(sum(first.tolist()) if len(first) < 100 else first.sum())
+        return int(sum(first.tolist()) if len(first) < 100 else np.add.reduce(first))
 
     @property
     def mean(self) -> Fraction:

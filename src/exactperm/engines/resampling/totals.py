@@ -12,6 +12,7 @@ from exactperm.engines.layout import Layout
 from exactperm.engines.resampling.arrangements import is_small
 from exactperm.engines.resampling.forms import LinearForm
 from exactperm.lazy import cached_property
+from exactperm.quick import quick_dataclass
 
 
 def first_totals(scores: Ints, orders: Ints, layout: Layout) -> Ints:
@@ -70,7 +71,7 @@ class Limbs:
         return joined
 
 
-@dataclass(frozen=True, eq=False)
+@quick_dataclass(frozen=True, eq=False)
 class ScoreTotal:
     """The first group's total of whole-number scores, reported as `origin + unit * total`."""
 

@@ -145,7 +145,8 @@ def _pruned_plan(row: Row, budget: int) -> WholePlan:
 
 def _counts(plan: WholePlan | SweepPlan, budgets: tuple[int, ...], runner: Runner) -> list[int]:
     if isinstance(plan, SweepPlan):
-        return runner.add_up(plan.job(budgets))
+        # A checkpoint's units are those of the first release.
+        return runner.add_up(plan.job(budgets, may_swap=runner.execution.checkpoint is None))
     counts = [0] * len(budgets)
     for left, right in plan.classes():
         running = np.concatenate(([0], np.cumsum(left.weights)))

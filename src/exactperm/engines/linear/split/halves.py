@@ -139,13 +139,16 @@ def room(runs: int) -> int:
 
 
 @lru_cache(maxsize=1)
-def prepared(contents: Contents, edges: tuple[int, ...]) -> Prepared:
+def prepared(contents: Contents, edges: tuple[int, ...], is_swapped: bool) -> Prepared:
+    """The stock is the row's first half, unless `is_swapped`."""
     strata = [
         Stratum(np.array(values, object), np.array(counts), picks)
         for values, counts, picks in contents
     ]
     row = Row(Sum(tuple(strata)))
     (sum_lists, target), shift = row.sum_lists(edges), row.spare_bits
+    if is_swapped:
+        sum_lists = sum_lists[2:] + sum_lists[:2]
     if not shift:
         return Prepared(Halves.of(sum_lists, target))
     short = [

@@ -11,7 +11,7 @@ import numpy as np
 
 from exactperm.arrays import Ints
 from exactperm.engines.linear.partial_sums import LOG_NATIVE_WAYS, Row, entry_cost
-from exactperm.engines.linear.split.halves import Contents, Found, prepared, room, tally
+from exactperm.engines.linear.split.halves import Contents, Found, Prepared, prepared, room, tally
 from exactperm.engines.linear.split.recount import DOUBT, Recount
 
 # The kernel's float count must be right to within 2⁶².
@@ -46,13 +46,23 @@ class RangeSweep:
     leaders: tuple[int, ...]
     seconds: float
     memory: int
+    is_swapped: bool = False
 
     @property
     def size(self) -> int:
-        return len(_units(self.contents, self.edges, self.leaders))
+        return len(self._units)
 
     def identity(self) -> tuple[Any, ...]:
-        return ("split", self.contents, self.edges, self.budgets, self.leaders, _UNIT)
+        own = ("split", self.contents, self.edges, self.budgets, self.leaders, _UNIT)
+        return (*own, "swapped") if self.is_swapped else own
+
+    @property
+    def _ready(self) -> Prepared:
+        return prepared(self.contents, self.edges, self.is_swapped)
+
+    @property
+    def _units(self) -> Ints:
+        return _units(self.contents, self.edges, self.is_swapped, self.leaders)
 
     def __call__(self, start: int, stop: int) -> list[int]:
         counts = [self._counts(unit) for unit in range(start, stop)]
@@ -60,13 +70,11 @@ class RangeSweep:
 
     def nearest(self, unit: int) -> Found:
         """What the unit holds around the first budget, in sums that have not been cut short."""
-        key, low, high = _units(self.contents, self.edges, self.leaders)[unit].tolist()
-        runs = prepared(self.contents, self.edges).halves.runs(key)
-        return tally(runs, [self.budgets[0]], low, high)[0]
+        key, low, high = self._units[unit].tolist()
+        return tally(self._ready.halves.runs(key), [self.budgets[0]], low, high)[0]
 
     def _counts(self, unit: int) -> list[int]:
-        ready = prepared(self.contents, self.edges)
-        key, low, high = _units(self.contents, self.edges, self.leaders)[unit].tolist()
+        ready, (key, low, high) = self._ready, self._units[unit].tolist()
         runs, swept = ready.halves.runs(key), sorted({cut >> ready.shift for cut in self.leaders})
         tallies = dict(zip(swept, tally(runs, swept, low, high), strict=True))
         counts = []
@@ -91,13 +99,18 @@ class SweepPlan:
     seconds: float
     memory: float
 
-    def job(self, budgets: tuple[int, ...]) -> RangeSweep:
+    def job(self, budgets: tuple[int, ...], may_swap: bool = False) -> RangeSweep:
+        """Only the stock among the probes is sorted, so the wider half makes the better stock."""
         contents = tuple(
             (tuple(stratum.values.tolist()), tuple(stratum.counts.tolist()), stratum.picks)
             for stratum in self.row.sum.strata
         )
         leaders = _leaders(self.row, budgets)
-        return RangeSweep(contents, self.edges, budgets, leaders, self.seconds, int(self.memory))
+        (values, _, picks), middle = contents[0], self.edges[2]
+        swaps = may_swap and len(contents) == 1 and 0 < middle < len(values)
+        swaps = swaps and (not picks or values[-1] - values[middle] > values[middle - 1])
+        price = self.seconds, int(self.memory)
+        return RangeSweep(contents, self.edges, budgets, leaders, *price, swaps)
 
 
 def plan_sweep(row: Row, middle: int, budgets: tuple[int, ...]) -> SweepPlan | None:
@@ -126,11 +139,8 @@ def _priced(row: Row, edges: tuple[int, ...], cuts: int) -> SweepPlan:
     # Each unit looks at every entry of the short lists, which are not so short with few picks.
     seconds += (left + cuts * right) / _UNIT * (sum_lists[0] + sum_lists[2]) * _RUN_SECONDS
     seconds += sum(sum_lists) * entry_seconds * row.passes / 2
-    memory = (
-        sum(sum_lists) * entry_bytes
-        + room(int(sum_lists[0])) * _ROOM_BYTES
-        + 8 * cuts * sum_lists[2]
-    )
+    runs = max(sum_lists[0], sum_lists[2])
+    memory = sum(sum_lists) * entry_bytes + room(int(runs)) * _ROOM_BYTES + 8 * cuts * runs
     return SweepPlan(row, edges, seconds, memory)
 
 
@@ -156,9 +166,11 @@ def _quarter(row: Row, start: int, stop: int, slant: float) -> int:
 
 
 @lru_cache(maxsize=4)
-def _units(contents: Contents, edges: tuple[int, ...], budgets: tuple[int, ...]) -> Ints:
+def _units(
+    contents: Contents, edges: tuple[int, ...], is_swapped: bool, budgets: tuple[int, ...]
+) -> Ints:
     """Rows of key, low and high: ranges of about equal work that hold each probe once."""
-    ready, units = prepared(contents, edges), []
+    ready, units = prepared(contents, edges, is_swapped), []
     cuts = sorted({budget >> ready.shift for budget in budgets})
     for key in ready.halves.keys:
         stock, probes = ready.halves.runs(key)
