@@ -25,7 +25,11 @@ CALLS = {
     "ranks": ("add_items", lambda: ep.two_sample(*samples(40, 45, digits=1))),
     "strata": ("add_items", lambda: ep.two_sample(*samples(60, 60), **stratified(60, 3))),
     "signs": ("add_signs", lambda: ep.paired(*samples(150, 150, digits=1))),
-    "sweep": ("sweep", lambda: ep.two_sample(*samples(17, 18), "savage", two_sided="distance")),
+    "buckets": (
+        "count_by_buckets",
+        lambda: ep.two_sample(*samples(17, 18), "savage", two_sided="distance"),
+    ),
+    "sweep": ("sweep", lambda: ep.two_sample(*samples(19, 21), "savage")),
     "tied sweep": ("sweep", lambda: ep.two_sample(*samples(24, 24, digits=1), "savage")),
     "small": ("weigh recursions", lambda: ep.two_sample(*samples(70, 90), "savage")),
     "many small": (
@@ -81,6 +85,8 @@ def test_twins_give_their_kernels_numbers(name, monkeypatch):
         if kernel is split.sweep:
             np.testing.assert_allclose(found[1], compiled[1], rtol=1e-12)
             compiled = compiled[0], found[1], compiled[2]
+        if kernel.__name__ == "count_by_buckets":  # The last two are scratch.
+            arguments, copies = arguments[:-2], copies[:-2]
         assert_same((found, arguments), (compiled, copies))
         return found
 

@@ -14,6 +14,7 @@ import numpy as np
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.linear.partial_sums import PartialSums, Row, entry_cost
 from exactperm.engines.linear.question import Question, Sum
+from exactperm.engines.linear.split import buckets
 from exactperm.engines.linear.split.sweep import SweepPlan, plan_sweep
 from exactperm.engines.linear.trimming import trim
 from exactperm.engines.planner import Offer, Request, run_cheapest, seconds_from_log
@@ -55,14 +56,26 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     budgets = tuple(map(trimmed.budget, question.cuts))
     if not rest.strata:
         return Offer("split", "exact", 0.0, 0, lambda _: [trimmed.probability(1)] * len(budgets))
-    plan = _plan(rest, budgets)
-    if plan is None:
+
+    def planned() -> Offer[list[int]] | None:
+        if (plan := _plan(rest, budgets)) is None:
+            return None
+        return Offer("split", "exact", plan.seconds, plan.memory, partial(_counts, plan, budgets))
+
+    def by_buckets(runner: Runner) -> list[int]:
+        found = None if runner.is_watched else buckets.counts(rest, budgets)
+        return found or run_cheapest([planned()], Request("exact"), runner)
+
+    price = buckets.price(rest, budgets)
+    fits = price and price[1] <= question.max_memory
+    counting = Offer("split", "exact", *price, by_buckets) if price and fits else planned()
+    if counting is None:
         return None
 
     def run(runner: Runner) -> list[Probability]:
-        return [trimmed.probability(count) for count in _counts(plan, budgets, runner)]
+        return [trimmed.probability(count) for count in counting.run(runner)]
 
-    return Offer("split", "exact", plan.seconds, plan.memory, run)
+    return Offer("split", "exact", counting.seconds, counting.memory, run)
 
 
 def neighbours(null: Sum, cut: int, runner: Runner) -> tuple[int | None, int | None]:
