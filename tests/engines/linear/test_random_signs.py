@@ -17,9 +17,9 @@ _NORMAL = abs(np.random.default_rng(0).normal(size=260))
 SCORES = {
     "untied": np.arange(1, 211),
     "tied": 2 * rankdata(_NORMAL.round(1)),
-    "three levels": 2 * rankdata(_NORMAL.round().clip(0, 2)),
+    "four levels": 2 * rankdata(_NORMAL.round().clip(0, 3)),
     "one odd score": [*range(2, 420, 2), 77],
-    "equal": [1] * 301,
+    "nearly equal": [1] * 301 + [2, 3, 4],
     "skewed": 1 + (10 * _NORMAL**3).astype(int),
 }
 
@@ -47,7 +47,7 @@ def test_it_leaves_far_tails_and_few_signs():
 
 
 def test_a_tail_thinner_than_the_normal_one_is_not_called_exact():
-    null = signs([1] * 250 + [1000] * 4)
+    null = signs([1] * 250 + [1000, 1001, 1002, 1003])
     with pytest.raises(TooLargeError, match="too small"):
         random_signs.offer(Question(null, (60,))).run(Runner())
 

@@ -16,8 +16,8 @@ from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-# With fewer signs too many frequencies pass the envelope, and counting is as quick.
-_FEWEST, _LONGEST = 200, 2**21
+# With fewer signs or distinct scores, too many frequencies pass the envelope, and counting is as quick.
+_FEWEST, _FEWEST_LEVELS, _LONGEST = 200, 4, 2**21
 # In deviations: the farthest cut, and how far beyond it the first alias begins.
 _FARTHEST, _REACH = 3.3, 9
 _LOG_FLOOR, _CELL = -39, 16
@@ -30,7 +30,7 @@ def offer(question: Question) -> Offer[list[Probability]] | None:
     null = question.sum
     if len(null.strata) != 1 or null.strata[0].picks is not None:
         return None
-    if null.size < _FEWEST or null.wide:
+    if null.size < _FEWEST or len(null.strata[0].values) < _FEWEST_LEVELS or null.wide:
         return None
     signs, deviation = null.strata[0], math.sqrt(null.variance) * (1 + 1e-9)
     # Twice the distance from the mean to the middle of each cut's step.
