@@ -259,7 +259,7 @@ def _in_scale(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floa
 def _solve(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floats:
     """The kernels' answers as rows. Picks are at most half, and cuts at most the mean."""
     from exactperm.engines.rank_sums.inversion import invert
-    from exactperm.kernels.rank_sum_counts import MOST_BRANCHED_LEVELS, MOST_ENTRIES, branch, shift
+    from exactperm.kernels.rank_sum_counts import MOST_BRANCHED_LEVELS, branch
 
     table, levels, longest = draws.table(urns), urns.levels, int(urns.sizes.max())
     found, shifting = np.full((len(table), 4), np.nan), np.full(len(table), np.nan)
@@ -286,16 +286,23 @@ def _solve(urns: Urns, draws: Draws, allowed: Floats, rounds: Rounds) -> Floats:
             leave_if_abandoned()
             asked, answers = (levels, table[rows], budgets[rows]), found[rows]
             if engine == "shift":
-                prices, ends = shifting[rows], np.empty(longest, np.int64)
-                counts = np.empty(MOST_ENTRIES + 4 * longest)  # With room for two picks.
-                shift(*asked, *_scratch(longest), counts, ends, prices, answers)
-                shifting[rows] = prices
+                shifting[rows] = _shifted(*asked, longest, answers)
             elif engine == "branch":
                 branch(*asked, allowed[rows], *_scratch(longest), answers)
             else:
                 answers = invert(*asked, allowed[rows])
             found[rows] = answers
     return found.T.copy()
+
+
+def _shifted(levels: Ints, table: Ints, budgets: Floats, longest: int, answers: Floats) -> Floats:
+    """Fills in the `answers` that are within budget, and gives the prices of the others."""
+    from exactperm.kernels.rank_sum_counts import MOST_ENTRIES, shift
+
+    prices, ends = np.full(len(table), np.nan), np.empty(longest, np.int64)
+    counts = np.empty(MOST_ENTRIES + 4 * longest)  # With room for two picks.
+    shift(levels, table, budgets, *_scratch(longest), counts, ends, prices, answers)
+    return prices
 
 
 def _scratch(longest: int) -> tuple[Ints, Ints]:
