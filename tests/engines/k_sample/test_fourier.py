@@ -147,6 +147,22 @@ def test_the_transform_its_envelope_and_its_window(sizes, name, rate, cells, mon
     assert max(law[totals[:, 0] < low].sum(), law[totals[:, 0] > high].sum()) <= 0.01
 
 
+@pytest.mark.parametrize("extents", [(1, 1, 1), (3, 0, 6)])
+def test_a_closer_look_bounds_a_whole_box(extents):
+    ellipsoid = Ellipsoid.of(
+        problem_of(shifted((30,) * 4, 1, 0), "friedman").measure.question(None)
+    )
+    tilt, rng = JointTilt(Factors.of(ellipsoid), np.array([0.3, 0, -0.2])), np.random.default_rng(0)
+    transform, extents = transform_of(tilt, 192), np.array(extents)
+    corners = rng.integers(-12, 12, (3, 2000))
+    logs, _ = transform.closer_look(corners % 192, extents)
+    values, _ = transform.evaluator(1e-30).values(
+        corners.T + rng.integers(0, extents + 1, (2000, 3))
+    )
+    assert logs.min() < -3
+    assert (np.abs(values) <= np.exp(logs) + 1e-12).all()
+
+
 def test_sampled_and_shared_tables_lie_under_the_true_decay():
     scores = np.random.default_rng(0).integers(0, 20_000, 1500)
     ellipsoid = Ellipsoid(scores, (500,) * 3, np.ones(3), (0, 0), True, (1,))

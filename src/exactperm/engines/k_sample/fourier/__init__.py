@@ -55,14 +55,16 @@ def _run(forecast: SeriesForecast, runner: Runner) -> Tails:
     sums, error = np.zeros(2), 0.0
     for done, cell in enumerate(runner.steps(cells, forecast.seconds())):
         share = seconds / (len(cells) - done)
-        allowance = Allowance(guess * rtol / 3 / len(cells), guess * widest, share, boxes)
+        # Cells are much alike, so one that is far too rough foretells the rest.
+        most = guess * widest * min(2 / len(cells), 1)
+        allowance = Allowance(guess * rtol / 3 / len(cells), most, share, boxes)
         part = cell.probability(allowance, runner)
         sums, error, seconds = (
             sums + part.sums,
             error + part.error,
             seconds - share + allowance.seconds,
         )
-        if not error < 4 * guess * widest:
+        if not error < 2 * guess * widest:
             raise TooLargeError(TOO_ROUGH)
     unit = exp_fraction(first.log_peak)
     chances = [unit * Fraction(value) for value in sums.tolist()]

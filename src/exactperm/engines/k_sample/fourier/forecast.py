@@ -14,7 +14,7 @@ from exactperm.lazy import cached_property
 # block's order, in an untilted series; and the least that half the entropy must pass the tail's by.
 _ROW_SECONDS = {3: 7e-7, 4: 1e-6}
 _SCORE_SECONDS = {3: 3e-5, 4: 8e-3}
-_ORDER_SECONDS = {3: 2e-5, 4: 5e-4}
+_ORDER_SECONDS = {3: 2e-5, 4: 4e-4}
 _LEAST_ENTROPY = {3: 14, 4: 21}
 _SMOOTH_MARGIN = {3: 18, 4: 25}
 _FEW_LEVELS, _MILD_RADIUS = 4, 4

@@ -20,6 +20,7 @@ TOO_ROUGH = "The distribution is too rough for proven bounds in the time allowed
 BOX_BYTES = 300
 _BOX_SECONDS = 6e-8
 _PRICED = 48
+_SURPLUS, _FEWEST_BOXES = 4, 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +190,9 @@ def _search(transform: Transform, torus: Torus, allowance: Allowance) -> tuple[I
     pyramids = [transform.decay_tables(*pair) for pair in pairs]
     corners = np.array(list(product(range(0, period, 1 << depth), repeat=len(steps)))).T
     each_box = len(pairs) * _BOX_SECONDS
+    # It is of no use to list far more frequencies than can be evaluated.
+    price = float(transform.evaluator(1e-6).seconds(np.zeros((1, len(steps)), dtype=np.int64))[0])
+    boxes = min(allowance.boxes, max(_SURPLUS * allowance.seconds / price, _FEWEST_BOXES))
     for level in range(depth, -1, -1):
         side = 1 << level
         corners = corners[:, torus.lists(corners, side)]
@@ -199,13 +203,18 @@ def _search(transform: Transform, torus: Torus, allowance: Allowance) -> tuple[I
             decay = np.minimum(*(table.take(end >> shift, mode="wrap") for end in (low, high)))
             decays.append(np.maximum(decay, transform.decay_near_zero(*pair, low, high)))
         # The floor stands in for whatever underflows.
-        squares = np.exp(np.maximum(2 * transform.log_envelope(decays), -600))
-        squares *= torus.weights(differences) * np.maximum(side // steps, 1).prod(dtype=float)
+        weights = torus.weights(differences) * np.maximum(side // steps, 1).prod(dtype=float)
+        squares = weights * np.exp(np.maximum(2 * transform.log_envelope(decays), -600))
         allowance.seconds -= len(squares) * each_box
         halved = np.flatnonzero(steps < side)
         threshold = max(allowance.error**2, dismissed) / (2 * (depth + 1) * len(squares))
+        live = np.flatnonzero(squares > threshold)
+        if level and (look := transform.closer_look(corners[:, live], np.maximum(side - steps, 0))):
+            closer = weights[live] * np.exp(np.maximum(2 * look[0], -600))
+            squares[live] = np.minimum(squares[live], closer)
+            allowance.seconds -= look[1]
         affordable = (allowance.seconds - reserved) / each_box / max(level, 1) ** 0.5
-        room = max(int(min(allowance.boxes, affordable)) >> len(halved), 64)
+        room = max(int(min(boxes, affordable)) >> len(halved), 64)
         if level and len(squares) > room:
             threshold = max(threshold, float(np.partition(squares, -room)[-room]))
         # The box at zero is the first, and always stays.

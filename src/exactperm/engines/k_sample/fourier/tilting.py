@@ -24,6 +24,7 @@ _SLACK = 3.5
 _MOST_TILTS = 120
 _NEWTON_STEPS = 40
 _NEWTON_LEVELS = 200
+_MANY_FACTORS = 5000
 _CHERNOFF_RATES = 2.0 ** np.arange(-2.5, 2.6, 0.5)
 
 
@@ -107,7 +108,7 @@ class JointTilt:
     def log_scale(self) -> float:
         factors = self.factors
         odds = float(self.parameters[factors.axes :] @ factors.sizes)
-        return math.fsum(factors.times * self._log_sums) - odds - factors.log_total
+        return math.fsum((factors.times * self._log_sums).tolist()) - odds - factors.log_total
 
     @cached_property
     def _magnitudes(self) -> Floats:
@@ -135,7 +136,8 @@ class JointTilt:
         features, times = self.factors.features, self.factors.times
         means = np.einsum("fo,fop->fp", self.chances, features)
         centred = (features - means[:, None]) * np.sqrt(times[:, None] * self.chances)[..., None]
-        return times @ means, np.einsum("fop,foq->pq", centred, centred)
+        centred = centred.reshape(-1, len(self.parameters))
+        return times @ means, centred.T @ centred
 
     @cached_property
     def totals_covariance(self) -> Floats:
@@ -187,6 +189,10 @@ class JointTilt:
         times, means = self.factors.times, (self.chances * values).sum(axis=1)
         centred, log = values - means[:, None], -math.log(chance)
         variance = float(times @ (self.chances * centred**2).sum(axis=1))
+        if len(times) > _MANY_FACTORS:
+            # Bernstein's bound is then nearly as good, and much quicker.
+            jump = float(np.abs(centred).max()) * (log + 0.01) / 3
+            return float(times @ means) + jump + math.sqrt(jump**2 + 2 * variance * (log + 0.01))
         logs = self._exponents - self._log_sums[:, None]
         middle = math.sqrt(2 * log / (variance + 1))
 
@@ -219,7 +225,7 @@ class Boundary:
 
     ellipsoid: Ellipsoid
     factors: Factors
-    points: Floats
+    units: Floats
     mesh: float
 
     @classmethod
@@ -235,8 +241,12 @@ class Boundary:
         totals = np.vstack([ellipsoid.basis, -ellipsoid.basis.sum(axis=0)])
         for wall in np.diff(totals, axis=0) if ellipsoid.symmetries > 1 else ():
             units = units[np.einsum("ij,j->i", units, wall) >= -mesh * np.linalg.norm(wall)]
-        offsets = ellipsoid.radii[0] * np.einsum("ij,kj->ik", units, ellipsoid.basis)
-        return cls(ellipsoid, factors, ellipsoid.centre[:-1] + offsets, mesh)
+        return cls(ellipsoid, factors, units, mesh)
+
+    @cached_property
+    def points(self) -> Floats:
+        offsets = self.ellipsoid.radii[0] * np.einsum("ij,kj->ik", self.units, self.ellipsoid.basis)
+        return np.asarray(self.ellipsoid.centre[:-1] + offsets)
 
     def survey(self, radius: float) -> tuple[float, JointTilt, float]:
         """About the height and tilt of the best plane at the likeliest point, and the tail's log.
@@ -252,7 +262,7 @@ class Boundary:
         )
         probes = max(6 * 4 ** (outline.axes - 1) // symmetries, 8)
         for at in np.linspace(0, len(self.points) - 1, probes).astype(int):
-            found, other = self._saddle(self.points[at], tilt.parameters, height - _SLACK)
+            found, other = self._saddle(at, tilt.parameters, height - _SLACK)
             heights.append(found)
             if found > height:
                 height, tilt = found, other
@@ -267,29 +277,41 @@ class Boundary:
         falls along every ray from there on.
         """
         tilts: list[JointTilt] = []
+        planes: list[Floats] = []
         lowest, parameters = np.full(len(self.points), np.inf), start.parameters
         while len(tilts) < _MOST_TILTS:
             tilt = JointTilt(self.factors, self._on_grid(parameters))
             plane = tilt.log_scale - np.einsum("ij,j->i", self.points, tilt.rates)
-            plane += float(np.linalg.norm(self._lipschitz @ tilt.rates)) + 0.01
+            plane += self._rise(tilt.rates) + 0.01
             if tilts and plane[lowest.argmax()] > lowest.max() - 0.5:
                 break
             tilts.append(tilt)
+            planes.append(plane)
             lowest = np.minimum(lowest, plane)
             if lowest.max() <= height + _SLACK:
                 break
-            point = self.points[lowest.argmax()]
-            found, outline = self._saddle(point, start.parameters, height - 3 * _SLACK)
+            at = int(lowest.argmax())
+            found, outline = self._saddle(at, start.parameters, height - 3 * _SLACK)
             height, parameters = max(height, found), outline.parameters
+        # The first tilts were chosen blindly, and later ones may have made them needless.
+        ceiling = max(float(lowest.max()), height + _SLACK)
+        covers = np.array([plane <= ceiling for plane in planes])
+        for own in range(len(tilts)):
+            if (covers.sum(axis=0) > covers[own]).all():
+                covers[own] = False
+        needed = np.flatnonzero(covers.any(axis=1))
+        tilts, lowest = [tilts[own] for own in needed], np.min([planes[o] for o in needed], axis=0)
         centre = self.ellipsoid.centre[:-1]
         if min(tilt.log_scale - tilt.rates @ centre for tilt in tilts) < lowest.max():
             raise TooLargeError("No tilts cover this tail.")
         return tilts, float(lowest.max())
 
-    @cached_property
-    def _lipschitz(self) -> Floats:
-        """The length of this times the rates is the most that a plane changes within the mesh."""
-        return self.ellipsoid.basis.T * (self.ellipsoid.radii[0] * self.mesh)
+    def _rise(self, rates: Floats) -> Floats:
+        """The most that a plane rises within the mesh of each point: sideways, and inward."""
+        slope = self.ellipsoid.radii[0] * (rates @ self.ellipsoid.basis)
+        steepness = float(slope @ slope)
+        along = np.sqrt(np.maximum(steepness - (self.units @ slope) ** 2, 0) + 1e-12 * steepness)
+        return np.asarray(along * self.mesh + math.sqrt(steepness) * self.mesh**2 / 2)
 
     def _on_grid(self, parameters: Floats) -> Floats:
         """A rate that is all but 0 would make the geometric sums cancel, so it becomes 0."""
@@ -298,8 +320,11 @@ class Boundary:
         reach = np.linalg.norm(self.ellipsoid.basis, axis=1) * self.ellipsoid.radii[0]
         return np.concatenate([np.where(np.abs(rates) * reach < 0.01, 0, rates), parameters[axes:]])
 
-    def _saddle(self, point: Floats, start: Floats, enough: float) -> tuple[float, JointTilt]:
-        return saddle(self.factors.outline, point, start, enough, self._lipschitz)
+    def _saddle(self, at: int, start: Floats, enough: float) -> tuple[float, JointTilt]:
+        unit = self.units[at]
+        moves = np.eye(len(unit)) - (1 - self.mesh) * np.outer(unit, unit)
+        stiffness = moves @ self.ellipsoid.basis.T * (self.ellipsoid.radii[0] * self.mesh)
+        return saddle(self.factors.outline, self.points[at], start, enough, stiffness)
 
 
 def saddle(

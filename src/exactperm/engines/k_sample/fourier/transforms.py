@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -31,6 +31,10 @@ _WHOLE_TABLE = 2**16
 _PLENTY = 100
 _MOST_LOSS = 6
 _BESSEL_STEPS = 32
+_PHASE_SECONDS = 6e-9
+_MOST_PHASES, _CHUNK = 2**18, 1024
+# A closer look at a box tells little if the root of the decay can change by more than this in it.
+_MOST_REACH = 2.5
 
 
 class Evaluator(NamedTuple):
@@ -53,6 +57,9 @@ class Transform(Protocol):
 
     def log_envelope(self, decays: list[Floats]) -> Floats:
         """A bound on log |φ|, from every pair's decay."""
+
+    def closer_look(self, corners: Ints, extents: Ints) -> tuple[Floats, float] | None:
+        """A dearer bound on log |φ| in each of these boxes, and its cost; if there is one."""
 
     def evaluator(self, error: float) -> Evaluator:
         """With errors of about this size, rounding aside."""
@@ -223,6 +230,9 @@ class SampleTransform:
             logs += table.take(places.astype(np.int64)) * (2 / groups)
         return logs + (self._balance[1] + 1e-12 * size)
 
+    def closer_look(self, corners: Ints, extents: Ints) -> None:
+        return None
+
     @cached_property
     def _items(self) -> tuple[Ints, Floats, Floats, Ints]:
         ties, chances = self.tilt.factors.times, self.tilt.chances
@@ -335,30 +345,80 @@ class BlockTransform:
     def _roots(self) -> Array:
         return np.asarray(np.exp(2j * math.pi * (np.arange(self.period) / self.period)))
 
+    @cached_property
+    def _patterns(self) -> list[tuple[Ints, Floats, int]]:
+        """Each pattern's distinct orders, their chances, and its blocks; the commonest first."""
+        factors, found = self.tilt.factors, []
+        for at in np.argsort(-factors.times, kind="stable"):
+            orders, places = np.unique(factors.features[at], axis=0, return_inverse=True)
+            chances = np.bincount(places.ravel(), self.tilt.chances[at])
+            found.append((orders.T.astype(np.int64), chances, int(factors.times[at])))
+        return found
+
+    def _factor(self, pattern: int, frequencies: Ints) -> Array:
+        orders, chances, _ = self._patterns[pattern]
+        factor = np.empty(len(frequencies), dtype=complex)
+        for start in range(0, len(frequencies), _CHUNK):
+            some = frequencies[start : start + _CHUNK]
+            if self._phases:
+                waves = math.prod(
+                    t.take(f, axis=0) for t, f in zip(self._phases[pattern], some.T, strict=True)
+                )
+            else:
+                waves = self._roots[some @ orders % self.period]
+            factor[start : start + _CHUNK] = waves @ chances
+        return factor
+
+    @cached_property
+    def _phases(self) -> list[list[Array]]:
+        """For each pattern and axis, each order's phase at each frequency, if those are few."""
+        if self.tilt.chances.size * self.period > _MOST_PHASES:
+            return []
+        steps = np.arange(self.period)
+        return [
+            [self._roots[np.outer(steps, axis) % self.period] for axis in orders]
+            for orders, *_ in self._patterns
+        ]
+
+    @cached_property
+    def _prices(self) -> list[float]:
+        each = _PHASE_SECONDS if self._phases else ORDER_SECONDS
+        return [(len(chances) + 8) * each for _, chances, _ in self._patterns]
+
+    def closer_look(self, corners: Ints, extents: Ints) -> tuple[Floats, float] | None:
+        """|φ| ≤ e^(−D) for D = Σ (1 − |factor|²)/2, whose root is a seminorm on the frequencies."""
+        halves = extents // 2
+        signs = np.array(list(product((-1, 1), repeat=len(extents))))
+        steps = signs * (extents - halves) * (2 * math.pi / self.period)
+        reach = math.sqrt(max(((steps @ self.tilt.moments[1]) * steps).sum(axis=1).max() / 2, 0))
+        if not self._phases or reach > _MOST_REACH:
+            return None
+        middles, decays = (corners.T + halves) % self.period, np.zeros(corners.shape[1])
+        for pattern, (*_, blocks) in enumerate(self._patterns):
+            decays += blocks / 2 * (1 - 1e-9 - np.abs(self._factor(pattern, middles)) ** 2)
+        roots = np.maximum(np.sqrt(np.maximum(decays, 0)) - 1.001 * reach, 0)
+        return -(roots**2), len(middles) * sum(self._prices)
+
     def evaluator(self, error: float) -> Evaluator:
-        factors, chances = self.tilt.factors, self.tilt.chances
-        orders, times = factors.features.astype(np.int64), factors.times.tolist()
-        roundings = self.tilt.chance_error + ROUNDING * 64 * sum(times)
-        turns = np.argsort(-factors.times, kind="stable").tolist()
+        roundings = self.tilt.chance_error + ROUNDING * 64 * int(self.tilt.factors.times.sum())
 
         def run(frequencies: Ints) -> tuple[Array, Floats, Floats]:
             found = np.ones(len(frequencies), dtype=complex)
             bound, prices = np.zeros((2, len(frequencies)))
             live = np.arange(len(frequencies))
-            for turn in turns:
-                columns, power = np.ascontiguousarray(frequencies[live].T), times[turn]
-                factor, product = np.zeros(len(live), dtype=complex), found[live]
-                for order, weight in zip(orders[turn], chances[turn], strict=True):
-                    angles = np.einsum("i,ij->j", order, columns) % self.period
-                    factor += weight * self._roots[angles]
+            for pattern, (*_, power) in enumerate(self._patterns):
+                factor, partial = (
+                    self._factor(pattern, frequencies[live] % self.period),
+                    found[live],
+                )
                 bound[live] += power * (np.abs(factor) - 1)
                 for bit in range(power.bit_length()):
-                    product *= factor if power >> bit & 1 else 1
+                    partial *= factor if power >> bit & 1 else 1
                     factor = factor * factor
                 # No factor is over 1, so a product that is within the error of 0 stays so.
-                is_live = np.abs(product) > error
-                found[live] = product * is_live
-                prices[live] += (chances.shape[1] + 8) * ORDER_SECONDS
+                is_live = np.abs(partial) > error
+                found[live] = partial * is_live
+                prices[live] += self._prices[pattern]
                 live = live[is_live]
             # All the factors but one are at most e^(1 + bound), since x ≤ e^(x − 1).
             return found, 3 * roundings * np.exp(bound) + error * (found == 0), prices
