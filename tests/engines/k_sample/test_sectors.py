@@ -17,7 +17,7 @@ from exactperm.engines.k_sample.sectors.disc import Disc
 from exactperm.engines.k_sample.sectors.envelope import Envelope, size_chance
 from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum
 from exactperm.engines.k_sample.sectors.series import Goal
-from exactperm.engines.k_sample.sectors.transform import Transform
+from exactperm.engines.k_sample.sectors.transform import PooledTransform, Transform
 from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -117,6 +117,18 @@ def test_the_transform_and_its_envelope(blend, radius, rate):
     bound = envelope.scale * tables[0][first] * tables[1][second] * tables[2][first - second]
     assert (np.abs(truth) <= bound).all()
     assert law.sum() <= size_chance(tilt)
+
+
+@pytest.mark.parametrize("error", [1e-5, 1e-9])
+def test_pooled_scores_stay_within_their_bound(error):
+    tilt = tilt_of(np.random.default_rng(0).exponential(size=1001), (200, 300, 501), 0.2)
+    angles = np.random.default_rng(1).normal(0, 0.1, (40, 2))
+    truth, slight = Transform(tilt, 1e-13).values(angles)
+    pooled = PooledTransform(tilt, error)
+    values, errors = pooled.values(angles)
+    assert (np.abs(values - truth) <= errors + slight).all()
+    assert errors.min() < 100 * error
+    assert pooled.seconds < Transform(tilt, error).seconds
 
 
 @pytest.mark.parametrize(("levels", "is_periodic"), list(product([5, 700], [False, True])))

@@ -15,8 +15,8 @@ from exactperm.execution.runner import Runner
 
 # From so many values on, one untilted series is much quicker than the sectors, where it serves.
 _LARGE = 1000
-# Past so many distinct scores, the sectors cannot afford to evaluate φ.
-_MOST_LEVELS = 50_000
+# Past so many distinct scores, the sectors cannot afford their tilts.
+_MOST_LEVELS = 300_000
 
 
 def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
@@ -48,4 +48,7 @@ def _run(squares: SumOfSquares, request: Request, runner: Runner) -> Tails:
     try:
         return sectors.bounds(squares, request, max(rounded.width, request.rtol), runner)
     except TooLargeError:
-        return rounded.bounds(runner)
+        tails = rounded.bounds(runner)
+        if tails.upper.inclusive.width > 1.5 * widest:
+            raise
+        return tails

@@ -351,7 +351,7 @@ class BlockTransform:
         factors, found = self.tilt.factors, []
         for at in np.argsort(-factors.times, kind="stable"):
             orders, places = np.unique(factors.features[at], axis=0, return_inverse=True)
-            chances = np.bincount(places.ravel(), self.tilt.chances[at])
+            chances = np.bincount(places.ravel(), self.tilt.chances[at]).astype(float)
             found.append((orders.T.astype(np.int64), chances, int(factors.times[at])))
         return found
 

@@ -36,7 +36,7 @@ def memory(squares: SumOfSquares) -> int:
 def bounds(squares: SumOfSquares, request: Request, widest: float, runner: Runner) -> Tails:
     """Raises `TooLargeError`, before most of the work, if they would be over `widest` wide."""
     disc, rtol = Disc(squares), min(request.rtol, widest, 0.1)
-    covered = cover(disc, rtol)
+    covered = cover(disc, rtol, 0.75 * request.seconds)
     log_unit = float(np.logaddexp.reduce([sector.log_guess for sector in covered.sectors]))
     room = runner.max_memory - _SCORE_BYTES * squares.scores.size
     budget = Budget(log_unit, rtol, widest, request.seconds - covered.seconds, room)

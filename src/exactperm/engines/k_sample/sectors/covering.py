@@ -15,15 +15,18 @@ from exactperm.lazy import cached_property
 
 NO_COVER = "No tilts cover this tail."
 # How far, in logs, a sector's plane may rise above the likeliest point of the tail.
-_SLACK = 1.5
+# A large sample's law is smooth enough to bear fewer and wider sectors.
+_SLACK, _LARGE_SLACK, _LARGE = 1.5, 3.5, 1000
 # The mesh has this many arcs to the width of a sector in a normal law, and at most so many.
 _ARCS, _MOST_ARCS = 24, 2**14
 # Nearer the centre than so many deviations, a tilt would hardly fall along its sector.
 _LEAST_RADIUS = 1.5
 _LEAST_COSINE = 0.1
-_MOST_TILTS = 400
+_MOST_TILTS = 1000
 _SADDLE_SECONDS = 1e-3
 _LEVEL_SECONDS = 3e-6
+# All that a sector costs for each distinct score, from its tilt to its tables.
+_SECTOR_LEVEL_SECONDS = 1.8e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,22 +110,26 @@ class Cover:
     seconds: float
 
 
-def cover(disc: Disc, rtol: float) -> Cover:
+def cover(disc: Disc, rtol: float, seconds: float = math.inf) -> Cover:
     """Open a sector at the likeliest arc that is left, until all the others are negligible."""
     mesh, arcs = _Mesh(disc), []
     owners = np.full(mesh.count, -1)
+    slack = _SLACK if sum(disc.sizes) < _LARGE else _LARGE_SLACK
     top = floor = -disc.factors.log_total - 30
     while (is_open := (owners < 0) & (mesh.lowest > floor)).any():
         at = int(np.where(is_open, mesh.lowest, -np.inf).argmax())
-        if not mesh.is_settled[at]:
-            top = max(top, mesh.refine(at, floor - 2 * _SLACK))
-        else:
-            owner = int(mesh.owners[at])
-            top = max(top, float(mesh.lowest[at]))
-            ceiling = (top + mesh.lowest[at]) / 2 + _SLACK
+        before = float(mesh.lowest[at])
+        height = before if mesh.is_settled[at] else mesh.refine(at, floor - 2 * slack)
+        top = max(top, height)
+        # If the best plane is hardly lower, no other arc can be much likelier.
+        if height > before - slack / 2:
+            owner, ceiling = int(mesh.owners[at]), (top + height) / 2 + slack
             start, stop = _run_about(is_open & (mesh.plane(owner) <= ceiling), at, mesh.widest)
             owners[start:stop] = owner
             arcs.append((start, stop))
+            mesh.seconds += len(disc.factors.times) * _SECTOR_LEVEL_SECONDS
+        if mesh.seconds > seconds:
+            raise TooLargeError(NO_COVER)
         floor = top + math.log(rtol / 1e3) + mesh.log_share
     sectors = [mesh.sector(int(owners[start]), start, stop) for start, stop in arcs]
     labels = np.where(owners < 0, mesh.owners, -1)
@@ -190,7 +197,7 @@ class _Mesh:
             if tilt.log_scale > rough.log_scale + _SLACK:
                 tilt = saddle(factors, point, rough.parameters, enough, stiffness)[1]
                 self.seconds += len(factors.times) * _LEVEL_SECONDS
-        self.seconds += _SADDLE_SECONDS + len(factors.times) * _LEVEL_SECONDS / 20
+        self.seconds += _SADDLE_SECONDS + len(factors.times) * _LEVEL_SECONDS / 30
         self.tilts.append(tilt)
         plane = self.plane(len(self.tilts) - 1)
         self.owners[plane < self.lowest] = len(self.tilts) - 1

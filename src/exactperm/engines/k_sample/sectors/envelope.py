@@ -15,7 +15,7 @@ _PAIRS = (0, 2), (1, 2), (0, 1)
 _STEPS, _MOST_DECAY = 32, 64
 # Where every pair has this much weight on many scores, a coarse table of some of them will do.
 _PLENTY, _FEW_LEVELS, _SOME_LEVELS = 10, 30, 200
-_FEWEST_FINE = 256
+_FEWEST_FINE, _NEAR_BINS = 256, 512
 # The envelope may give up some of its edge at the peaks for one between them.
 _BLENDS = 1, 0.8, 0.6, 0.4
 _RADII = 1, 1.5, 2.5, 4
@@ -84,6 +84,8 @@ class Envelope:
 
     def typical(self, step: float, count: int) -> float:
         """The mean of the envelope over many frequencies, from so many multiples of a long step."""
+        if self._log_ridge < _LOW_ENOUGH:
+            return 0.0
         tables = (_factors(w, _decays(*_some(self.scores * step, w), count)) for w in self.weights)
         return self.scale * math.prod(float(table[1:].mean()) for table in tables)
 
@@ -103,7 +105,7 @@ class Envelope:
 
     def seconds(self, step: float, length: int, period: int | None) -> float:
         products = 0 if period else min(len(self.scores), _SOME_LEVELS) * _PRODUCT_SECONDS
-        fine = 3 * 32 * len(self.scores) * _PHASE_SECONDS
+        fine = 3 * 32 * min(len(self.scores), _NEAR_BINS) * _PHASE_SECONDS
         return self.entries(step, length, period) * (_ENTRY_SECONDS + products) + fine
 
     def tables(self, step: float, length: int, period: int | None) -> list["Table"]:
@@ -125,8 +127,12 @@ class Envelope:
             decays -= _sum_of_squares(phases, some) * stride**2 / 8
         if stride > 1 or len(some) < len(weights):
             near = min(max(_FEWEST_FINE // stride, 4), len(decays)) * stride
-            decays = np.append(_decays(self.scores * step, weights, near), decays[near // stride :])
-        return Table.of(_factors(weights, np.append(decays, 0)), near, stride, period)
+            decays = np.append(
+                _near_decays(self.scores * step, weights, near), decays[near // stride :]
+            )
+        # A period's last entry reaches its middle. Past any other table, nothing is known.
+        decays = np.append(decays, decays[-1] if period else 0)
+        return Table.of(_factors(weights, decays), near, stride, period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,8 +204,7 @@ def _some(phases: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Some of the scores, which decay less than all do. Neighbours would decay slowly, so they are
     picked at random, by weight."""
     luck = 1 - np.random.default_rng(0).random(len(weights))
-    picks = np.argsort(-weights / luck, kind="stable")
-    picks = picks[:_SOME_LEVELS]
+    picks = np.argpartition(-weights / luck, min(_SOME_LEVELS, len(weights) - 1))[:_SOME_LEVELS]
     return phases[picks], weights[picks]
 
 
@@ -217,6 +222,16 @@ def _decays(phases: Floats, weights: Floats, length: int) -> Floats:
     margin = 1e-14 * length * float(np.abs(phases).max())
     decays: Floats = weights.sum() * (1 - margin) - np.abs(coarse @ fine).ravel()[:length]
     return decays
+
+
+def _near_decays(phases: Floats, weights: Floats, length: int) -> Floats:
+    """With neighbours at their mean, which moves S by half their sum of squared angles at most."""
+    bins = ((phases - phases[0]) * (_NEAR_BINS / np.ptp(phases))).astype(np.int64)
+    totals = np.asarray(np.bincount(bins, weights) + 1e-300, dtype=float)
+    means = np.bincount(bins, weights * phases) / totals
+    squares = float(weights @ (phases - means[bins]) ** 2)
+    is_used = totals > 1e-300
+    return _decays(means[is_used], totals[is_used], length) - squares / 2 * np.arange(length) ** 2
 
 
 def _factors(weights: Floats, decays: Floats) -> Floats:

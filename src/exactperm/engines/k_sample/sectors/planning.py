@@ -13,7 +13,7 @@ from exactperm.engines.k_sample.sectors.covering import Sector
 from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum, is_listable
 from exactperm.engines.k_sample.sectors.polygon import Noise, PolygonSum
 from exactperm.engines.k_sample.sectors.series import TERM_BYTES, TOO_ROUGH, Budget, Goal, Series
-from exactperm.engines.k_sample.sectors.transform import Transform
+from exactperm.engines.k_sample.sectors.transform import transform_for
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
@@ -68,13 +68,13 @@ def plan(sectors: list[Sector], budget: Budget, runner: Runner) -> Plan:
 
 def _goals(sectors: list[Sector], budget: Budget) -> list[Goal]:
     """The likelier a sector, the more terms it may list."""
-    prices = np.array([Transform(sector.tilt, 1e-9).seconds for sector in sectors])
-    if _PEAK_TERMS * prices.sum() > budget.seconds:
+    price = transform_for(sectors[0].tilt, 1e-9).seconds
+    if _PEAK_TERMS * price * len(sectors) > budget.seconds:
         raise TooLargeError(TOO_ROUGH)
     shares = np.exp([(sector.log_guess - budget.log_unit) / 3 for sector in sectors])
     shares /= shares.sum()
     most = min(_MOST_TERMS, budget.memory // 3 // TERM_BYTES)
-    terms = shares * np.minimum(1.5 * budget.seconds / (prices + _TERM_SECONDS), most)
+    terms = shares * np.minimum(1.5 * budget.seconds / (price + _TERM_SECONDS), most)
     error = budget.rtol / 100 / len(sectors)
     return [
         Goal(budget.log_unit, error, int(count) + _FEWEST_TERMS, share * budget.seconds / 3)

@@ -5,7 +5,7 @@ import numpy as np
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.sectors.planning import Plan
 from exactperm.engines.k_sample.sectors.series import TOO_ROUGH, Budget, Series
-from exactperm.engines.k_sample.sectors.transform import Transform
+from exactperm.engines.k_sample.sectors.transform import PooledTransform, Transform, transform_for
 from exactperm.engines.k_sample.tail_counts import pieces_for
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -17,11 +17,22 @@ _TRIAL = 0.1
 def add_up(plan: Plan, error: float, budget: Budget, runner: Runner) -> tuple[float, float, float]:
     """The chances of the larger and the smaller region, and their error, with this much more."""
     error += sum(series.error for series in plan.series)
-    each = max(budget.rtol / 100, error / 20) / len(plan.series)
-    transforms = [Transform(s.tilt, each / max(s.sizes.sum(), 100 * each)) for s in plan.series]
-    owners, terms, costs, rests = _queue(plan.series, transforms)
+    owners, terms, rests = _queue(plan.series)
+    needed = int((rests > max(budget.rtol / 30, error / 8)).sum()) + 1
+    sizes = [s.sizes[terms[:needed][owners[:needed] == own]] for own, s in enumerate(plan.series)]
+    # Under noise, the sizes overstate the coefficients several times.
+    each = max(budget.rtol / (4 if plan.noise else 20), error / 10) / len(plan.series)
+    transforms = [
+        transform_for(series.tilt, each / max(some.sum(), 100 * each))
+        for series, some in zip(plan.series, sizes, strict=True)
+    ]
+    costs = np.zeros(len(terms))
+    for own, (series, transform) in enumerate(zip(plan.series, transforms, strict=True)):
+        places = np.flatnonzero(owners == own)
+        costs[places] = series.seconds
+        costs[places[series.distinct(terms[places])[1]]] += transform.seconds
     seconds = max(budget.seconds - plan.spent, budget.seconds / 3)
-    trial, most = np.searchsorted(costs, [_TRIAL * seconds, seconds]).tolist()
+    trial, most = np.searchsorted(costs.cumsum(), [_TRIAL * seconds, seconds]).tolist()
     sums, guess, done = np.zeros(2), 1.0, 0
     while True:
         if plan.blur + 2 * (error + rests[most]) / guess > budget.widest * (1 if done else 2):
@@ -36,22 +47,17 @@ def add_up(plan: Plan, error: float, budget: Budget, runner: Runner) -> tuple[fl
         done, guess = count, max(float(sums[0] + min(rests[count], 1)), 1e-9)
 
 
-def _queue(series: list[Series], transforms: list[Transform]) -> tuple[Ints, Ints, Floats, Floats]:
-    """Each term's series and its place there; the cost up to it; and the bounds from it on."""
-    prices = [np.full(len(one.bounds), one.seconds) for one in series]
-    for one, transform, price in zip(series, transforms, prices, strict=True):
-        order = np.argsort(-one.bounds, kind="stable")
-        price[order[one.distinct(order)[1]]] += transform.seconds
-    bounds = np.concatenate([one.bounds for one in series])
+def _queue(series: list[Series]) -> tuple[Ints, Ints, Floats]:
+    """By falling bounds: each term's series, its place there, and the bounds from it on."""
+    bounds, counts = np.concatenate([s.bounds for s in series]), [len(s.bounds) for s in series]
     order = np.argsort(-bounds, kind="stable")
-    owners = np.arange(len(series)).repeat([len(price) for price in prices])
-    terms = np.concatenate([np.arange(len(price)) for price in prices])
-    rests = np.append(bounds[order][::-1].cumsum()[::-1], 0)
-    return owners[order], terms[order], np.concatenate(prices)[order].cumsum(), rests
+    owners = np.arange(len(series)).repeat(counts)
+    terms = np.concatenate([np.arange(count) for count in counts])
+    return owners[order], terms[order], np.append(bounds[order][::-1].cumsum()[::-1], 0)
 
 
 def _evaluate(
-    series: Series, transform: Transform, terms: Ints, runner: Runner
+    series: Series, transform: Transform | PooledTransform, terms: Ints, runner: Runner
 ) -> tuple[Floats, float]:
     """These terms' sum for each region, and its error."""
     frequencies, _, places = series.distinct(terms)
@@ -63,5 +69,8 @@ def _evaluate(
     found = runner.spread(series.coefficients, np.array_split(terms, pieces_for(seconds)), seconds)
     coefficients, doubts = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
     sizes = np.abs(coefficients).max(axis=0)
-    error = sizes @ (errors + 1e-14 * np.abs(values)) + doubts @ (np.abs(values) + errors)
-    return (coefficients * values).real.sum(axis=1), float(error)
+    errors = sizes * (errors + 1e-14 * np.abs(values)) + doubts * (np.abs(values) + errors)
+    # A value may be less sure than the term's bound, which then stands.
+    is_surer = errors < series.bounds[terms]
+    error = float(np.where(is_surer, errors, series.bounds[terms]).sum())
+    return (coefficients * values)[:, is_surer].real.sum(axis=1), error

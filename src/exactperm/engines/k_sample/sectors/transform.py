@@ -8,8 +8,10 @@ import numpy as np
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
 from exactperm.engines.k_sample.sectors.envelope import size_chance
+from exactperm.engines.k_sample.sectors.pooling import Pooled
 from exactperm.lazy import cached_property
 
+_MANY_LEVELS, _LOG_MOST_CHANCE = 500, -5
 _FACTOR_SECONDS = 9e-10
 _LEVEL_SECONDS = 4e-8
 _ANGLE_SECONDS = 6e-9
@@ -76,3 +78,41 @@ class Transform:
     @cached_property
     def _size_chance(self) -> float:
         return size_chance(self.tilt)
+
+
+@dataclass(frozen=True, eq=False)
+class PooledTransform:
+    """φ for very many distinct scores, from a few that stand in for them."""
+
+    tilt: JointTilt
+    error: float
+
+    @cached_property
+    def _size_chance(self) -> float:
+        return size_chance(self.tilt)
+
+    @cached_property
+    def _pooled(self) -> Pooled:
+        return Pooled.of(self.tilt, 5 * self.error / self._size_chance)
+
+    @cached_property
+    def _transform(self) -> Transform:
+        return Transform(self._pooled.tilt, self.error)
+
+    @property
+    def seconds(self) -> float:
+        return self._transform.seconds
+
+    def values(self, angles: Floats) -> tuple[Array, Floats]:
+        values, errors = self._transform.values(angles)
+        pooled = self._pooled.tilt
+        # Each tilt's R has its own scale. The second also covers the rounding of its scores.
+        scale = math.exp(pooled.log_scale - self.tilt.log_scale)
+        errors += 4 * (self.tilt.scale_error + pooled.scale_error) * self._size_chance
+        return values * scale, errors * scale + self._pooled.errors(angles) * self._size_chance
+
+
+def transform_for(tilt: JointTilt, error: float) -> Transform | PooledTransform:
+    """Pooling holds near the origin alone, which is all that matters where there is much decay."""
+    is_smooth = len(tilt.factors.times) > _MANY_LEVELS and tilt.log_size_chance < _LOG_MOST_CHANCE
+    return PooledTransform(tilt, error) if is_smooth else Transform(tilt, error)
