@@ -41,7 +41,8 @@ _CORES = 2
 _LEAST_DRAWS, _SURVEY_DRAWS, _USUAL_DRAWS = 999, 9_999, 99_999
 # Plain draws that take no longer than this are made without asking what splitting would cost.
 _BRIEF_SECONDS = 0.05
-_COMMON = 0.1
+# Above these chances no other scheme saves anything, or enough to pay for loading its kernels.
+_COMMON, _FAIRLY_COMMON = 0.1, 0.001
 _ANNOUNCED_SECONDS = 120
 _WORKING_BYTES = 2**26
 # Walks are of no use on more observations than this, and setting them up takes memory.
@@ -50,7 +51,7 @@ _LEAST_BYTES = 2**23
 # A second tail this much smaller than the first, as a log, needs only a bound.
 _NEGLIGIBLE = math.log(1e-3)
 # The measure itself does this much work sooner than a kernel for its form is loaded.
-_LOADING_SECONDS = 0.3
+_LOADING_SECONDS = 0.4
 # No kernel is quicker than a measure that takes this long for each observation.
 _A_PASS = 2.5e-9
 _SURVEY, _PLAIN, _PILOT, _REPEATS, _DESCENT, _TILTING = range(6)
@@ -102,7 +103,9 @@ class _Sampler:
         # Two tails that are added share the work, and the second needs some of the width.
         goal = Goal(self.request.rtol, 0.9 if self.request.distance else 1.0)
         chance = Fraction(hits + 1, draws + 1)
-        if hits > 3 and (chance > _COMMON or _draws_for(chance, goal) * price <= _BRIEF_SECONDS):
+        is_uncommon = chance < _FAIRLY_COMMON or self.runner.untilted_sampling
+        brief = _BRIEF_SECONDS if is_uncommon else _LOADING_SECONDS
+        if hits > 3 and (chance > _COMMON or _draws_for(chance, goal) * price <= brief):
             return self._plain(sign, chance, goal, self._images(chance))
         first = replace(self.budget, seconds=self.budget.seconds / (1 + self.request.distance))
         self.budget.spend(first.seconds)
@@ -179,6 +182,7 @@ class _Sampler:
     ) -> list[int]:
         job = PlainSample(walker, tuple(bands), draws, (self.seed, *key))
         self.budget.spend(job.seconds)
+        walker.expect(draws)
         return self.runner.add_up(job)
 
     def _plain(

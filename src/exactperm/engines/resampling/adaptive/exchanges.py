@@ -23,6 +23,7 @@ _MOST_STRIDE = 2048
 _BEST_ACCEPTANCE = 0.4
 _PYTHON_STEP_SECONDS = 30e-6
 _PROBES = 8
+_MOST_TWIN_SWAPS = 10**7
 _ULPS = 1e-12
 
 
@@ -41,6 +42,11 @@ class ExchangeWalker(Walker):
         orders = np.empty((count, self.problem.layout.size), dtype=np.int64)
         draws.draw(*self._strata[:3], seed_of(rng), orders)
         return orders
+
+    def expect(self, count: int) -> None:
+        """The shuffle's twin would otherwise use up its patience, and then give way."""
+        if count * len(self._strata[3]) > _MOST_TWIN_SWAPS:
+            draws.draw.compiled(*self._strata[:3], 0, np.empty((0, 0), dtype=np.int64))
 
     def measured(self, states: Array) -> Array:
         return self.problem.measure(states)

@@ -120,6 +120,9 @@ class Walker(ABC):
     def first_proposal(self) -> Proposal:
         return Proposal()
 
+    def expect(self, count: int) -> None:  # noqa: B027
+        """Get ready for so many draws."""
+
     def step_bytes(self, proposal: Proposal) -> int:
         return 32
 
