@@ -18,7 +18,7 @@ import numpy as np
 
 import exactperm as ep
 
-PROBLEMS_A_FAMILY = 155
+PROBLEMS_A_FAMILY = 145
 LEAST_COVERAGE = 0.98
 DEEPEST = 1e-62
 ONE_THREAD = ep.Execution(workers=1)
@@ -122,6 +122,18 @@ def omnibus(rng):
     return partial(ep.two_sample, pooled[: sizes[0]], pooled[sizes[0] :], name)
 
 
+def lopsided(rng):
+    """A few values against many, which can reach a tail in several unlike ways."""
+    name = pick(rng, "anderson-darling", "cramer-von-mises", "lepage", "cucconi", "mean", "mood")
+    x = rng.normal(rng.uniform(-3.5, 3.5), pick(rng, 0.2, 1, 4), between(rng, 4, 8))
+    y = rng.standard_t(pick(rng, 2, 30), between(rng, 40, 70))
+    pooled = measured(rng, np.concatenate([x, y]))
+    x, y = pooled[: len(x)], pooled[len(x) :]
+    if name in ("mean", "mood"):
+        return partial(ep.k_sample, [x, y[:8], y[8:]], name)
+    return partial(ep.two_sample, x, y, name)
+
+
 def k_samples(rng):
     k, most, kinds = pick(
         rng,
@@ -213,6 +225,7 @@ FAMILIES = (
     studentised,
     medians,
     omnibus,
+    lopsided,
     k_samples,
     three_groups,
     trends,
@@ -259,8 +272,9 @@ def trials(family, seed, deepest=DEEPEST):
             found = forced(method="adaptive", rng=number + 10**6 * seed, execution=ONE_THREAD)
         if found.guarantee == "sampled":
             low, high = map(Fraction, found.bounds)
-            least, most = Fraction(truth.bounds[0] * (1 - 1e-9)), truth.bounds[1] * (1 + 1e-9)
-            miss = max(low - most, least - high, 0) / (high - low or Fraction(1, 10**400))
+            least = Fraction(truth.bounds[0] * (1 - 1e-9))
+            most = Fraction(truth.bounds[1] * (1 + 1e-9))
+            miss = max(low - most, least - high, 0) / (high - low or high / 10**9)
             seconds = time.process_time() - began
             width = float(1 - low / high)
             yield Trial(number, truth.pvalue, found.pvalue, width, miss, found.engine, seconds)

@@ -17,7 +17,7 @@ from exactperm.engines.resampling.adaptive.abreast import quickened
 from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
-from exactperm.engines.resampling.adaptive.tilts import family_for
+from exactperm.engines.resampling.adaptive.tilts import family_for, paths
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
@@ -155,7 +155,8 @@ FEW = [1, 5, 2], [3, 3, 4, 9]
         ((ep.two_sample, (*FEW, "kolmogorov-smirnov"), {}), 1),
     ],
 )
-def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
+def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius, monkeypatch):
+    monkeypatch.setattr(paths, "_LEAST_STUDENTISED", 0)
     problem, rng = problem_of(*call), np.random.default_rng(4)
     every = problem.measure(
         np.vstack([*Exchanges(problem.layout).batches(0, problem.layout.total)])
@@ -172,6 +173,21 @@ def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
         weights = np.exp(logs) * (problem.measure(orders) >= edge)
         error = weights.std() / len(logs) ** 0.5
         assert abs(weights.mean() - (every >= edge).mean()) < 4 * error < 0.08
+
+
+def test_a_small_group_that_reaches_the_tail_by_bunching_is_not_missed():
+    x, y = [59.5, 60.5, 62.5, 64.5, 65.5], np.arange(70)
+    options = {"statistic": "brunner-munzel", "alternative": "greater"}
+    assert holds(adaptive(ep.two_sample, x, y, **options), ep.two_sample(x, y, **options).pvalue)
+
+
+def test_a_tilt_that_leaps_over_the_edge_of_the_tail_is_refused():
+    """Its hits all have one weight, so their variance gives nothing away."""
+    plan = importance.TiltingPlan(None, 1.0, None, 0)
+    heights = np.repeat([0.0, 1.0, 9.0], [30, 30, 40])
+    leaping, landing = (importance._judged(plan, [heights, -3 * heights], t, t) for t in (5, 9))
+    assert leaping.variance == landing.variance == pytest.approx(landing.peak) == 2.5
+    assert leaping.peak > 1e10
 
 
 def test_bins_of_unequal_places_are_filled_at_random():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from exactperm.arrays import Floats
+from exactperm.arrays import Floats, Ints
 from exactperm.engines.probability import Probability, Tail, exp_fraction
 from exactperm.engines.resampling.adaptive import intervals
 from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
@@ -26,13 +26,15 @@ _EFFECTIVE = 16
 # The weights' relative variance may be this many times that for a normal tail.
 _MOST_EXCESS = 8
 _UNITS, _UNIT_SECONDS = 128, 0.1
+# The interval leaves room for a part of the tail that was due so many of the heaviest draws.
+_UNSEEN = 6
 _BATCH_SECONDS = 100e-6
 
 
 @dataclass(frozen=True, eq=False)
 class TiltingPlan:
-    """A tilt towards a tail of sign × the measure. The pilot puts that tail at e^depth, and the
-    relative variance of one draw at `variance`.
+    """A tilt towards a tail of sign × the measure. The pilot puts that tail at e^depth, the
+    relative variance of one draw at `variance`, and the greatest weight at `peak` times the tail.
     """
 
     engine = "importance-sampling"
@@ -44,6 +46,7 @@ class TiltingPlan:
     room: int
     depth: float = 0.0
     variance: float = math.inf
+    peak: float = 1.0
 
     @property
     def draw_seconds(self) -> float:
@@ -65,18 +68,14 @@ class TiltingPlan:
         return max(1, self.room // 4 // self.state_bytes)
 
     def draws_for(self, goal: Goal) -> float:
-        return self.variance / intervals.variance_for(goal, exp_fraction(self.depth))
+        chance = exp_fraction(self.depth)
+        unseen = 2 * _UNSEEN * self.peak / goal.log_ratio(chance)
+        return max(self.variance / intervals.variance_for(goal, chance), unseen)
 
-    def batches(
-        self, bands: Sequence[Band], draws: int, rng: np.random.Generator
-    ) -> Iterator[Floats]:
-        """Log weights in each band's inclusive and strict tail, a row each; −∞ outside it."""
+    def batches(self, draws: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
         for done in range(0, draws, self.rows):
             leave_if_abandoned()
-            states, logs = self.tilt.draw(min(self.rows, draws - done), rng)
-            sides = self.walker.sides(states, bands)
-            hits = ~sides if self.sign > 0 else sides[:, ::-1]
-            yield np.where(hits.reshape(-1, len(logs)), logs, -math.inf)
+            yield self.tilt.draw(min(self.rows, draws - done), rng)
 
 
 def pilot(
@@ -91,10 +90,13 @@ def pilot(
     """The tilt that centres the draws on the tail's edge, unless its weights are too uneven."""
     allowed = min(_PILOT_SHARE * budget.seconds, _PILOT_SECONDS)
     least = budget.seconds - allowed
+    edge, tied = min(sorted(sign * end for end in walker.window(band)) for band in bands)
 
     def drawn(plan: TiltingPlan, count: int) -> Floats:
+        """A row of heights and one of log weights."""
         budget.spend(plan.seconds(count))
-        return np.hstack([logs.max(axis=0) for logs in plan.batches(bands, count, rng)])
+        batches = plan.batches(count, rng)
+        return np.hstack([[sign * walker.heights(states), logs] for states, logs in batches])
 
     radius, most_radius = family.radii
     radius, low, high, tilt = min(radius, most_radius), 0.0, math.inf, None
@@ -104,9 +106,10 @@ def pilot(
         budget.spend(tilt.fit_seconds)
         if budget.seconds < least + plan.seconds(sum(_TRIAL_DRAWS)):
             return None
-        share = np.isfinite(logs := drawn(plan, _TRIAL_DRAWS[0])).mean()
-        if 0 < share < 1:
-            share = np.isfinite(logs := np.hstack([logs, drawn(plan, _TRIAL_DRAWS[1])])).mean()
+        draws = drawn(plan, _TRIAL_DRAWS[0])
+        if 0 < (draws[0] >= edge).mean() < 1:
+            draws = np.hstack([draws, drawn(plan, _TRIAL_DRAWS[1])])
+        share = (draws[0] >= edge).mean()
         is_settled = high - low < 0.2 + low / 1000 or family.radii[0] == most_radius
         if _HITS[0] <= share <= _HITS[1] or (share and is_settled):
             break
@@ -118,14 +121,26 @@ def pilot(
     if not share or not plan.tilt.is_even:
         return None
     while True:
-        weights = np.exp(logs - logs.max())
-        depth = float(logs.max()) + math.log(weights.mean())
-        variance = float(np.square(weights).mean() / weights.mean() ** 2)
-        most = _MOST_EXCESS * (1 + math.sqrt(math.pi * max(-depth, 0)))
-        if len(logs) >= _EFFECTIVE * min(variance, most) or budget.seconds < least:
-            is_even = variance <= min(most, len(logs) / 4)
-            return replace(plan, depth=depth, variance=variance) if is_even else None
-        logs = np.hstack([logs, drawn(plan, len(logs) // 2)])
+        plan, count = _judged(plan, draws, edge, tied), draws.shape[1]
+        most = _MOST_EXCESS * (1 + math.sqrt(math.pi * max(-plan.depth, 0)))
+        if count >= _EFFECTIVE * min(plan.variance, most) or budget.seconds < least:
+            is_even = plan.variance <= min(most, count / 4) and plan.peak <= 2 * most
+            return plan if is_even else None
+        draws = np.hstack([draws, drawn(plan, count // 2)])
+
+
+def _judged(plan: TiltingPlan, draws: Floats, edge: float, tied: float) -> TiltingPlan:
+    """Weights fall as the height rises, so the greatest in the tail are about those of the highest
+    draws that do not pass its edge. A tilt that leaps over the edge shows in nothing else.
+    """
+    heights, logs = draws
+    hits, short = logs[heights >= edge], np.flatnonzero(heights <= tied)
+    weights = np.exp(hits - hits.max())
+    depth = float(hits.max()) + math.log(weights.sum() / len(logs))
+    variance = len(logs) * float(weights @ weights / weights.sum() ** 2)
+    nearest = short[heights[short].argsort()[-max(len(logs) // 50, 5) :]]
+    peak = float(np.median(logs[nearest]) if len(nearest) else hits.max())
+    return replace(plan, depth=depth, variance=variance, peak=math.exp(min(peak - depth, 700)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,8 +174,12 @@ class TiltedSample:
         return [self._unit(np.random.default_rng([*self.key, n])) for n in range(start, stop)]
 
     def _unit(self, rng: np.random.Generator) -> list[float]:
-        logs = np.hstack([*self.plan.batches(self.bands, self.draws, rng)])
-        return list(map(float, np.exp(logs - round(self.plan.depth)).mean(axis=1)))
+        plan, totals = self.plan, np.zeros((len(self.bands), 2))
+        for states, logs in plan.batches(self.draws, rng):
+            sides = plan.walker.sides(states, self.bands)
+            hits = ~sides if plan.sign > 0 else sides[:, ::-1]
+            totals += np.exp(np.where(hits, logs - round(plan.depth), -math.inf)).sum(axis=2)
+        return list(map(float, totals.ravel() / self.draws))
 
 
 def estimate(
@@ -183,18 +202,19 @@ def estimate(
         budget.spend(job.seconds)
         with np.errstate(divide="ignore"):
             logs = np.log(means) + round(plan.depth)
-        tails, done = _tails(logs), len(means) * draws
+        done = len(means) * draws
+        tails = _tails(logs, _UNSEEN * max(plan.peak, 1) / done)
         shortfall = goal.shortfall(tails[0].inclusive)
         if shortfall <= 1 or most - done < done / 20:
             return tails, done
         more = done * min(1.05 * shortfall - 1, 2)
 
 
-def _tails(logs: Floats) -> list[Tail]:
+def _tails(logs: Floats, least_half: float) -> list[Tail]:
     efforts = np.ones(len(logs))
     chances: list[Probability] = []
     for column in logs.T:
-        chance, is_sound = intervals.of_mean(column, efforts)
+        chance, is_sound = intervals.of_mean(column, efforts, least_half)
         ceiling = chances[-1].high if len(chances) % 2 else 1
         chances.append(chance if is_sound else intervals.under(ceiling, chance))
     return [Tail(*chances[at : at + 2]) for at in range(0, len(chances), 2)]

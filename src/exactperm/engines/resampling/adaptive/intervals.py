@@ -26,7 +26,7 @@ def under(ceiling: Fraction | int, chance: Probability) -> Probability:
     return Probability.between(min(chance.value / 200, ceiling), chance.value, ceiling, "sampled")
 
 
-def of_mean(logs: Floats, efforts: Floats) -> tuple[Probability, bool]:
+def of_mean(logs: Floats, efforts: Floats, least_half: float = 0) -> tuple[Probability, bool]:
     """The mean of the e^logs, weighted by effort, and whether its interval can be trusted.
 
     The interval is Student's on the log scale. The estimates lean to the right, so its upper end
@@ -42,7 +42,7 @@ def of_mean(logs: Floats, efforts: Floats) -> tuple[Probability, bool]:
     parts /= parts.sum()
     repeats = 1 / float(weights @ weights)
     variance = float(np.square(parts - weights).sum()) * repeats / (repeats - 1)
-    half = float(stdtrit(repeats - 1, _QUANTILE)) * math.sqrt(variance)
+    half = max(float(stdtrit(repeats - 1, _QUANTILE)) * math.sqrt(variance), least_half)
     lean = half**2 / 2 * (1 + min(variance * repeats, 3))
     low, value, high = map(exp_fraction, (centre - half, centre, min(centre + half + lean, 0)))
     is_sound = float(parts @ parts) * _LEAST_EFFECTIVE <= 1

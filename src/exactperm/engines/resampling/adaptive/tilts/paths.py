@@ -18,6 +18,8 @@ _MOST_CELLS, _CELL_BYTES = 2**21, 32
 # The radius at which θ is one over the standard deviation of V.
 _UNIT = 200
 _PROBES = 32
+# A small group can also reach a studentised tail by bunching, far from any one tangent.
+_LEAST_STUDENTISED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,9 @@ class PathFamily:
         if not isinstance(form, pair_sums.PairForm) or len(layout.sizes) > 2:
             return None
         if layout.size * layout.sizes[0] > min(_MOST_CELLS, room // _CELL_BYTES):
+            return None
+        is_small = min(layout.sizes) < max(_LEAST_STUDENTISED, max(layout.sizes) / 3)
+        if is_small and isinstance(form, forms.BrunnerMunzelForm):
             return None
         own = pair_sums.of(form, layout)
         ratio = math.sin(math.atan(own.ratio_scale * float(edge))) if own.ratio_scale else 0.0

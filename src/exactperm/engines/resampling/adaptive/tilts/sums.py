@@ -22,7 +22,7 @@ from exactperm.execution.backends import leave_if_abandoned
 from exactperm.kernels import draws
 from exactperm.lazy import cached_property
 
-_MOST_GROUPS = 64
+_MOST_GROUPS, _MOST_SCORES = 64, 2**22
 _LEAST_BINS, _CELL_BYTES = 16, 64
 _MOST_ODDS = 2**31
 _MOST_SCALINGS = 400
@@ -117,7 +117,7 @@ def _scores_and_weights(form: forms.Form, layout: Layout) -> tuple[Floats, Float
     match form:
         case forms.LinearForm():
             return forms.standardised(form.scores), forms.standardised(form.weights)
-        case forms.QuadraticForm():
+        case forms.QuadraticForm() if layout.size * form.weights.shape[1] <= _MOST_SCORES:
             return form.in_floats()
         case forms.ConcordanceForm():
             x = np.arange(len(layout.sizes)) if form.group_levels is None else form.group_levels
@@ -271,7 +271,8 @@ class SumTilt:
         """A cell's mean, over that of its column's free places halfway through its row."""
         rows = np.diff(self.row_ends)[:, None]
         odds = means / (means[:, ::-1].cumsum(axis=1)[:, ::-1] - means * (0.5 - 0.5 / rows))
-        return np.ascontiguousarray(odds * (_MOST_ODDS / 2) + 1, dtype=np.int64)
+        # The kernel needs them in range even if the scaling has overflowed.
+        return np.ascontiguousarray(np.fmin(odds, 2) * (_MOST_ODDS / 2) + 1, dtype=np.int64)
 
     @cached_property
     def _fixed_odds(self) -> Ints:
