@@ -16,7 +16,7 @@ from exactperm.engines.probability import EXACT_ERROR, Probability
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-# With fewer signs or distinct scores, too many frequencies pass the envelope, and counting is as quick.
+# With fewer signs or distinct scores, too many frequencies pass the envelope.
 _FEWEST, _FEWEST_LEVELS, _LONGEST = 200, 4, 2**21
 # In deviations: the farthest cut, and how far beyond it the first alias begins.
 _FARTHEST, _REACH = 3.3, 9
