@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import exactperm as ep
-from exactperm.engines.k_sample import rounded, sectors
+from exactperm.engines.k_sample import pruned, rounded, sectors, split
 from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
 from exactperm.engines.k_sample.sectors import planning, polygon
 from exactperm.engines.k_sample.sectors.covering import cover
@@ -18,6 +18,8 @@ from exactperm.engines.k_sample.sectors.envelope import Envelope, size_chance
 from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum
 from exactperm.engines.k_sample.sectors.series import Goal
 from exactperm.engines.k_sample.sectors.transform import PooledTransform, Transform
+from exactperm.engines.k_sample.split.states import WorkLimit
+from exactperm.engines.k_sample.tail_counts import JOINED_UNIT
 from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -25,8 +27,11 @@ from tests.engines.k_sample import twins
 from tests.engines.k_sample.test_fourier import assert_holds, problem_of, shifted
 
 
-def bounds(problem, at=None, **options):
-    return sectors.bounds(problem.measure.question(at), Request(**options), 0.1, Runner())
+def bounds(problem, at=None, engine=sectors, **options):
+    request = Request(**options)
+    return engine.bounds(
+        cover(Disc(problem.measure.question(at)), request.rtol), request, 0.1, Runner()
+    )
 
 
 def sector_of(sizes, name, shift, digits):
@@ -48,17 +53,18 @@ def test_values_throughout_a_small_law(sizes):
 
 @pytest.mark.parametrize(
     ("sizes", "name", "shift", "digits"),
-    [((16, 16, 16), "wilcoxon", 0.7, 9), ((12, 15, 17), "mean", 3, 0), ((22,) * 3, "median", 2, 9)],
+    [((13, 13, 13), "wilcoxon", 0.7, 9), ((12, 15, 17), "mean", 3, 0), ((22,) * 3, "median", 2, 9)],
 )
 def test_the_lattice_against_the_exact_engines(sizes, name, shift, digits):
     problem = problem_of(shifted(sizes, shift, digits), name)
     assert_holds(bounds(problem), problem.shortcut(Request("exact"), Runner()), 1e-3)
 
 
-def test_groups_that_do_not_overlap():
-    result = ep.k_sample(twins.split(list(range(180)), (60,) * 3))
+@pytest.mark.parametrize("name", ["wilcoxon", "van-der-waerden"])
+def test_groups_that_do_not_overlap(name):
+    result = ep.k_sample(twins.split(list(range(180)), (60,) * 3), name)
     truth = Fraction(6 * math.factorial(60) ** 3, math.factorial(180))
-    assert result.engine == sectors.ENGINE
+    assert result.guarantee == "bounded"
     assert result.bounds[0] <= truth <= result.bounds[1] <= truth * (1 + 1e-3)
 
 
@@ -93,6 +99,28 @@ def test_rounded_scores_hold_the_exact_answer(sizes, shift):
     problem = problem_of(shifted(sizes, shift, 9), "savage")
     count = rounded.RoundedCount.of(problem.measure.question(None), Request(seconds=0.02), 2**30)
     assert_holds(count.bounds(Runner()), problem.shortcut(Request("exact"), Runner()), 0.1)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 0.05])
+@pytest.mark.parametrize(
+    ("sizes", "name", "shift", "digits"),
+    [((6, 6, 6), "savage", 4, 9), ((4, 7, 7), "klotz", 1, 1), ((12, 15, 17), "mean", 3, 0)],
+)
+def test_pruned_lists_against_the_exact_engines(sizes, name, shift, digits, rtol):
+    problem = problem_of(shifted(sizes, shift, digits), name)
+    found = bounds(problem, engine=pruned, rtol=rtol)
+    assert_holds(found, problem.shortcut(Request("exact"), Runner()), rtol)
+
+
+def test_a_state_that_nothing_completes_leaves_the_join_whole():
+    squares = problem_of(twins.split(list(range(9)), (3, 3, 3)), "mean").measure.question(None)
+    span, totals = 25, np.array(list(product(range(6), repeat=3)))
+    left = np.array([[2, 2, 0], [2, 1, 1]]) * span, np.ones(2)
+    right = np.array([1, 2, 2]) * span + totals, np.ones(len(totals))
+    counts = split.joined(squares, left, right, span, WorkLimit(1, 2**30), Runner())
+    forms = ((totals + 3 * squares.scores.min()) ** 2).sum(axis=1)
+    assert counts.above * JOINED_UNIT == (forms > squares.high).sum() > 0
+    assert counts.below * JOINED_UNIT == (forms < squares.low).sum() > 0
 
 
 def tilt_of(scores, sizes, rate):

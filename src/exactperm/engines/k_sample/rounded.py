@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactperm.engines.k_sample import shift
-from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.planner import Offer, Request
@@ -28,10 +27,10 @@ _GRIDS = 4000
 
 @dataclass(frozen=True, eq=False)
 class RoundedCount:
-    """The count on the rounded scores, and about the width of the bounds that it gives."""
+    """The count on the rounded scores, and the share of the radius that it leaves in doubt."""
 
     count: Offer[Tails]
-    width: float
+    blur: float
 
     @classmethod
     def of(cls, squares: SumOfSquares, request: Request, memory: float) -> "RoundedCount | None":
@@ -52,8 +51,7 @@ class RoundedCount:
         low, high = (
             math.sqrt(max(float(cut - coarse.floor), 0)) for cut in (coarse.low, coarse.high)
         )
-        forecast = SeriesForecast(squares, request)
-        return cls(count, (1 - low / high) * forecast.radius * forecast.hazard)
+        return cls(count, 1 - low / high)
 
     def bounds(self, runner: Runner) -> Tails:
         upper = self.count.run(runner).upper

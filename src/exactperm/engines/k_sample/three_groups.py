@@ -1,12 +1,17 @@
-"""The choice of an engine for bounds on three samples. One runs, so that the call stays brief."""
+"""The choice of an engine for bounds on three samples."""
 
+import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from exactperm.engines.k_sample import fourier, sectors, three_levels
+from exactperm.engines.k_sample import fourier, pruned, sectors, three_levels
 from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.rounded import RoundedCount
+from exactperm.engines.k_sample.sectors.covering import cover
+from exactperm.engines.k_sample.sectors.disc import Disc
+from exactperm.engines.k_sample.sectors.series import TOO_ROUGH
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import Tails
@@ -40,15 +45,20 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
 
 
 def _run(squares: SumOfSquares, request: Request, runner: Runner) -> Tails:
-    """The sectors, unless they foresee wider bounds than a count on rounded scores gives."""
+    """Each engine foresees cheaply whether it would fail, or do worse than the last of them."""
     widest = max(fourier.WIDEST, request.rtol)
+    covered = cover(Disc(squares), min(request.rtol, fourier.WIDEST), 0.75 * request.seconds)
     rounded = RoundedCount.of(squares, request, runner.max_memory)
-    if rounded is None or rounded.width > widest:
-        return sectors.bounds(squares, request, widest, runner)
-    try:
-        return sectors.bounds(squares, request, max(rounded.width, request.rtol), runner)
-    except TooLargeError:
+    width = rounded.blur * covered.steepness if rounded else math.inf
+    to_beat = min(max(width, request.rtol), widest)
+    engines = [sectors.bounds]
+    if pruned.is_promising(covered):
+        engines.insert(0 if pruned.is_quick(covered) else 1, pruned.bounds)
+    for engine in engines:
+        with suppress(TooLargeError):
+            return engine(covered, request, to_beat, runner)
+    if rounded and width < widest:
         tails = rounded.bounds(runner)
-        if tails.upper.inclusive.width > 1.5 * widest:
-            raise
-        return tails
+        if tails.upper.inclusive.width < 1.5 * widest:
+            return tails
+    raise TooLargeError(TOO_ROUGH)

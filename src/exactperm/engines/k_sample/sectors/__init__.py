@@ -8,10 +8,7 @@ the greatest bounds are evaluated. docs/algorithms/groups-sectors.md has the pro
 import math
 from fractions import Fraction
 
-import numpy as np
-
-from exactperm.engines.k_sample.sectors.covering import Sector, cover
-from exactperm.engines.k_sample.sectors.disc import Disc
+from exactperm.engines.k_sample.sectors.covering import Cover, Sector
 from exactperm.engines.k_sample.sectors.planning import plan
 from exactperm.engines.k_sample.sectors.polygon import OVERSHOOT, Noise
 from exactperm.engines.k_sample.sectors.series import TOO_ROUGH, Budget
@@ -33,12 +30,14 @@ def memory(squares: SumOfSquares) -> int:
     return _LEAST_MEMORY + _SCORE_BYTES * squares.scores.size
 
 
-def bounds(squares: SumOfSquares, request: Request, widest: float, runner: Runner) -> Tails:
+def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> Tails:
     """Raises `TooLargeError`, before most of the work, if they would be over `widest` wide."""
-    disc, rtol = Disc(squares), min(request.rtol, widest, 0.1)
-    covered = cover(disc, rtol, 0.75 * request.seconds)
-    log_unit = float(np.logaddexp.reduce([sector.log_guess for sector in covered.sectors]))
-    room = runner.max_memory - _SCORE_BYTES * squares.scores.size
+    disc, log_unit, rtol = (
+        covered.sectors[0].disc,
+        covered.log_guess,
+        min(request.rtol, widest, 0.1),
+    )
+    room = runner.max_memory - _SCORE_BYTES * disc.squares.scores.size
     budget = Budget(log_unit, rtol, widest, request.seconds - covered.seconds, room)
     found = plan(covered.sectors, budget, runner)
     noise = found.noise

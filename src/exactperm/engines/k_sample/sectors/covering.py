@@ -109,6 +109,16 @@ class Cover:
     negligible: list[Sector]
     seconds: float
 
+    @property
+    def steepness(self) -> float:
+        """About how fast the log of the tail falls with the log of the disc's radius."""
+        return math.hypot(*self.sectors[0].rates) * max(self.sectors[0].disc.radii[0], 0)
+
+    @cached_property
+    def log_guess(self) -> float:
+        """About the log of the chance of the tail within the wedge."""
+        return float(np.logaddexp.reduce([sector.log_guess for sector in self.sectors]))
+
 
 def cover(disc: Disc, rtol: float, seconds: float = math.inf) -> Cover:
     """Open a sector at the likeliest arc that is left, until all the others are negligible."""

@@ -39,17 +39,17 @@ class Disc:
         return 2 * math.pi / self.copies
 
     @cached_property
-    def _divisor(self) -> int:
+    def divisor(self) -> int:
         return 1 << max(self.squares.spread.bit_length() - _SPREAD_BITS, 0)
 
     @property
     def is_whole(self) -> bool:
-        return self._divisor == 1
+        return self.divisor == 1
 
     @cached_property
     def levels(self) -> tuple[Floats, Ints]:
         """The distinct scores, and their ties."""
-        scores = np.asarray(self.squares.scores / self._divisor, dtype=float)
+        scores = np.asarray(self.squares.scores / self.divisor, dtype=float)
         return np.unique(scores, return_counts=True)
 
     @cached_property
@@ -59,7 +59,7 @@ class Disc:
     @cached_property
     def centre(self) -> Floats:
         scores = self.squares.scores
-        mean = int(scores.sum()) / (scores.size * self._divisor)
+        mean = int(scores.sum()) / (scores.size * self.divisor)
         return np.array([size * mean for size in self.sizes])
 
     @cached_property
@@ -80,7 +80,7 @@ class Disc:
     def radii(self) -> tuple[float, float]:
         """All of the tail is at least the first from the centre; all past the second is in it."""
         squares = self.squares
-        unit = squares.weights[0] * squares.sizes[0] * self._divisor**2
+        unit = squares.weights[0] * squares.sizes[0] * self.divisor**2
         low, high = (
             math.sqrt(max(float((cut - squares.floor) / unit), 0))
             for cut in (squares.low, squares.high)

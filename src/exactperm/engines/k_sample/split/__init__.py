@@ -83,7 +83,7 @@ class StagePlan:
 
 def offer(squares: SumOfSquares, plan: StagePlan | None, request: Request) -> Offer[Tails] | None:
     """The price at the best place to cut the stages in two."""
-    if plan is None or not _is_decidable(squares):
+    if plan is None or not is_decidable(squares):
         return None
     groups = len(squares.sizes)
     left, right = plan.left.states, np.append(plan.right.states[-2::-1], 1)
@@ -107,13 +107,13 @@ def offer(squares: SumOfSquares, plan: StagePlan | None, request: Request) -> Of
         budget.memory -= len(first[1]) * state_bytes(groups)
         plain = StateBuilder(limits, np.arange(groups), budget)
         second, _ = plain.build(back, runner, np.diff(backward)[: len(back)])
-        joined = _join(squares, _matched(first, second, plan), budget, runner)
-        return (settled + joined).tails(ENGINE)
+        matched = _matched(first, second, plan.caps, plan.span)
+        return (settled + _join(squares, matched, budget, runner)).tails(ENGINE)
 
     return Offer(ENGINE, "exact", float(seconds[best]), float(states) * state_bytes(groups), run)
 
 
-def _is_decidable(squares: SumOfSquares) -> bool:
+def is_decidable(squares: SumOfSquares) -> bool:
     """Whether the kernel's 64 bits and a float together tell Q from the window's ends."""
     is_wide = squares.high - squares.low > squares.high >> 50
     return squares.weights[0] < 2**53 and (is_wide or squares.high < 2**108)
@@ -134,18 +134,30 @@ class _Matched(NamedTuple):
     right: Weighted
 
 
-def _matched(left: Weighted, right: Weighted, plan: StagePlan) -> _Matched:
-    places = place_values(plan.caps)
-    wanted = np.array(plan.caps) @ places - (left[0] // plan.span) @ places
-    keys = (right[0] // plan.span) @ places
+def joined(
+    squares: SumOfSquares,
+    left: Weighted,
+    right: Weighted,
+    span: int,
+    budget: WorkLimit,
+    runner: Runner,
+) -> TailCounts:
+    """The counts from two lists of k samples' partial totals that were made elsewhere."""
+    return _join(squares, _matched(left, right, squares.sizes, span), budget, runner)
+
+
+def _matched(left: Weighted, right: Weighted, caps: tuple[int, ...], span: int) -> _Matched:
+    places = place_values(caps)
+    wanted = np.array(caps) @ places - (left[0] // span) @ places
+    keys = (right[0] // span) @ places
     kept = np.flatnonzero(np.isin(keys, wanted))
     kept = kept[keys[kept].argsort(kind="stable")]
     # Neighbouring queries take much the same path through their tree, which caches foresee.
-    strips = left[0][:, 0] // (plan.span // _STRIPS + 1)
+    strips = left[0][:, 0] // (span // _STRIPS + 1)
     order = np.lexsort((left[0][:, 1], strips, wanted))
     ends = [np.searchsorted(keys[kept], wanted[order], side) for side in ("left", "right")]
-    queries = left[0][order] % plan.span, left[1][order]
-    points = right[0][kept] % plan.span, right[1][kept]
+    queries = left[0][order] % span, left[1][order]
+    points = right[0][kept] % span, right[1][kept]
     return _Matched(queries, np.column_stack(ends), points)
 
 
@@ -159,7 +171,8 @@ def _join(
     seconds = float(costs[-1])
     budget.spend(seconds)
     totals = left[0] + np.array(squares.sizes) * int(squares.scores.min())
-    boxes = _build_trees(right, ranges[np.diff(ranges[:, 0], prepend=-1) > 0], runner)
+    # By their ends, since a query that nothing completes has the start of the next range.
+    boxes = _build_trees(right, ranges[np.diff(ranges[:, 1], prepend=0) > 0], runner)
     form = np.array(squares.weights), np.array(squares.expected, dtype=float)
     window = _window(squares)
 
