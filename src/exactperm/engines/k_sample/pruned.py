@@ -83,7 +83,9 @@ class _States(NamedTuple):
     chances: Floats
 
     def take(self, kept: Ints) -> "_States":
-        return self._make(part[kept] for part in self)
+        return _States(
+            self.counts[kept], self.totals[kept], self.log_ways[kept], self.chances[kept]
+        )
 
 
 @dataclass(frozen=True, eq=False)
