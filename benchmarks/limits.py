@@ -63,6 +63,15 @@ def with_outlier(rng, size):
     return called(ep.two_sample, x, y, "mean")
 
 
+def apart(statistic, shift):
+    def test(rng, size):
+        return called(
+            ep.k_sample, list(rng.normal([[0], [shift], [2 * shift]], 1, (3, size))), statistic
+        )
+
+    return test
+
+
 def samples(count, statistic, digits=15):
     def test(rng, size):
         data = list(rng.normal(size=(count, size)).round(digits))
@@ -110,6 +119,7 @@ CASES = (
     Case("Kruskal-Wallis, 3 groups of n", 20, 30, 1.5**7, samples(3, "kruskal-wallis", 1)),
     Case("Kruskal-Wallis, 4 groups of n", 7, 9, (9 / 7) ** 8, samples(4, "kruskal-wallis", 1)),
     Case("Savage, 3 groups of n", 7, 8, 20, samples(3, "savage")),
+    Case("Savage, 3 groups of n, far tail", 2000, 20_000, 10, apart("savage", 0.15)),
     Case("Jonckheere, 4 groups of n, rounded", 8, 14, 100, samples(4, "jonckheere", 1)),
     Case("Friedman, 5 treatments × n blocks", 20, 32, 1.6**5, blocks(5, "friedman")),
     Case("Page, 5 treatments × n blocks", 2000, 20_000, 100, blocks(5, "page")),

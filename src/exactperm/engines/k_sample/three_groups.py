@@ -18,8 +18,6 @@ from exactperm.engines.probability import Tails
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
-# From so many values on, one untilted series is much quicker than the sectors, where it serves.
-_LARGE = 1000
 # Past so many distinct scores, the sectors cannot afford their tilts.
 _MOST_LEVELS = 300_000
 
@@ -30,15 +28,10 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     tables = three_levels.offer(squares, request)
     if tables and tables.seconds <= request.seconds:
         return tables
-    if squares.scores.size >= _LARGE:
+    is_better = SeriesForecast(squares, request).beats_sectors
+    if is_better or len(np.unique(squares.scores)) > _MOST_LEVELS:
         series = fourier.offer(squares, request)
-        if (
-            series
-            and series.seconds <= request.seconds
-            and SeriesForecast(squares, request).is_mild
-        ):
-            return series
-        if len(np.unique(squares.scores)) > _MOST_LEVELS:
+        if not is_better or (series and series.seconds <= request.seconds):
             return series
     run = partial(_run, squares, request)
     return Offer(sectors.ENGINE, "bounded", request.seconds, sectors.memory(squares), run)
@@ -47,7 +40,8 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
 def _run(squares: SumOfSquares, request: Request, runner: Runner) -> Tails:
     """Each engine foresees cheaply whether it would fail, or do worse than the last of them."""
     widest = max(fourier.WIDEST, request.rtol)
-    covered = cover(Disc(squares), min(request.rtol, fourier.WIDEST), 0.75 * request.seconds)
+    rtol = min(request.rtol, fourier.WIDEST)
+    covered = cover(Disc(squares), rtol, 0.75 * request.seconds, runner.max_memory / 2)
     rounded = RoundedCount.of(squares, request, runner.max_memory)
     width = rounded.blur * covered.steepness if rounded else math.inf
     to_beat = min(max(width, request.rtol), widest)

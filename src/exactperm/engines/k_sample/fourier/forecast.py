@@ -17,13 +17,15 @@ _SCORE_SECONDS = {3: 3e-5, 4: 8e-3}
 _ORDER_SECONDS = {3: 2e-5, 4: 4e-4}
 _LEAST_ENTROPY = {3: 14, 4: 21}
 _SMOOTH_MARGIN = {3: 18, 4: 25}
-_FEW_LEVELS, _MILD_RADIUS = 4, 4
 # A tilted series costs this many times more, and its window is this many deviations wide.
 _TILTED = 4
 _WINDOW = 14
 # What the decay tables cost for each unit of range, until samples are so large as to share them.
 _TABLE_SECONDS = 1e-6
 _SHARING = 2500
+_MILD_RADIUS = 4.5
+_TINY_GROUP, _LARGE = 12, 1000
+_FEWEST_LEVELS, _FEW_LEVELS = 4, 6
 _LEAST_SPREAD, _MOST_SPREAD = 2**11, 2**19
 
 
@@ -115,10 +117,21 @@ class SeriesForecast:
         return int(spread) + 1 if squares.spread > min(2 * spread, _MOST_SPREAD) else None
 
     @property
-    def is_mild(self) -> bool:
-        """Whether one untilted series, with few terms, should reach `rtol`."""
-        is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > _FEW_LEVELS
-        return is_smooth and self.radius < _MILD_RADIUS and self.width() < self.request.rtol
+    def beats_sectors(self) -> bool:
+        """Whether one untilted series should do better for three samples than the sectors' many.
+
+        It does for large samples; and for whole scores that have few levels, or a tiny group.
+        """
+        if self.radius > _MILD_RADIUS:
+            return False
+        squares, size = self.squares, self.squares.scores.size
+        is_tiny = squares.sizes[0] <= min(_TINY_GROUP, size / 8)
+        if squares.spread < _MOST_SPREAD and is_tiny:
+            return True
+        if size < _LARGE:
+            return self._spread is None and self._distinct <= _FEW_LEVELS
+        is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > _FEWEST_LEVELS
+        return is_smooth and self.width() < self.request.rtol
 
     def width(self) -> float:
         """About the least relative width of the bounds; 1 where the law is too rough for any."""

@@ -21,7 +21,7 @@ from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 
 ENGINE = "k-sample-sectors"
-_LEAST_MEMORY = 2**26
+_LEAST_MEMORY = 2**27
 _SCORE_BYTES = 600
 
 
@@ -37,7 +37,8 @@ def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> T
         covered.log_guess,
         min(request.rtol, widest, 0.1),
     )
-    room = runner.max_memory - _SCORE_BYTES * disc.squares.scores.size
+    # The other half is for the sectors' tilts.
+    room = runner.max_memory // 2
     budget = Budget(log_unit, rtol, widest, request.seconds - covered.seconds, room)
     found = plan(covered.sectors, budget, runner)
     noise = found.noise

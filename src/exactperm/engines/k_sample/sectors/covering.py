@@ -1,6 +1,7 @@
 """Sectors that make up the tail, each with a tilt under which its part of the edge is typical."""
 
 import math
+from bisect import bisect
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,8 +16,8 @@ from exactperm.lazy import cached_property
 
 NO_COVER = "No tilts cover this tail."
 # How far, in logs, a sector's plane may rise above the likeliest point of the tail.
-# A large sample's law is smooth enough to bear fewer and wider sectors.
-_SLACK, _LARGE_SLACK, _LARGE = 1.5, 3.5, 1000
+# The larger the sample, the smoother its law, and the wider the sectors that it bears.
+_SLACKS, _SIZES = (0.7, 1.5, 3.5), (70, 1000)
 # The mesh has this many arcs to the width of a sector in a normal law, and at most so many.
 _ARCS, _MOST_ARCS = 24, 2**14
 # Nearer the centre than so many deviations, a tilt would hardly fall along its sector.
@@ -27,6 +28,8 @@ _SADDLE_SECONDS = 1e-3
 _LEVEL_SECONDS = 3e-6
 # All that a sector costs for each distinct score, from its tilt to its tables.
 _SECTOR_LEVEL_SECONDS = 1.8e-6
+# What is held for each distinct score.
+_SECTOR_BYTES, _TILT_BYTES = 260, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +123,11 @@ class Cover:
         return float(np.logaddexp.reduce([sector.log_guess for sector in self.sectors]))
 
 
-def cover(disc: Disc, rtol: float, seconds: float = math.inf) -> Cover:
+def cover(disc: Disc, rtol: float, seconds: float = math.inf, memory: float = math.inf) -> Cover:
     """Open a sector at the likeliest arc that is left, until all the others are negligible."""
     mesh, arcs = _Mesh(disc), []
     owners = np.full(mesh.count, -1)
-    slack = _SLACK if sum(disc.sizes) < _LARGE else _LARGE_SLACK
+    slack = _SLACKS[bisect(_SIZES, sum(disc.sizes))]
     top = floor = -disc.factors.log_total - 30
     while (is_open := (owners < 0) & (mesh.lowest > floor)).any():
         at = int(np.where(is_open, mesh.lowest, -np.inf).argmax())
@@ -138,7 +141,8 @@ def cover(disc: Disc, rtol: float, seconds: float = math.inf) -> Cover:
             owners[start:stop] = owner
             arcs.append((start, stop))
             mesh.seconds += len(disc.factors.times) * _SECTOR_LEVEL_SECONDS
-        if mesh.seconds > seconds:
+        held = len(disc.factors.times) * (len(arcs) * _SECTOR_BYTES + len(mesh.tilts) * _TILT_BYTES)
+        if mesh.seconds > seconds or held > memory:
             raise TooLargeError(NO_COVER)
         floor = top + math.log(rtol / 1e3) + mesh.log_share
     sectors = [mesh.sector(int(owners[start]), start, stop) for start, stop in arcs]
@@ -204,7 +208,7 @@ class _Mesh:
         tilt = rough = saddle(factors.outline, point, start, enough, stiffness)[1]
         if factors.outline is not factors:
             tilt = JointTilt(factors, rough.parameters)
-            if tilt.log_scale > rough.log_scale + _SLACK:
+            if tilt.log_scale > rough.log_scale + 1:
                 tilt = saddle(factors, point, rough.parameters, enough, stiffness)[1]
                 self.seconds += len(factors.times) * _LEVEL_SECONDS
         self.seconds += _SADDLE_SECONDS + len(factors.times) * _LEVEL_SECONDS / 30
