@@ -84,7 +84,7 @@ def _goals(sectors: list[Sector], budget: Budget) -> list[Goal]:
 
 def _blur(sectors: list[Sector], goals: list[Goal], budget: Budget) -> float:
     """As little as `rtol` needs and the tables afford; more where it damps more than it blurs."""
-    blur = budget.rtol / 2
+    blur = 0.4 * budget.rtol
     if not (fine := _blurred(sectors, goals, blur)):
         return math.inf
     dear = sum(one.table_seconds for one in fine) / (0.4 * budget.seconds)
