@@ -177,6 +177,20 @@ def test_coarse_tables_and_their_sums_lie_over_the_envelope(levels, is_periodic)
             assert sums == pytest.approx(added, rel=1e-5, abs=1e-9)
 
 
+def test_a_table_has_two_samples_even_if_one_score_has_all_the_weight():
+    envelope = Envelope(np.arange(40.0), [np.append(20, np.full(39, 1e-9))] * 3, 0)
+    table = envelope.tables(2 * math.pi / 64, 64, 64)[0]
+    assert (table.at(np.arange(64)) >= envelope.periodic(64)[0]).all()
+
+
+@pytest.mark.parametrize("period", [256, 480, 512])
+def test_a_short_period_keeps_the_peak_that_even_scores_have_at_its_middle(period):
+    envelope = Envelope.of(tilt_of([0, 2] * 300 + list(range(-30, 30, 2)), (210,) * 3, 1e-3))
+    table = envelope.tables(2 * math.pi / period, period, period)[0]
+    assert table.stride > 1
+    assert table.at(np.array([period // 2])) >= envelope.periodic(period)[0][period // 2]
+
+
 @pytest.mark.parametrize(("sizes", "shift"), [((30, 30, 30), 0.5), ((20, 30, 45), 2)])
 def test_no_coefficient_passes_the_bound_of_its_box(sizes, shift):
     sector = sector_of(sizes, "savage", shift, 9)

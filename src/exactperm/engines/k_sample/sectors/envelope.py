@@ -94,9 +94,9 @@ class Envelope:
         if weights.sum() < _PLENTY or len(weights) < _FEW_LEVELS:
             return 1
         longest = 0.8 / step / math.sqrt(_sum_of_squares(self.scores, weights) / weights.sum())
-        return min(
-            1 << max(int(longest).bit_length() - 1, 0), period & -period if period else 2**20
-        )
+        # A stride divides the period, into two at least.
+        most = min(period & -period, (period + 1) // 2) if period else 2**20
+        return min(1 << max(int(longest).bit_length() - 1, 0), most)
 
     def entries(self, step: float, length: int, period: int | None) -> int:
         """Of all the `tables`."""
@@ -125,14 +125,14 @@ class Envelope:
             # Between two samples, S is within h²/8 times its second derivative of its chord.
             decays = np.minimum(decays[:-1], decays[1:])
             decays -= _sum_of_squares(phases, some) * stride**2 / 8
+        # A period's last coarse entry reaches its middle. Past any other table, nothing is known.
+        beyond = decays[-1] if period else 0
         if stride > 1 or len(some) < len(weights):
             near = min(max(_FEWEST_FINE // stride, 4), len(decays)) * stride
             decays = np.append(
                 _near_decays(self.scores * step, weights, near), decays[near // stride :]
             )
-        # A period's last entry reaches its middle. Past any other table, nothing is known.
-        decays = np.append(decays, decays[-1] if period else 0)
-        return Table.of(_factors(weights, decays), near, stride, period)
+        return Table.of(_factors(weights, np.append(decays, beyond)), near, stride, period)
 
 
 @dataclass(frozen=True, eq=False)
