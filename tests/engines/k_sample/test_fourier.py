@@ -16,6 +16,7 @@ from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
 from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
 from exactperm.engines.k_sample.fourier.transforms import SharedTables, pairs_of, transform_of
 from exactperm.engines.planner import Request
+from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from tests.engines.k_sample import twins
 
@@ -197,6 +198,13 @@ def test_auto_gives_bounds_that_a_sample_agrees_with(sizes, name, shift):
     assert (result.engine, result.guarantee) == (fourier.ENGINE, "bounded")
     assert high - low <= 1e-3 * high
     assert sample.bounds[0] <= result.pvalue <= sample.bounds[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tilt_too_steep_for_floats_is_declined():
+    table = np.repeat([[0, 1, 1], [0, 0, 1], [0, 0, 0]], [11, 23, 7], axis=0)
+    with pytest.raises(TooLargeError):
+        inverted(problem_of(table.T, "friedman"), seconds=0.3)
 
 
 def test_values_outside_the_support_need_no_bounds():

@@ -26,6 +26,8 @@ from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
 _LONGEST_PERIOD = 2**31
+# Floats must hold the factor by which the weights change in one step along a row.
+_STEEPEST = 600
 _RUN = 4096
 _DISCOUNT = 3
 _IMAGE_SECONDS = 2e-7
@@ -74,6 +76,8 @@ class Cell:
     def probability(self, allowance: Allowance, runner: Runner) -> Part:
         """The allowance's errors are those of the answer. The work is taken from its seconds."""
         ellipsoid, tilt = self.ellipsoid, self.tilt
+        if tilt.rates[-1] < -_STEEPEST:
+            raise TooLargeError(TOO_ROUGH)
         # Within a strip, the weight is at most this many times that of the middle.
         growth = math.exp(min(float(np.abs(tilt.rates) @ self._halves), 300))
         peak = growth * (1 if self.inside else ellipsoid.symmetries)
