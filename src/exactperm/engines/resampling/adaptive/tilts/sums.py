@@ -28,6 +28,8 @@ _MOST_ODDS = 2**31
 _MOST_SCALINGS = 400
 # A column's mean may be off by this many of its standard deviations.
 _CLOSE = 0.02
+# Beyond this radius splitting is so dear that the directions get a second try.
+_DEEP = 20
 _TINY = 1e-100
 
 
@@ -97,7 +99,11 @@ class Contrasts:
         axes = np.vstack([terms[0], terms[-1]])
         axes = axes[np.linalg.norm(axes, axis=1) > 0]
         suspects = np.vstack([axes / np.linalg.norm(axes, axis=1)[:, None], law.centres[:1]])
-        return replace(tilt, directions=law.refined(tilt.log_means, suspects, rng))
+        law = law.refined(tilt.log_means, suspects, rng)
+        if not law.is_even and law.closeness and radius > _DEEP:
+            again = law.refined(tilt.log_means, suspects, rng)
+            law = replace(again, trials=law.trials + again.trials)
+        return replace(tilt, directions=law)
 
     @cached_property
     def _ascending(self) -> tuple[Ints, Floats, Ints, Floats]:
