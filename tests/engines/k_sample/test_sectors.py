@@ -177,9 +177,10 @@ def test_coarse_tables_and_their_sums_lie_over_the_envelope(levels, is_periodic)
             assert sums == pytest.approx(added, rel=1e-5, abs=1e-9)
 
 
-def test_a_table_has_two_samples_even_if_one_score_has_all_the_weight():
+@pytest.mark.parametrize("period", [64, None])
+def test_a_table_has_two_samples_even_if_one_score_has_all_the_weight(period):
     envelope = Envelope(np.arange(40.0), [np.append(20, np.full(39, 1e-9))] * 3, 0)
-    table = envelope.tables(2 * math.pi / 64, 64, 64)[0]
+    table = envelope.tables(2 * math.pi / 64, 64, period)[0]
     assert (table.at(np.arange(64)) >= envelope.periodic(64)[0]).all()
 
 

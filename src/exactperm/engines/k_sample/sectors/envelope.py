@@ -119,7 +119,7 @@ class Envelope:
             decays = _periodic_decays(self.scores, weights, period // stride)
         else:
             phases, some = _some(self.scores * step, weights)
-            decays = _decays(phases * stride, some, length // stride + 1)
+            decays = _decays(phases * stride, some, max(length // stride, 1) + 1)
         near = 0
         if stride > 1:
             # Between two samples, S is within h²/8 times its second derivative of its chord.
