@@ -89,6 +89,13 @@ def test_auto_gives_bounds_that_a_sample_agrees_with(sizes, name, shift):
     assert sample.bounds[0] <= result.pvalue <= sample.bounds[1]
 
 
+@pytest.mark.filterwarnings("error")
+def test_no_noise_is_added_under_a_tilt_that_it_would_overflow():
+    groups = [[0, 0, 0, 1, 1, 1, 1], [1, 1, 2, 2, 2, 2, 3, 100], [10_000]]
+    with pytest.raises(TooLargeError):
+        bounds(problem_of(groups, "mean"), rtol=0.01, seconds=0.5)
+
+
 def test_a_rough_law_is_declined():
     with pytest.raises(TooLargeError):
         bounds(problem_of(shifted((7,) * 3, 1, 9), "savage"))

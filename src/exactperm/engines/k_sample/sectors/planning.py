@@ -22,6 +22,8 @@ _FEWEST_TERMS, _MOST_TERMS = 400, 2**19
 _TERM_SECONDS = 2e-6
 # No sum of a sector needs fewer values of φ.
 _PEAK_TERMS = 60
+# A plane that the noise raises by more gives no useful bound, and soon overflows.
+_MOST_LOG_GROWTH = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,8 @@ def _blur(sectors: list[Sector], goals: list[Goal], budget: Budget) -> float:
 
 
 def _blurred(sectors: list[Sector], goals: list[Goal], blur: float) -> list[PolygonSum]:
-    """Empty if so much noise is too much for the disc."""
+    """Empty if so much noise is too much for the disc, or for the steepest tilt."""
     noise = Noise.of(sectors[0].disc, blur, math.hypot(*sectors[0].rates))
-    return [PolygonSum(s, noise, goal) for s, goal in zip(sectors, goals, strict=True) if noise]
+    if not noise or max(map(noise.log_growth, sectors)) > _MOST_LOG_GROWTH:
+        return []
+    return [PolygonSum(sector, noise, goal) for sector, goal in zip(sectors, goals, strict=True)]
