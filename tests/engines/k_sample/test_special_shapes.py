@@ -160,6 +160,11 @@ def test_three_levels_against_the_exact_engines(sizes, shift, name):
     assert_holds(bounds, problem.shortcut(EXACT, Runner()), 1e-3 if name == "wilcoxon" else 0.1)
 
 
+def test_three_levels_that_rounding_would_merge_are_left_to_other_engines():
+    problem = problem_of([[0, 0, 1], [1, 1], [10**7]], "mean")
+    assert three_levels.offer(problem.measure.question(None), Request()) is None
+
+
 def test_three_levels_that_never_mix():
     result = ep.k_sample([[0] * 400, [1] * 400, [2] * 400])
     assert result.engine == three_levels.ENGINE

@@ -35,6 +35,10 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     ties = np.unique(squares.scores, return_counts=True)[1]
     if len(ties) != 3:
         return None
+    is_fine = squares.spread <= _SPREAD
+    ellipsoid = Ellipsoid.of(squares) if is_fine else Ellipsoid.rounded(squares, _SPREAD, 0)
+    if len(np.unique(ellipsoid.scores)) != 3:  # Rounding has merged two close levels.
+        return None
     forecast, sizes = SeriesForecast(squares, request), np.array(squares.sizes)
     # The free cells' standard deviations, each given those before it.
     rows, columns = (
@@ -48,15 +52,16 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     seconds += 4.2 * radius**3 * deviations[:3].prod() * _CELL_SECONDS
     seconds += 4.9 * (radius**2 - forecast.radius**2) ** 2 * deviations.prod() * _TERM_SECONDS
     seconds = 2 * float(seconds + sizes[0] * min(sizes[0], ties[1]) * _SKIP_SECONDS) + 0.03
-    return Offer(ENGINE, "bounded", seconds, 2**24, partial(_run, forecast, depth, seconds))
+    run = partial(_run, forecast, ellipsoid, depth, seconds)
+    return Offer(ENGINE, "bounded", seconds, 2**24, run)
 
 
-def _run(forecast: SeriesForecast, depth: float, seconds: float, runner: Runner) -> Tails:
+def _run(
+    forecast: SeriesForecast, ellipsoid: Ellipsoid, depth: float, seconds: float, runner: Runner
+) -> Tails:
     from exactperm.kernels.k_sample_small import sum_tables
 
     squares = forecast.squares
-    is_fine = squares.spread <= _SPREAD
-    ellipsoid = Ellipsoid.of(squares) if is_fine else Ellipsoid.rounded(squares, _SPREAD, 0)
     factors, sizes = Factors.of(ellipsoid), np.array(squares.sizes)
     boundary = Boundary.of(ellipsoid, factors, forecast.mesh_density())
     log_floor = boundary.survey(forecast.radius)[2] - depth
