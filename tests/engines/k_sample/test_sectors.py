@@ -96,6 +96,13 @@ def test_no_noise_is_added_under_a_tilt_that_it_would_overflow():
         bounds(problem_of(groups, "mean"), rtol=0.01, seconds=0.5)
 
 
+def test_planes_far_above_the_tail_are_no_cover():
+    rest = np.random.default_rng(0).integers(0, 30, 400)
+    groups = [[0, 3, 2, 2, -(10**8), 3, 1, 0, 5], [3], rest]
+    with pytest.raises(TooLargeError):
+        cover(Disc(problem_of(groups, "mean").measure.question(None)), 1e-3)
+
+
 def test_a_rough_law_is_declined():
     with pytest.raises(TooLargeError):
         bounds(problem_of(shifted((7,) * 3, 1, 9), "savage"))

@@ -23,6 +23,8 @@ _ARCS, _MOST_ARCS = 24, 2**14
 # Nearer the centre than so many deviations, a tilt would hardly fall along its sector.
 _LEAST_RADIUS = 1.5
 _LEAST_COSINE = 0.1
+# A plane that rises further over the tail, in logs, gives no useful bound, and soon overflows.
+_MOST_RISE = 200
 _MOST_TILTS = 1000
 _SADDLE_SECONDS = 1e-3
 _LEVEL_SECONDS = 3e-6
@@ -153,6 +155,9 @@ def cover(disc: Disc, rtol: float, seconds: float = math.inf, memory: float = ma
     if not sectors:
         raise TooLargeError(NO_COVER)
     sectors = sorted((s.on_shortest_axes() for s in sectors), key=lambda s: -s.log_guess)
+    highest = max(sector.log_peak(disc.radii[0]) for sector in (*sectors, *negligible))
+    if highest > sectors[0].log_guess + _MOST_RISE:
+        raise TooLargeError(NO_COVER)
     return Cover(sectors, negligible, mesh.seconds)
 
 
