@@ -294,3 +294,4 @@ CHECKPOINTED |= {
     "pairings": (partial(ep.correlation, _ROOTS[:12], np.sqrt(_Y), "pearson"), 0),
     "max-t": (partial(ep.pairwise, _THREE, adjust="westfall-young", **_DRAWS), 0),
 }
+CHECKPOINTED["adaptive-tilted"] = (two(spread(60, 37), np.add(spread(60, 41), 55), **_ADAPTIVE), 0)

@@ -4,9 +4,11 @@ import hashlib
 import json
 import sys
 
+import numpy as np
 import pytest
 
 import exactperm as ep
+from exactperm.engines.tables.trend_inversion import TrendTilt
 from tests.stored.cases import CHECKPOINTED
 from tests.stored.test_pickles import assert_holds
 from tests.stored.write_samples import stored_checkpoints
@@ -18,6 +20,19 @@ ONE_OF_EACH_JOB = (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:An exact answer is beyond")
+
+
+@pytest.fixture(autouse=True)
+def tilt_of_the_writing_machine(monkeypatch):
+    """The saved sums of "trend" belong to one tilt, whose last digits vary with the processor."""
+    written = [-0.17172253317068492, -0.1385347116439273, -0.19577555603410887, 0.11448168878036663]
+    fitted = TrendTilt.parameters
+
+    def parameters(tilt):
+        np.testing.assert_allclose(fitted.__get__(tilt), written, rtol=1e-12)
+        return np.array(written)
+
+    monkeypatch.setattr(TrendTilt, "parameters", property(parameters))
 
 
 def known(answer):

@@ -3,8 +3,8 @@
     python -m tests.stored.write_samples pickles|checkpoints FOLDER
 
 Samples that are there are never replaced. A new folder, such as `version-2-correlation`, gets the
-cases that its version has no sample of yet. `version-1` is from commit 3399ed8, and
-`version-1-jobs` from 010f0bd.
+cases that its version has no sample of yet. `version-1` is from commit 3399ed8,
+`version-1-jobs` from 010f0bd, and `version-1-tilts` from 0459b10.
 """
 
 import io
