@@ -58,3 +58,8 @@ def quotient(numerator: int, denominator: int) -> float:
         return numerator / denominator
     except OverflowError:
         return math.inf if numerator > 0 else -math.inf
+
+
+def log_factorials(numbers: Array) -> Floats:
+    """For a short array, without the wait for SciPy."""
+    return np.array(list(map(math.lgamma, (numbers + 1).tolist())))

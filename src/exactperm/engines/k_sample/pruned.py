@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactperm.arrays import Bools, Floats, Ints
+from exactperm.arrays import Bools, Floats, Ints, log_factorials
 from exactperm.engines.k_sample import split
 from exactperm.engines.k_sample.compositions import compositions, has_keys, place_values
 from exactperm.engines.k_sample.fourier.tilting import JointTilt
@@ -129,7 +129,7 @@ class _Tilts:
 
     @cached_property
     def _log_factorials(self) -> Floats:
-        return np.array([math.lgamma(count + 1) for count in range(self.levels[1].max() + 1)])
+        return log_factorials(np.arange(self.levels[1].max() + 1))
 
     def moves(self, level: int) -> _States:
         score, tied = (int(part[level]) for part in self.levels)

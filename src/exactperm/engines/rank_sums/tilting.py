@@ -1,11 +1,10 @@
 """The exponential tilt of many urns at once, and its moments."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Array, Bools, Floats, Ints
+from exactperm.arrays import Array, Bools, Floats, Ints, log_factorials
 from exactperm.kernels import rank_sum_fourier as kernels
 from exactperm.kernels.rank_sum_counts import ROUNDING
 from exactperm.kernels.rank_sum_fourier import BINS, COUNT, LEFT, SCORE, TAKEN, TILT
@@ -83,14 +82,10 @@ def _bring_near(urns: Floats, own: Array, bins: Ints, is_chosen: Bools) -> None:
     own["odds"][is_chosen], own["rate"][is_chosen] = coarse["odds"], coarse["rate"]
 
 
-def _log_factorials(numbers: Array) -> Floats:
-    return np.array(list(map(math.lgamma, (numbers + 1).tolist())))
-
-
 def _with_moments(urns: Floats, own: Array, rows: Ints, span: Floats) -> Tilted:
     picks, size, rate, odds = own["picks"], own["size"], own["rate"], np.abs(own["odds"])
-    log_all = _log_factorials(size)
-    log_draws = log_all - _log_factorials(picks) - _log_factorials(size - picks)
+    log_all = log_factorials(size)
+    log_draws = log_all - log_factorials(picks) - log_factorials(size - picks)
     roundings = (own["stop"] - own["start"] + 16) * (np.abs(own["value"]) + picks * odds)
     roundings += 64 * log_all + 8 * picks * (odds + rate * span) + 8 * size
 

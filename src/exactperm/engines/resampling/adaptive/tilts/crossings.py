@@ -36,8 +36,6 @@ class Crossings:
 
     @classmethod
     def of(cls, problem: Problem, gap: Fraction | float, room: int) -> "Crossings | None":
-        from scipy.special import gammaln
-
         form, size, m = forms.form_of(problem.measure), problem.layout.size, problem.layout.sizes[0]
         if not isinstance(form, forms.KolmogorovForm):
             return None
@@ -49,6 +47,8 @@ class Crossings:
         at, own = np.nonzero(is_possible & (np.abs(own * size - cuts * m) >= gap))
         if not len(at):
             return None
+        from scipy.special import gammaln
+
         below, factorials = cuts[at, 0], gammaln(np.arange(1.0, size + 2))
 
         def ways(total: Any, chosen: Any) -> Any:
