@@ -45,6 +45,10 @@ class Checkpoint:
     def untilted_sampling(self) -> bool:
         return self._saved.auto_sampling == "adaptive"
 
+    @property
+    def first_tilts_only(self) -> bool:
+        return self._saved.auto_sampling == "tilted"
+
     def remember(self, name: str, value: T) -> T:
         if name not in self._saved.remembered:
             self._saved.remembered[name] = value

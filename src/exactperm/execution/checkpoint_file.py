@@ -33,7 +33,7 @@ class Saved:
     call: str
     remembered: dict[str, Any] = field(default_factory=dict)
     jobs: dict[str, list[Finished]] = field(default_factory=dict)
-    auto_sampling: str = "tilted"
+    auto_sampling: str = "all-tilts"
 
 
 def refusal(path: Path, fault: str) -> ValueError:

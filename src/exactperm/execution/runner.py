@@ -88,6 +88,11 @@ class Runner:
         return bool(self._checkpoint and self._checkpoint.untilted_sampling)
 
     @property
+    def first_tilts_only(self) -> bool:
+        """Whether it resumes sampling that the first release with tilts began."""
+        return bool(self._checkpoint and self._checkpoint.first_tilts_only)
+
+    @property
     def is_watched(self) -> bool:
         """Whether a checkpoint, a cluster or a display of progress is to see the work."""
         return bool(self._checkpoint or self.execution.progress or self.execution.client)

@@ -27,7 +27,7 @@ from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.importance import TiltingPlan
 from exactperm.engines.resampling.adaptive.levels import SplittingPlan, descent, pilot
 from exactperm.engines.resampling.adaptive.plain import PlainSample
-from exactperm.engines.resampling.adaptive.tilts import family_for
+from exactperm.engines.resampling.adaptive.tilts import families_for, first_families_for
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.counting import centre_of
 from exactperm.engines.resampling.sweep import Band, Sweep
@@ -223,7 +223,8 @@ class _Sampler:
         room = min(_WORKING_BYTES, self.runner.max_memory // 2)
         rng = np.random.default_rng([self.seed, _TILTING, sign > 0])
         is_new = not self.runner.untilted_sampling
-        if is_new and (family := family_for(self.problem, sign, bands, room)):
+        choose = first_families_for if self.runner.first_tilts_only else families_for
+        for family in choose(self.problem, sign, bands, room) if is_new else ():
             walker = self._walker(_SURVEY_DRAWS)
             if tilting := importance.pilot(walker, sign, family, bands, budget, room, rng):
                 return tilting

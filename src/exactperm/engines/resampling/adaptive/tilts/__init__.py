@@ -3,7 +3,8 @@
 A draw's weight comes from the chances that were really used, so a poor tilt cannot cause bias.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -49,13 +50,27 @@ class TiltFamily(Protocol):
         """It may learn from the `earlier` tilt of this family, if there is one."""
 
 
-def family_for(
+def families_for(
     problem: Problem, sign: float, bands: Sequence[Band], room: int
-) -> TiltFamily | None:
-    """For the tail of sign × the measure from the `bands` on, within `room` bytes."""
+) -> Iterator[TiltFamily]:
+    """Those to try in turn for the tail of sign × the measure from the `bands` on, within `room`
+    bytes.
+    """
+    yield from first_families_for(problem, sign, bands, room)
+
+
+def first_families_for(
+    problem: Problem, sign: float, bands: Sequence[Band], room: int
+) -> Iterator[TiltFamily]:
+    """The choice of the first release with tilts, which its checkpoints need."""
     if problem.layout.strata is not None:
-        return None
-    edge = min(band.low if sign > 0 else -band.high for band in bands)
-    if sign > 0 and (crossings := Crossings.of(problem, edge, room)):
-        return crossings
-    return PathFamily.of(problem, sign, edge, room) or Contrasts.of(problem, sign, room)
+        return
+    edge = _edge(sign, bands)
+    crossings = Crossings.of(problem, edge, room) if sign > 0 else None
+    along_paths = crossings or PathFamily.of(problem, sign, edge, room)
+    if family := along_paths or Contrasts.of(problem, sign, room):
+        yield family
+
+
+def _edge(sign: float, bands: Sequence[Band]) -> Fraction | float:
+    return min(band.low if sign > 0 else -band.high for band in bands)
