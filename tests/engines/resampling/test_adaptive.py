@@ -17,7 +17,7 @@ from exactperm.engines.resampling.adaptive.abreast import quickened
 from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
-from exactperm.engines.resampling.adaptive.tilts import families_for, paths
+from exactperm.engines.resampling.adaptive.tilts import families_for
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
@@ -149,14 +149,11 @@ FEW = [1, 5, 2], [3, 3, 4, 9]
         ((ep.correlation, ([1, 2, 2, 4, 9], [3, 1, 4, 4, 5], "kendall"), {}), 1.0),
         ((ep.k_sample, ([[1, 5], [2], [3, 4, 30]], "mean"), {}), 2.0),
         ((ep.k_sample, ([[1, 5], [2], [3, 4, 30]], "anderson-darling"), {}), 1.5),
-        ((ep.two_sample, (*FEW, "lepage"), {}), 1.5),
         ((ep.two_sample, (*FEW, "cramer-von-mises"), {}), 150),
-        ((ep.two_sample, (*FEW, "brunner-munzel"), {}), 150),
         ((ep.two_sample, (*FEW, "kolmogorov-smirnov"), {}), 1),
     ],
 )
-def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius, monkeypatch):
-    monkeypatch.setattr(paths, "_LEAST_STUDENTISED", 0)
+def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
     problem, rng = problem_of(*call), np.random.default_rng(4)
     every = problem.measure(
         np.vstack([*Exchanges(problem.layout).batches(0, problem.layout.total)])

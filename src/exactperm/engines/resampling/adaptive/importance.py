@@ -107,10 +107,11 @@ def pilot(
         if budget.seconds < least + plan.seconds(sum(_TRIAL_DRAWS)):
             return None
         draws = drawn(plan, _TRIAL_DRAWS[0])
-        if 0 < (draws[0] >= edge).mean() < 1:
+        hits, is_only = draws[0] >= edge, family.radii[0] == most_radius
+        if not hits.all() and (hits.any() or is_only):
             draws = np.hstack([draws, drawn(plan, _TRIAL_DRAWS[1])])
         share = (draws[0] >= edge).mean()
-        is_settled = high - low < 0.2 + low / 1000 or family.radii[0] == most_radius
+        is_settled = high - low < 0.2 + low / 1000 or is_only
         if _HITS[0] <= share <= _HITS[1] or (share and is_settled):
             break
         low, high = (radius, high) if share < _HITS[0] else (low, radius)

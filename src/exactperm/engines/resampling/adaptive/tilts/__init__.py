@@ -11,7 +11,9 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
+from exactperm.engines.resampling.adaptive.tilts.chords import Chords
 from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
+from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
 from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.sweep import Band
@@ -56,7 +58,13 @@ def families_for(
     """Those to try in turn for the tail of sign × the measure from the `bands` on, within `room`
     bytes.
     """
-    yield from first_families_for(problem, sign, bands, room)
+    if problem.layout.strata is None:
+        edge = _edge(sign, bands)
+        if exact := Chords.of(problem, sign, edge, room) or PathFamily.of(problem, sign, room):
+            yield exact
+    for family in first_families_for(problem, sign, bands, room):
+        if not isinstance(family, FirstPathFamily):
+            yield family
 
 
 def first_families_for(
@@ -67,7 +75,7 @@ def first_families_for(
         return
     edge = _edge(sign, bands)
     crossings = Crossings.of(problem, edge, room) if sign > 0 else None
-    along_paths = crossings or PathFamily.of(problem, sign, edge, room)
+    along_paths = crossings or FirstPathFamily.of(problem, sign, edge, room)
     if family := along_paths or Contrasts.of(problem, sign, room):
         yield family
 
