@@ -18,6 +18,7 @@ from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.tilts import families_for
+from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
@@ -51,6 +52,11 @@ BUILT_IN = {
     **{name: (ep.correlation, (X, Y[:22], name), {}) for name in ("kendall", "pearson")},
     "table": (ep.contingency, (TABLE,), {}),
 }
+
+
+@pytest.fixture
+def strata_are_split(monkeypatch):
+    monkeypatch.setattr(StratumSums, "of", lambda *_: None)
 
 
 def difference(x, y, axis):
@@ -228,6 +234,7 @@ def test_the_interval_is_narrow_and_near_the_exact_answer(family):
 
 
 @pytest.mark.parametrize(("engine", "strata"), SCHEMES)
+@pytest.mark.usefixtures("strata_are_split")
 def test_the_interval_holds_the_truth_as_often_as_it_says(engine, strata):
     x, y = np.arange(15) + 13, np.arange(15)
     options = {"strata": strata and [np.arange(15) % 2] * 2}
@@ -365,6 +372,7 @@ def test_columns_are_each_as_alone():
         (plain.PlainSample, (X - 2).round(1), None),
     ],
 )
+@pytest.mark.usefixtures("strata_are_split")
 def test_the_answer_depends_on_the_seed_alone(job, x, strata, tmp_path, monkeypatch):
     def run(rng=5, **settings):
         execution = ep.Execution(**settings)
@@ -392,6 +400,7 @@ def test_the_answer_depends_on_the_seed_alone(job, x, strata, tmp_path, monkeypa
     assert sum(units) == needed
 
 
+@pytest.mark.usefixtures("strata_are_split")
 def test_a_cluster_gives_the_same_answer():
     with local_cluster(1) as cluster, cluster.get_client() as client:
         for engine, strata in SCHEMES:

@@ -14,7 +14,10 @@ from exactperm.engines.problem import Problem
 from exactperm.engines.resampling.adaptive.tilts.chords import Chords
 from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
 from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
+from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
 from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
+from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
+from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.sweep import Band
 
@@ -65,6 +68,8 @@ def families_for(
     for family in first_families_for(problem, sign, bands, room):
         if not isinstance(family, FirstPathFamily):
             yield family
+    if sums := StratumSums.of(problem, sign, room):
+        yield from filter(None, (SmallStrata.of(sums), LargeStrata.of(sums, room)))
 
 
 def first_families_for(

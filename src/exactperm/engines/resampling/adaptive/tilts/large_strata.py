@@ -1,0 +1,133 @@
+"""The tilt of a few strata of any size: the product of a tilt of sums in each."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from exactperm.arrays import Floats, Ints
+from exactperm.engines.resampling.adaptive.tilts.directions import Directions
+from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.sums import SumTilt, _log_mean_over_directions
+from exactperm.sorting import grouped
+
+_MOST_STRATA, _MOST_GROUPS = 200, 64
+_LEAST_BINS, _CELL_BYTES = 12, 256
+
+
+@dataclass(frozen=True, eq=False)
+class LargeStrata:
+    sums: StratumSums
+    room: int
+
+    @classmethod
+    def of(cls, sums: StratumSums, room: int) -> "LargeStrata | None":
+        strata, groups = sums.layout.table.shape
+        fits = groups * strata * _LEAST_BINS * _CELL_BYTES <= room
+        return (
+            cls(sums, room) if fits and strata <= _MOST_STRATA and groups <= _MOST_GROUPS else None
+        )
+
+    @property
+    def radii(self) -> tuple[float, float]:
+        first, most = self.sums.radii
+        return first, 3 * math.sqrt(self.sums.layout.size) if self.sums.is_radial else most
+
+    def tilted(
+        self, radius: float, earlier: "ProductTilt | None", rng: np.random.Generator
+    ) -> "ProductTilt":
+        sums = self.sums
+        places = np.split(grouped(sums.strata), sums.layout.table.sum(axis=1).cumsum()[:-1])
+        law = None
+        if sums.is_radial:
+            law = (earlier and earlier.directions) or Directions.uniform(sums.weights.shape[1])
+        parts = [
+            self._part(own, radius, share, law)
+            for own, share in zip(places, sums.shares, strict=True)
+        ]
+        tilt = ProductTilt(tuple(places), tuple(parts), law)
+        if not law:
+            return tilt
+        # Skewed scores put most of the tail where one group has the extreme ones.
+        axes = sums.weights - sums.weights.mean(axis=0)
+        axes = axes[np.linalg.norm(axes, axis=1) > 0]
+        axes /= np.linalg.norm(axes, axis=1)[:, None]
+        return replace(tilt, directions=law.refined(tilt.log_means, np.vstack([axes, -axes]), rng))
+
+    def _part(
+        self, places: Ints, radius: float, share: float, law: Directions | None
+    ) -> "StratumTilt":
+        """With bins so narrow that what varies within them hardly varies the weights."""
+        scores, size = self.sums.scores[places], len(places)
+        groups, counts = np.unique(self.sums.layout.groups[places], return_counts=True)
+        weights, items = radius * self.sums.weights[groups], scores.argsort(kind="stable")
+        own = radius * math.sqrt(share / weights.shape[1] * len(self.sums.shares))
+        bins = max(2.5 * own / math.sqrt(1 + own / math.sqrt(size)), _LEAST_BINS)
+        most = self.room // _CELL_BYTES // self.sums.layout.table.size
+        scores = scores[items]
+        along = (np.arange(size) / size + (scores - scores[0]) / (np.ptp(scores) or 1)) / 2
+        rows = np.arange(size) if size <= min(bins, most) else np.floor(along * min(bins, most))
+        row_ends = np.append(np.flatnonzero(np.diff(rows, prepend=-1)), size)
+        means = np.add.reduceat(scores, row_ends[:-1]) / np.diff(row_ends)
+        order = np.argsort(weights[:, 0], kind="stable")
+        slots = order.argsort().repeat(counts).argsort(kind="stable")
+        columns = slots, np.append(0, counts[order].cumsum())
+        terms = means[:, None, None] * weights[order]
+        return StratumTilt(items, row_ends, *columns, False, terms, None, law)
+
+
+class StratumTilt(SumTilt):
+    def along(self, directions: Floats, rng: np.random.Generator) -> tuple[Ints, Floats, Floats]:
+        """An arrangement for each direction, the log of its weight given that, and its sums."""
+        odds = self._odds(self._fitted(directions).means)
+        orders, logs, tables = self._dealt(odds, len(directions), rng)
+        return orders, logs, np.tensordot(tables, self.terms)
+
+
+@dataclass(frozen=True, eq=False)
+class ProductTilt:
+    """A tilt for the `places` of each stratum. With `directions`, all share the one drawn."""
+
+    places: tuple[Ints, ...]
+    parts: tuple[StratumTilt, ...]
+    directions: Directions | None
+
+    @property
+    def fit_seconds(self) -> float:
+        if not self.directions:
+            return sum(150e-6 + part.fit_seconds for part in self.parts)
+        return sum(replace(part, directions=self.directions).fit_seconds for part in self.parts)
+
+    @property
+    def state_bytes(self) -> int:
+        return 2 * max(part.state_bytes for part in self.parts)
+
+    @property
+    def is_even(self) -> bool:
+        return not self.directions or self.directions.is_even
+
+    def seconds(self, count: int) -> float:
+        return sum(part.seconds(count) + 3e-9 * count * len(part.items) for part in self.parts)
+
+    def identity(self) -> tuple[Any, ...]:
+        return tuple(replace(part, directions=self.directions).identity() for part in self.parts)
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """A direction is paid for as in `SumTilt.draw`."""
+        orders, logs = np.empty((count, sum(map(len, self.places))), np.int64), np.zeros(count)
+        if not self.directions:
+            for places, part in zip(self.places, self.parts, strict=True):
+                own, own_logs = part.draw(count, rng)
+                orders[:, places], logs = places[own], logs + own_logs
+            return orders, logs
+        directions = self.directions.draw(count, rng)
+        sums = np.zeros_like(directions)
+        for places, part in zip(self.places, self.parts, strict=True):
+            own, own_logs, own_sums = part.along(directions, rng)
+            orders[:, places], logs, sums = places[own], logs + own_logs, sums + own_sums
+        logs += (directions * sums).sum(axis=1) - _log_mean_over_directions(sums)
+        return orders, logs - np.log(self.directions.density(directions))
+
+    def log_means(self, directions: Floats) -> Floats:
+        return np.asarray(np.sum([part.log_means(directions) for part in self.parts], axis=0))
