@@ -9,6 +9,7 @@ of Streitberg and Röhmel (1986).
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from exactperm.arrays import Floats, Ints, Wholes
 from exactperm.engines.layout import Layout
 from exactperm.engines.planner import Offer
 from exactperm.engines.probability import COUNTABLE, Probability, Tail, Tails
+from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
 
 ENGINE = "folded-ranks"
-_CELL_SECONDS, _ROW_SECONDS, _JOIN_SECONDS, _ROOT_SECONDS = 0.4e-9, 1.5e-6, 40e-9, 3e-6
+_CELL_SECONDS, _ROW_SECONDS, _JOIN_SECONDS, _ROOT_SECONDS = 0.7e-9, 1.5e-6, 15e-9, 5e-6
 # Counts are floats, and a running sum over more cells than this could lose too many digits.
 _MOST_LOG_TOTAL, _LONGEST_ROW, _MOST_VALUES = 700, 150_000, 20_000
+_STRETCH, _ROW_BYTES = 16, 100
 _ROOT = np.frompyfunc(math.isqrt, 1, 1)
 
 
@@ -57,8 +60,8 @@ class FoldedRanks:
         if longest > _LONGEST_ROW:
             return None
         cells, sums = sum(int(width.sum()) for width in widths), int(halves[0].most[-1]) + 1
-        seconds = sum(sum(half.prices) for half in halves) + cells * _JOIN_SECONDS
-        memory = 8 * cells + 100 * longest + 500 * sums
+        seconds = sum(sum(half.prices) for half in halves) + 2 * cells * _JOIN_SECONDS
+        memory = 8 * cells + _ROW_BYTES * longest + 500 * sums
         seconds += sums * _ROOT_SECONDS
         return Offer(ENGINE, "exact", seconds, memory, lambda runner: self._run(halves, runner))
 
@@ -67,19 +70,24 @@ class FoldedRanks:
 
     def _run(self, halves: list["_SumsByPicks"], runner: Runner) -> Tails:
         (low, high), m, total = halves, self.layout.sizes[0], self.layout.total
-        lows, highs = low.table(runner), high.table(runner)
+        lows, highs = _tables(halves, runner)
         inside = self._inside(np.arange(low.most[-1] + 1).astype(object))
-        parts: list[list[float]] = [[], []]
-        counts = low.counts(len(low.items))
-        for k in runner.steps(counts, sum(map(len, lows.values())) * _JOIN_SECONDS):
-            row, other = lows[k], highs[m - k]
+
+        def outside(k: int) -> list[float]:
+            """The inclusive and the strict count, where k of x's values are low."""
+            row, other, counts = low.row(k, lows), high.row(m - k, highs), []
             under, over = np.append(0, other.cumsum()), np.append(other[::-1].cumsum()[::-1], 0)
-            sums = low.least[k] + low.step * np.arange(len(row))
-            for part, (least, most) in zip(parts, inside, strict=True):
+            sums = slice(low.least[k], low.least[k] + low.step * len(row), low.step)
+            for least, most in inside:
                 first = (-((high.least[m - k] - least[sums]) // high.step)).clip(0, len(other))
                 end = ((most[sums] - high.least[m - k]) // high.step + 1).clip(first, len(other))
-                part.append(float((row * (under[first] + over[end])).sum()))
-        found = (Fraction(math.fsum(part)) for part in parts)
+                counts.append(float((row * (under[first] + over[end])).sum()))
+            return counts
+
+        cells, each = sum(map(len, lows + highs)), _ROW_BYTES * max(map(len, lows + highs))
+        share = runner.max_memory * each / max(runner.max_memory - 8 * cells, each)
+        parts = runner.spread(outside, low.counts, 2 * cells * _JOIN_SECONDS, share)
+        found = (Fraction(math.fsum(part)) for part in zip(*parts, strict=True))
         upper = Tail(
             *(
                 Probability.of(int(count), total)
@@ -101,11 +109,32 @@ class FoldedRanks:
         return [[end.astype(np.int64) for end in ends] for ends in ranges]
 
 
+def _tables(halves: list["_SumsByPicks"], runner: Runner) -> list[list[Floats]]:
+    """The halves take their items side by side, a stretch at a time."""
+    tables = [[np.ones(1)] for _ in halves]
+    longest = max(len(half.items) for half in halves)
+    stretches = [slice(start, start + _STRETCH) for start in range(0, longest, _STRETCH)]
+    prices = [sum(sum(half.prices[stretch]) for half in halves) for stretch in stretches]
+
+    def extend(stretch: slice, side: int) -> None:
+        for seen in range(len(halves[side].items))[stretch]:
+            leave_if_abandoned()
+            halves[side].add(seen, tables[side])
+
+    for stretch, price in runner.steps(list(zip(stretches, prices, strict=True)), prices):
+        runner.spread(partial(extend, stretch), (0, 1), price)
+    return tables
+
+
 class _SumsByPicks:
-    """Row k counts the ways to pick k of the ascending `items` with each sum, from the least."""
+    """Row k counts the ways to pick k of the ascending `items` with each sum, from the least.
+
+    To pick k is to leave the rest, so only the rows up to the middle one are kept.
+    """
 
     def __init__(self, items: Ints, m: int, n: int) -> None:
-        self.items, self.m, self.n = items, m, n
+        self.items, self.fewer = items, min(m, n)
+        self.counts = range(max(len(items) - n, 0), min(len(items), m) + 1)
         self.step = int(np.gcd.reduce(items - items[0])) or 1
         self.least = np.append(0, items.cumsum())
         self.most = np.append(0, items[::-1][:m].cumsum())
@@ -114,29 +143,22 @@ class _SumsByPicks:
             for widths in map(self.widths, range(len(items)))
         ]
 
-    def counts(self, seen: int) -> range:
-        return range(max(seen - self.n, 0), min(seen, self.m) + 1)
-
     def widths(self, seen: int) -> Ints:
-        """Of the rows in use after so many items."""
-        counts = self.counts(seen)
-        k = np.arange(counts.start, counts.stop)
+        """Of the rows that are kept after so many items."""
+        k = np.arange(min(seen // 2, self.fewer) + 1)
         spans: Ints = self.least[seen] - self.least[seen - k] - self.least[k]
         return spans // self.step + 1
 
-    def table(self, runner: Runner) -> dict[int, Floats]:
-        rows, size = {0: np.ones(1)}, len(self.items)
-        for seen in runner.steps(range(size), self.prices):
-            counts, widths = self.counts(seen), self.widths(seen).tolist()
-            rows.pop(counts.start - 1, None)
-            for k in reversed(range(counts.start, min(counts.stop, self.m))):
-                if k + 1 not in rows:
-                    last = min(size, k + 1 + self.n)
-                    span = self.least[last] - self.least[last - k - 1] - self.least[k + 1]
-                    rows[k + 1] = np.zeros(span // self.step + 1)
-                shift, width = (
-                    (self.items[seen] - self.items[k]) // self.step,
-                    widths[k - counts.start],
-                )
-                rows[k + 1][shift : shift + width] += rows[k][:width]
-        return rows
+    def row(self, k: int, rows: list[Floats]) -> Floats:
+        """Once all the items are in."""
+        return rows[k] if k < len(rows) else rows[len(self.items) - k][::-1]
+
+    def add(self, seen: int, rows: list[Floats]) -> None:
+        """Bring the rows from so many items to one more."""
+        widths = self.widths(seen).tolist()
+        if seen % 2 and len(rows) <= self.fewer:
+            rows.append(np.zeros(self.widths(len(self.items))[len(rows)]))
+            rows[-1][: widths[-1]] = rows[-2][: widths[-1]][::-1]
+        shifts = ((self.items[seen] - self.items[: len(rows)]) // self.step).tolist()
+        for k in reversed(range(len(rows) - 1)):
+            rows[k + 1][shifts[k] : shifts[k] + widths[k]] += rows[k][: widths[k]]

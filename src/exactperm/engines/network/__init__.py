@@ -43,9 +43,16 @@ _PLANNING_SHARE = 0.3
 _SCORE_SECONDS, _SCORE_BYTES = 1.5e-6, 400
 # Far out in a tail the lists stay much shorter than their bound, so they are given a brief try.
 _TRIED_ENTRIES = 1_000_000
-_FIRST_CELLS, _FIRST_CELLS_AN_EDGE, _ROUNDS = 1e7, 30, 4
+_FIRST_CELLS, _FIRST_CELLS_AN_EDGE, _ROUNDS = 1e7, 60, 4
 # Costs are left unrounded if their tables take no more than this share of the time.
 _LATTICE_SHARE = 0.6
+# A unit under this multiple of the costs' own spacing saves too little.
+_LEAST_ROUNDING = Fraction(3, 2)
+# A round aims at this share of the width that it needs.
+_AIM = 0.75
+# Shares of the time: for bounds that cannot meet `rtol`, unless they would be vague; and for the
+# least join, beyond which a coarse round and a fine one do not both fit.
+_WIDE_SHARE, _JOIN_SHARE = 0.6, 0.15
 _MANY_JUNCTIONS = 16
 # Wider bounds say less than a sample does.
 VAGUE = 0.1
@@ -138,7 +145,7 @@ class _TailCounter:
 
     def _full_join(self, plan: WindowPlan, runner: Runner) -> tuple[Join, float]:
         """With the memory that is left for its junctions."""
-        both = [tables.full_table(plan, side, runner) for side in (0, 1)]
+        both = tables.full_tables(plan, runner.max_memory - self.held, runner)
         room = runner.max_memory - self.held - sum(table.weights.nbytes for table in both)
         return Join(plan, both), room
 
@@ -188,20 +195,23 @@ class _TailCounter:
 
     def _bounded(self, runner: Runner) -> Tails:
         """Rounds with ever finer units, each chosen from the width that the last one left."""
-        left, rtol = self.request.seconds - self.planning, self.request.rtol
-        plan, (seconds, memory) = self.plan, self._full_price(self.plan)
-        if seconds > _LATTICE_SHARE * left or memory > runner.max_memory:
+        allowed, rtol = self.request.seconds, self.request.rtol
+        left, spare = allowed - self.planning, (1 - _WIDE_SHARE) * allowed
+        plan = self.plan
+        if not self._fits(plan, _LATTICE_SHARE * left, runner):
             cells = max(_FIRST_CELLS, _FIRST_CELLS_AN_EDGE * plan.network.edges)
             cells = min(cells, (runner.max_memory - self.held) / 16)
             plan = self._plan(
                 self._spacing(plan) * Fraction(sum(map(sum, plan.cells)) / cells), runner
             )
             left -= self.planning / 2
+            if plan is not self.plan and join.overhead(plan, 0) > _JOIN_SHARE * allowed:
+                raise TooLargeError("No exact engine reaches this size.")
         best = None
         for _ in range(_ROUNDS):
-            seconds, memory = self._full_price(plan)
-            if seconds > left or memory > runner.max_memory:
+            if not self._fits(plan, left, runner):
                 break
+            seconds, memory = self._full_price(plan)
             chance, joining = self._between(plan, runner, left - seconds)
             left -= seconds + joining + self.planning / 2
             if best is None or chance.width < best.width:
@@ -211,25 +221,37 @@ class _TailCounter:
             # The log of high / low goes about as the unit, and the tables as its inverse.
             spread = min(log_fraction(chance.high) - log_fraction(chance.low), 30.0)
             fixed = join.overhead(plan, 0) + plan.network.edges * PLAN_EDGE_SECONDS
+            growing = max(seconds - fixed, seconds / 20)
             finer = min(
-                spread / (0.6 * rtol) if rtol else math.inf,
-                0.7 * (left - 2 * fixed) / max(seconds - fixed, seconds / 20),
+                spread / (_AIM * rtol) if rtol else math.inf,
+                0.7 * (left - 2 * fixed) / growing,
                 0.9 * (runner.max_memory - self.held) / (memory - self.held),
             )
+            if spread > rtol * finer:  # Out of reach, so the spare time is not spent on it.
+                thrifty = (left - spare - 2 * fixed) / (growing + joining)
+                finer = min(finer, max(thrifty, spread / (_AIM * VAGUE), 1.3 * (spread > VAGUE)))
+                needed = 2 * fixed + finer * (growing + joining)
+                left, spare = min(max(left - spare, needed), left), 0
             if finer < 1.3 or spread / finer > max(VAGUE, rtol):
                 break
             plan = self._plan(self._spacing(plan) / Fraction(finer), runner)
+            if plan is self.plan and not self._fits(plan, left, runner):
+                plan = self._plan(_LEAST_ROUNDING * self._spacing(plan), runner)
         if best is None or best.width > max(VAGUE, rtol):
             raise TooLargeError("No exact engine reaches this size.")
         tail = Tail(best, best)
         return self._tails(tail, tail.opposite())
+
+    def _fits(self, plan: WindowPlan, left: float, runner: Runner) -> bool:
+        seconds, memory = self._full_price(plan)
+        return seconds <= left and memory <= runner.max_memory
 
     @staticmethod
     def _spacing(plan: WindowPlan) -> Fraction:
         return Fraction(plan.rounded.unit * plan.rounded.step)
 
     def _plan(self, unit: Fraction, runner: Runner) -> WindowPlan:
-        if unit < 3 * self._spacing(self.plan) / 2:
+        if unit < _LEAST_ROUNDING * self._spacing(self.plan):
             return self.plan
         return WindowPlan.of(
             RoundedCosts(self.plan.network, math.ceil(unit), runner, is_for_lists=False)

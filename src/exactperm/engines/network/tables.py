@@ -10,11 +10,13 @@ from exactperm.arrays import Floats, Ints, ragged_ranges, run_starts
 from exactperm.engines.network.graph import EdgeLayer
 from exactperm.engines.network.windows import Window, WindowPlan, most_entries
 from exactperm.errors import TooLargeError
+from exactperm.execution.backends import leave_if_abandoned
 from exactperm.execution.runner import Runner
+from exactperm.execution.settings import Execution
 
 _CELL_SECONDS, _PAGE_SECONDS, _MOVE_SECONDS = 0.5e-9, 2e-9, 50e-9
 ENTRY_SECONDS, ENTRY_BYTES = 60e-9, 80
-_PIECE_SECONDS = 0.005
+_PIECE_SECONDS, _SHARED_LAYER_SECONDS = 0.005, 0.02
 _MOST_RECOUNTED = 300_000
 
 
@@ -46,11 +48,24 @@ def _buffers(cells: list[float]) -> list[float]:
     return [max(cells[::-2]), max(cells[-2::-2])]
 
 
-def full_table(plan: WindowPlan, side: int, runner: Runner) -> CostTable:
+def full_tables(plan: WindowPlan, room: float, runner: Runner) -> list[CostTable]:
+    """Threads share each layer; or, where layers are too brief for that, take a half each."""
+    seconds, memory = full_price(plan)[0], 8 * sum(sum(_buffers(cells)) for cells in plan.cells)
+    if seconds > _SHARED_LAYER_SECONDS * len(plan.network.layers) or memory > room:
+        return [_full_table(plan, side, runner) for side in (0, 1)]
+
+    def alone(side: int) -> CostTable:
+        return _full_table(plan, side, Runner(Execution(workers=1)))
+
+    return runner.spread(alone, (0, 1), seconds)
+
+
+def _full_table(plan: WindowPlan, side: int, runner: Runner) -> CostTable:
     layers, windows, cells = plan.network.halves[side].layers, plan.windows[side], plan.cells[side]
     buffers = [np.empty(int(size)) for size in _buffers(cells)]
     buffers[len(layers) % 2][0] = 1.0
     for at in runner.steps(range(len(layers)), [2 * _CELL_SECONDS * size for size in cells[1:]]):
+        leave_if_abandoned()
         turn = (len(layers) - at) % 2
         _fill(layers[at], windows[at : at + 2], buffers[turn], buffers[1 - turn], runner)
     return CostTable(buffers[0])
