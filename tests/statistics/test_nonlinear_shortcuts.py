@@ -70,8 +70,10 @@ def test_every_exact_offer_matches_enumeration(name):
             assert flat(tails) == expected
 
 
+@pytest.mark.parametrize("shared_from", [0, math.inf])
 @pytest.mark.parametrize("name", ["cramer-von-mises", "anderson-darling", "cucconi"])
-def test_mirrored_junctions_and_threads_change_no_count(name, monkeypatch):
+def test_mirrored_junctions_and_threads_change_no_count(name, shared_from, monkeypatch):
+    monkeypatch.setattr(tables, "_SHARED_LAYER_SECONDS", shared_from)
     monkeypatch.setattr(tables, "_PIECE_SECONDS", 2e-6)
     for size, shift, digits in ((6, 0, 0), (7, 1, 1), (8, 0.5, 1), (8, 3, 9)):
         problem = of_samples(name, *normal(size, size, shift, digits)).problem
@@ -220,8 +222,31 @@ def test_past_whole_floats_both_tails_keep_their_digits(name):
         assert lower.strict.value == 0
 
 
-def test_lepage_by_folded_ranks_matches_the_network():
-    measure = of_samples("lepage", *normal(33, 30, 0.5, 1)).problem.measure
+def test_lepage_is_the_same_on_any_number_of_threads():
+    x, y = normal(130, 110, 0.5, 1)
+    one, two = (ep.two_sample(x, y, "lepage", execution=ep.Execution(workers=n)) for n in (1, 2))
+    assert (one.engine, one.pvalue) == ("folded-ranks", two.pvalue)
+
+
+def test_a_median_too_far_for_splitting_is_counted():
+    options = {"statistic": "median-difference", "method": "adaptive", "rng": 0}
+    assert ep.two_sample(range(550, 1000), range(550), **options).guarantee == "exact"
+    assert ep.two_sample(range(20, 35), range(20), **options).engine == "multilevel-splitting"
+
+
+def test_a_network_whose_join_would_take_the_time_gives_up_before_any_table(monkeypatch):
+    monkeypatch.setattr(network, "_JOIN_SHARE", 0)
+    monkeypatch.setattr(network, "_LATTICE_SHARE", 0)
+    monkeypatch.setattr(network, "_FIRST_CELLS", 0)
+    monkeypatch.delattr(tables, "full_tables")
+    problem = of_samples("anderson-darling", *normal(14, 15, 0.5, 9)).problem
+    with pytest.raises(ep.TooLargeError):
+        offers(problem, "auto")[-1].run(Runner())
+
+
+@pytest.mark.parametrize("sizes", [(33, 30), (7, 50), (51, 6)])
+def test_lepage_by_folded_ranks_matches_the_network(sizes):
+    measure = of_samples("lepage", *normal(*sizes, 0.5, 1)).problem.measure
     twin = location_scale._Cucconi(**{f.name: getattr(measure, f.name) for f in fields(measure)})
     ours, theirs = (exact_answers(Problem(measure.layout, m))[-1] for m in (measure, twin))
     assert (ours.engine, theirs.engine) == ("folded-ranks", "network")

@@ -21,7 +21,7 @@ from exactperm.engines.probability import (
 )
 from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
-from exactperm.engines.resampling.adaptive import abreast, centre, importance, splitting
+from exactperm.engines.resampling.adaptive import abreast, centre, importance, medians, splitting
 from exactperm.engines.resampling.adaptive.choice import direct_walker, walker_for
 from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.importance import TiltingPlan
@@ -107,6 +107,8 @@ class _Sampler:
         brief = _BRIEF_SECONDS if is_uncommon else _LOADING_SECONDS
         if hits > 3 and (chance > _COMMON or _draws_for(chance, goal) * price <= brief):
             return self._plain(sign, chance, goal, self._images(chance))
+        if not hits and (counted := medians.counted(self.problem, self.request, self.runner)):
+            return counted
         first = replace(self.budget, seconds=self.budget.seconds / (1 + self.request.distance))
         self.budget.spend(first.seconds)
         plan = self._pilot(sign, [self._own], -math.inf, first)

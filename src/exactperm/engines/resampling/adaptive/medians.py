@@ -5,15 +5,38 @@ The levels are therefore set on the number of exchanges that an arrangement is s
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from exactperm.arrays import Floats
+from exactperm.engines.planner import Request
+from exactperm.engines.probability import Tails
 from exactperm.engines.problem import Problem
+from exactperm.engines.resampling import forms
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, WalkKernel
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.sweep import Band
+from exactperm.errors import TooLargeError
+from exactperm.execution.runner import Runner
 from exactperm.kernels import walks
+
+# Further out, the middle values must sit at just a few places, and walks seldom find those.
+_FARTHEST_SPLIT = Fraction(1, 10**12)
+
+
+def counted(problem: Problem, request: Request, runner: Runner) -> Tails | None:
+    """The tails by counting, if one is too far for splitting. "auto" has tried that already."""
+    if request.method == "auto" or runner.untilted_sampling or runner.first_tilts_only:
+        return None
+    if not problem.shortcut or not isinstance(forms.form_of(problem.measure), forms.MedianForm):
+        return None
+    try:
+        tails = problem.shortcut(replace(request, method="auto"), runner)
+    except TooLargeError:
+        return None
+    least = min(tails.lower.inclusive.high, tails.upper.inclusive.high)
+    return tails if least < _FARTHEST_SPLIT else None
 
 
 @dataclass(frozen=True, eq=False)
