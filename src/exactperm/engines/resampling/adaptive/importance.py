@@ -70,7 +70,9 @@ class TiltingPlan:
     def draws_for(self, goal: Goal) -> float:
         chance = exp_fraction(self.depth)
         unseen = 2 * _UNSEEN * self.peak / goal.log_ratio(chance)
-        return max(self.variance / intervals.variance_for(goal, chance), unseen)
+        # Some tilts cost as much for fewer draws at a time.
+        least = _UNITS * getattr(self.tilt, "least_draws", 0)
+        return max(self.variance / intervals.variance_for(goal, chance), unseen, least)
 
     def batches(self, draws: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
         for done in range(0, draws, self.rows):

@@ -81,9 +81,9 @@ class TableWalker(Walker):
     ) -> Walk:
         seeds = rng.bit_generator.random_raw(len(states)).view(np.int64)
         trace, log = np.empty((len(states), steps)), np.zeros((len(states), steps, 5), np.int32)
-        form, precisions = self.form, 1 / (self._expected * proposal.stride**2)
+        form, precisions = self.form, 1 / (self.expected * proposal.stride**2)
         statistic = form.terms, form.starts, int(self.observed)
-        law = self._log_factorials, precisions
+        law = self.log_factorials, precisions
         table_walks.walk_tables(states.copy(), seeds, sign, level, trace, log, *statistic, *law)
         return Walk(states, trace, proposal, log)
 
@@ -103,12 +103,12 @@ class TableWalker(Walker):
         return self.form.table[None]
 
     @cached_property
-    def _expected(self) -> Floats:
+    def expected(self) -> Floats:
         table = self.form.table
         return np.asarray(np.outer(table.sum(axis=1) / table.sum(), table.sum(axis=0)))
 
     @cached_property
-    def _log_factorials(self) -> Floats:
+    def log_factorials(self) -> Floats:
         from scipy.special import gammaln
 
         table = self.form.table

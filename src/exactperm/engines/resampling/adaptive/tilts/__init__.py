@@ -11,6 +11,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
+from exactperm.engines.resampling.adaptive.tilts.annealing import TableLengths
 from exactperm.engines.resampling.adaptive.tilts.chords import Chords
 from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
 from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
@@ -68,7 +69,9 @@ def families_for(
     for family in first_families_for(problem, sign, bands, room):
         if not isinstance(family, FirstPathFamily):
             yield family
-    if sums := StratumSums.of(problem, sign, room):
+    if (lengths := TableLengths.of(problem, sign, _edge(sign, bands))) and lengths.is_far:
+        yield from lengths.efforts()
+    if (sums := StratumSums.of(problem, sign, room)) and sums.is_far:
         yield from filter(None, (SmallStrata.of(sums), LargeStrata.of(sums, room)))
 
 

@@ -9,9 +9,11 @@ from exactperm.arrays import Floats, Ints
 from exactperm.engines.layout import Layout
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
+from exactperm.engines.resampling.adaptive.tilts import depth
 from exactperm.lazy import cached_property
 
 _MOST_GROUPS = 256
+_OUTLYING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,14 @@ class StratumSums:
         sums = cls(layout, strata, scores, weights, not isinstance(form, forms.LinearForm))
         variance = float(sums.shares.sum()) / weights.shape[1] if weights.size else 0
         return replace(sums, weights=weights / math.sqrt(variance)) if variance > 0 else None
+
+    @property
+    def is_far(self) -> bool:
+        """Or may be: where an outlier swamps the rest, the length of S does not tell."""
+        if (self.scores**2).max() > _OUTLYING * self.squares.sum():
+            return True
+        most = self.layout.size - len(self.squares)
+        return depth.is_far(self.radii[0] ** 2, self.weights.shape[1], most)
 
     @property
     def radii(self) -> tuple[float, float]:
