@@ -5,7 +5,7 @@ import pytest
 
 import exactperm as ep
 from exactperm.engines.resampling.adaptive.tilts import depth
-from exactperm.engines.resampling.adaptive.tilts.annealing import TableLengths
+from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of, width
 
 SMALL = [[4, 0, 1], [0, 3, 1], [0, 1, 2]]

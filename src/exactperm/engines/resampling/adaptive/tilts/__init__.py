@@ -11,7 +11,6 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
-from exactperm.engines.resampling.adaptive.tilts.annealing import TableLengths
 from exactperm.engines.resampling.adaptive.tilts.chords import Chords
 from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
 from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
@@ -20,6 +19,7 @@ from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
 from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
+from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
 from exactperm.engines.resampling.sweep import Band
 
 

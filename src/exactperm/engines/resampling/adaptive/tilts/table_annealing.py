@@ -85,12 +85,12 @@ class TableLengths:
     def radii(self) -> tuple[float, float]:
         return self.edge, 1e9
 
-    def tilted(self, radius: float, earlier: Any, rng: np.random.Generator) -> "AnnealedTilt":
-        return AnnealedTilt(self, radius, seed_of(rng))
+    def tilted(self, radius: float, earlier: Any, rng: np.random.Generator) -> "TableTilt":
+        return TableTilt(self, radius, seed_of(rng))
 
 
 @dataclass(frozen=True, eq=False)
-class AnnealedTilt:
+class TableTilt:
     """The tilt exp(radius × length), which levels off beyond the edge. Else a mode that reaches
     the edge by one large cell would run on past it, and leave the tables that count undrawn.
 
