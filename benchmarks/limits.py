@@ -125,6 +125,7 @@ CASES = (
     Case("Kruskal-Wallis, 4 groups of n", 7, 9, (9 / 7) ** 8, samples(4, "kruskal-wallis", 1)),
     Case("Kruskal-Wallis, 5 groups of n, far tail", 200, 2000, 10, far_tail),
     Case("Savage, 3 groups of n", 7, 8, 20, samples(3, "savage")),
+    Case("Savage, 3 groups of n, rough law", 12, 16, 3, apart("savage", 1)),
     Case("Savage, 3 groups of n, far tail", 2000, 20_000, 10, apart("savage", 0.15)),
     Case("Jonckheere, 4 groups of n, rounded", 8, 14, 100, samples(4, "jonckheere", 1)),
     Case("Friedman, 5 treatments × n blocks", 20, 32, 1.6**5, blocks(5, "friedman")),

@@ -9,13 +9,14 @@ import pytest
 from scipy import stats
 
 import exactperm as ep
-from exactperm.engines.k_sample import pruned, rounded, sectors, split
+from exactperm.engines.k_sample import pruned, sectors, split
 from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
 from exactperm.engines.k_sample.sectors import planning, polygon
 from exactperm.engines.k_sample.sectors.covering import cover
 from exactperm.engines.k_sample.sectors.disc import Disc
 from exactperm.engines.k_sample.sectors.envelope import Envelope, size_chance
 from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum
+from exactperm.engines.k_sample.sectors.pooling import Pooled
 from exactperm.engines.k_sample.sectors.series import Goal
 from exactperm.engines.k_sample.sectors.transform import PooledTransform, Transform
 from exactperm.engines.k_sample.split.states import WorkLimit
@@ -24,14 +25,13 @@ from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from tests.engines.k_sample import twins
-from tests.engines.k_sample.test_fourier import assert_holds, problem_of, shifted
+from tests.engines.k_sample.test_fourier import assert_holds, inverted, problem_of, shifted
 
 
 def bounds(problem, at=None, engine=sectors, **options):
     request = Request(**options)
-    return engine.bounds(
-        cover(Disc(problem.measure.question(at)), request.rtol), request, 0.1, Runner()
-    )
+    covered = cover(Disc(problem.measure.question(at)), request.rtol)
+    return engine.bounds(covered, request, lambda width: width <= 0.1, Runner())
 
 
 def sector_of(sizes, name, shift, digits):
@@ -76,6 +76,24 @@ def test_noise_and_polygons_hold_the_answer_on_the_lattice(sizes, shift, monkeyp
     assert_holds(bounds(problem, rtol=0.02), sharp, 0.02)
 
 
+def test_noise_on_real_scores_holds_the_exact_answer():
+    # On so fine a grid, the law of the whole numbers has its peaks between the frequencies.
+    groups = [np.rint(8 * group) for group in shifted((24,) * 3, 0.4, 9)]
+    problem = problem_of(groups, "mean")
+    found = bounds(problem_of([group * 1e9 + np.arange(24) for group in groups], "mean"), rtol=0.01)
+    assert found.upper.strict == found.upper.inclusive
+    assert_holds(found, problem.shortcut(Request("exact"), Runner()), 0.02)
+
+
+def test_pooled_scores_hold_the_answer_of_the_untilted_series(monkeypatch):
+    problem, pooled, pool = problem_of(shifted((180, 200, 220), 0.15, 9), "wilcoxon"), [], Pooled.of
+    monkeypatch.setattr(planning, "is_listable", lambda _: False)
+    monkeypatch.setattr(Pooled, "of", lambda *given: pooled.append(pool(*given)) or pooled[-1])
+    found = bounds(problem, rtol=3e-3)
+    assert min(one.counts.max() for one in pooled) >= 4
+    assert_holds(found, inverted(problem, rtol=1e-5), 3e-3)
+
+
 @pytest.mark.parametrize(
     ("sizes", "name", "shift"), [((50, 60, 70), "savage", 0.4), ((150,) * 3, "klotz", 0.3)]
 )
@@ -106,13 +124,6 @@ def test_planes_far_above_the_tail_are_no_cover():
 def test_a_rough_law_is_declined():
     with pytest.raises(TooLargeError):
         bounds(problem_of(shifted((7,) * 3, 1, 9), "savage"))
-
-
-@pytest.mark.parametrize(("sizes", "shift"), [((5, 5, 5), 1), ((3, 5, 6), 2)])
-def test_rounded_scores_hold_the_exact_answer(sizes, shift):
-    problem = problem_of(shifted(sizes, shift, 9), "savage")
-    count = rounded.RoundedCount.of(problem.measure.question(None), Request(seconds=0.02), 2**30)
-    assert_holds(count.bounds(Runner()), problem.shortcut(Request("exact"), Runner()), 0.1)
 
 
 @pytest.mark.parametrize("rtol", [1e-6, 0.05])

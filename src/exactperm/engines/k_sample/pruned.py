@@ -6,6 +6,7 @@ tail's share that passes through any other, and those shares are added to the up
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import permutations
@@ -64,9 +65,8 @@ def is_promising(covered: Cover) -> bool:
     if len(ties) > _MOST_LEVELS or ties.max() > _MOST_TIES or not split.is_decidable(squares):
         return False
     fits = has_keys(squares.sizes) and squares.spread <= packable_spread(squares.sizes)
-    return fits and _entropy(covered) < (
-        _PROMISING if len(ties) > _FEW_LEVELS else _PROMISING_IF_FEW
-    )
+    are_few = len(ties) <= min(_FEW_LEVELS, ties.sum() / 2)
+    return fits and _entropy(covered) < (_PROMISING_IF_FEW if are_few else _PROMISING)
 
 
 def is_quick(covered: Cover) -> bool:
@@ -165,7 +165,7 @@ class _Lists:
 
     tilts: _Tilts
     allowed: float
-    most_dropped: float
+    is_worth: Callable[[float], bool]
     most: int
     budget: WorkLimit
     dropped: float = 0.0
@@ -178,7 +178,7 @@ class _Lists:
         threshold = 2.0 ** int(powers.min() + np.searchsorted(sums, allowed) - 1)
         kept, dropped = greatest(shares, threshold, most)
         self.dropped += dropped
-        if not len(kept) or self.dropped > self.most_dropped:
+        if not len(kept) or not self.is_worth(self.dropped):
             raise TooLargeError(_TOO_MANY)
         return kept
 
@@ -216,8 +216,10 @@ class _Lists:
         return _States(counts[kept], totals, log_ways, chances[kept])
 
 
-def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> Tails:
-    """Raises `TooLargeError` as soon as they look to be over `widest` wide."""
+def bounds(
+    covered: Cover, request: Request, is_worth: Callable[[float], bool], runner: Runner
+) -> Tails:
+    """Raises `TooLargeError` as soon as their width looks not to be worth the work."""
     disc, log_unit = covered.sectors[0].disc, covered.log_guess
     # Where the groups are far apart, the lists need only hold the wedge in which they ascend.
     squares, is_mirrored = disc.squares, not all(map(_is_off_the_mirrors, covered.sectors))
@@ -226,7 +228,11 @@ def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> T
     most = runner.max_memory // 2 // (_STATE_BYTES + 3 * _TILT_BYTES * len(tilts.peaks))
     budget = WorkLimit(request.seconds - covered.seconds, runner.max_memory)
     lists = _Lists(
-        tilts, images * request.rtol / 3, images * 2 * widest, min(most, _MOST_STATES), budget
+        tilts,
+        images * request.rtol / 3,
+        lambda dropped: is_worth(dropped / images / 2),
+        min(most, _MOST_STATES),
+        budget,
     )
     lists.dropped = images * sum(
         math.exp(s.log_peak(disc.radii[0]) - log_unit) for s in covered.negligible
@@ -251,7 +257,7 @@ def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> T
     upper = Tail(
         *(Probability.between(p * (1 - margin), p, p * (1 + margin) + dropped) for p in chances)
     )
-    if upper.inclusive.width > 1.5 * widest:
+    if not is_worth(upper.inclusive.width / 1.5):
         raise TooLargeError(_TOO_MANY)
     return Tails(ENGINE, upper.opposite(), upper)
 

@@ -1,22 +1,23 @@
 """The choice of an engine for bounds on three samples."""
 
-import math
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from exactperm.engines.k_sample import fourier, pruned, sectors, three_levels
 from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
-from exactperm.engines.k_sample.rounded import RoundedCount
 from exactperm.engines.k_sample.sectors.covering import cover
 from exactperm.engines.k_sample.sectors.disc import Disc
 from exactperm.engines.k_sample.sectors.series import TOO_ROUGH
+from exactperm.engines.k_sample.slices import NARROWEST, Slices
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
-from exactperm.engines.planner import Offer, Request
+from exactperm.engines.planner import Offer, Request, affordable
 from exactperm.engines.probability import Tails
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
+from exactperm.lazy import cached_property
 
 # Past so many distinct scores, the sectors cannot afford their tilts.
 _MOST_LEVELS = 300_000
@@ -28,31 +29,52 @@ def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
     tables = three_levels.offer(squares, request)
     if tables and tables.seconds <= request.seconds:
         return tables
-    is_better = SeriesForecast(squares, request).beats_sectors
-    if is_better or len(np.unique(squares.scores)) > _MOST_LEVELS:
-        series = fourier.offer(squares, request)
-        if not is_better or (series and series.seconds <= request.seconds):
-            return series
-    run = partial(_run, squares, request)
+    series = (
+        fourier.offer(squares, request) if SeriesForecast(squares, request).beats_sectors else None
+    )
+    if len(np.unique(squares.scores)) > _MOST_LEVELS:
+        return series or fourier.offer(squares, request)
+    run = partial(_run, squares, request, series)
     return Offer(sectors.ENGINE, "bounded", request.seconds, sectors.memory(squares), run)
 
 
-def _run(squares: SumOfSquares, request: Request, runner: Runner) -> Tails:
-    """Each engine foresees cheaply whether it would fail, or do worse than the last of them."""
-    widest = max(fourier.WIDEST, request.rtol)
-    rtol = min(request.rtol, fourier.WIDEST)
-    covered = cover(Disc(squares), rtol, 0.75 * request.seconds, runner.max_memory / 2)
-    rounded = RoundedCount.of(squares, request, runner.max_memory)
-    width = rounded.blur * covered.steepness if rounded else math.inf
-    to_beat = min(max(width, request.rtol), widest)
-    engines = [sectors.bounds]
-    if pruned.is_promising(covered):
-        engines.insert(0 if pruned.is_quick(covered) else 1, pruned.bounds)
-    for engine in engines:
+@dataclass(frozen=True, eq=False)
+class _LastResort:
+    """The slices, which are planned only once another engine looks to do no better."""
+
+    disc: Disc
+    request: Request
+    runner: Runner
+
+    @cached_property
+    def plan(self) -> Slices | None:
         with suppress(TooLargeError):
-            return engine(covered, request, to_beat, runner)
-    if rounded and width < widest:
-        tails = rounded.bounds(runner)
-        if tails.upper.inclusive.width < 1.5 * widest:
-            return tails
-    raise TooLargeError(TOO_ROUGH)
+            return Slices.of(self.disc, 0.8 * self.request.seconds, self.runner)
+        return None
+
+    def is_beaten_by(self, width: float) -> bool:
+        if width <= max(NARROWEST, self.request.rtol):
+            return True
+        return width <= fourier.WIDEST and (self.plan is None or width <= self.plan.least_width)
+
+
+def _run(
+    squares: SumOfSquares, request: Request, series: Offer[Tails] | None, runner: Runner
+) -> Tails:
+    """Each engine foresees cheaply whether it would fail, or do worse than the last of them."""
+    if series and affordable(series, request, runner):
+        with suppress(TooLargeError):
+            return series.run(runner)
+    disc, rtol = Disc(squares), min(request.rtol, fourier.WIDEST)
+    last = _LastResort(disc, request, runner)
+    with suppress(TooLargeError):
+        covered = cover(disc, rtol, 0.75 * request.seconds, runner.max_memory / 2)
+        engines = [sectors.bounds]
+        if pruned.is_promising(covered):
+            engines.insert(0 if pruned.is_quick(covered) else 1, pruned.bounds)
+        for engine in engines:
+            with suppress(TooLargeError):
+                return engine(covered, request, last.is_beaten_by, runner)
+    if last.plan is None:
+        raise TooLargeError(TOO_ROUGH)
+    return last.plan.bounds(request.rtol, runner)

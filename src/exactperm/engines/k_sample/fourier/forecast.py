@@ -25,7 +25,7 @@ _TABLE_SECONDS = 1e-6
 _SHARING = 2500
 _MILD_RADIUS = 4.5
 _TINY_GROUP, _LARGE = 12, 1000
-_FEWEST_LEVELS, _FEW_LEVELS = 4, 6
+_FEWEST_LEVELS, _FEW_LEVELS, _MANY_LEVELS = 4, 6, 300
 _LEAST_SPREAD, _MOST_SPREAD = 2**11, 2**19
 
 
@@ -120,17 +120,19 @@ class SeriesForecast:
     def beats_sectors(self) -> bool:
         """Whether one untilted series should do better for three samples than the sectors' many.
 
-        It does for large samples; and for whole scores that have few levels, or a tiny group.
+        It does for large samples; for whole scores that have few levels; and for a tiny group,
+        unless real scores are so few that it costs little to keep them as they are.
         """
         if self.radius > _MILD_RADIUS:
             return False
         squares, size = self.squares, self.squares.scores.size
         is_tiny = squares.sizes[0] <= min(_TINY_GROUP, size / 8)
-        if squares.spread < _MOST_SPREAD and is_tiny:
+        if is_tiny and (squares.spread < _MOST_SPREAD or self._distinct > _MANY_LEVELS):
             return True
         if size < _LARGE:
             return self._spread is None and self._distinct <= _FEW_LEVELS
-        is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > _FEWEST_LEVELS
+        fewest = _FEWEST_LEVELS if self._spread is None else _FEW_LEVELS + 1
+        is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > fewest
         return is_smooth and self.width() < self.request.rtol
 
     def width(self) -> float:

@@ -6,8 +6,10 @@ the greatest bounds are evaluated. docs/algorithms/groups-sectors.md has the pro
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
+from exactperm.engines.k_sample.fourier import WIDEST
 from exactperm.engines.k_sample.sectors.covering import Cover, Sector
 from exactperm.engines.k_sample.sectors.planning import plan
 from exactperm.engines.k_sample.sectors.polygon import OVERSHOOT, Noise
@@ -30,16 +32,19 @@ def memory(squares: SumOfSquares) -> int:
     return _LEAST_MEMORY + _SCORE_BYTES * squares.scores.size
 
 
-def bounds(covered: Cover, request: Request, widest: float, runner: Runner) -> Tails:
-    """Raises `TooLargeError`, before most of the work, if they would be over `widest` wide."""
+def bounds(
+    covered: Cover, request: Request, is_worth: Callable[[float], bool], runner: Runner
+) -> Tails:
+    """Raises `TooLargeError`, before most of the work, if their width would not be worth it."""
+    widest = max(WIDEST, request.rtol)
     disc, log_unit, rtol = (
         covered.sectors[0].disc,
         covered.log_guess,
-        min(request.rtol, widest, 0.1),
+        min(request.rtol, WIDEST),
     )
     # The other half is for the sectors' tilts.
     room = runner.max_memory // 2
-    budget = Budget(log_unit, rtol, widest, request.seconds - covered.seconds, room)
+    budget = Budget(log_unit, rtol, widest, request.seconds - covered.seconds, room, is_worth)
     found = plan(covered.sectors, budget, runner)
     noise = found.noise
     negligible = sum(_chernoff(sector, noise, log_unit) for sector in covered.negligible)

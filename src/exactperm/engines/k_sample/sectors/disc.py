@@ -70,6 +70,12 @@ class Disc:
         return np.column_stack([apart, math.sqrt(first * second / pair) * np.array([-1, 1, 0])])
 
     @cached_property
+    def dual(self) -> Floats:
+        """y·x is y·`dual` times the first two totals, less their expectations."""
+        weights = self.basis.T / self.sizes
+        return np.asarray(weights[:, :2] - weights[:, 2:])
+
+    @cached_property
     def deviation(self) -> float:
         """The standard deviation of either coordinate."""
         scores, ties = self.levels

@@ -39,32 +39,38 @@ class Envelope:
     log_scale: float
 
     @classmethod
-    def of(cls, tilt: JointTilt) -> "Envelope":
-        """With the cⱼ, and the radius for the smallest group, that promise the lowest ridges."""
-        best = cls.blended(tilt, 1, 1)
-        if best._log_ridge < _LOW_ENOUGH:
-            return best
-        sizes = tilt.factors.sizes
-        is_lopsided = (
-            5 * min(*sizes, tilt.factors.times.sum() - sizes.sum()) < tilt.factors.times.sum()
-        )
-        radii = _RADII if is_lopsided else _RADII[:1]
-        tries = (cls.blended(tilt, blend, radius) for radius in radii for blend in _BLENDS)
-        return min(tries, key=lambda one: one._log_ridge + _LOSS_PRICE * one.log_scale)
+    def of(cls, tilt: JointTilt, others: Floats | None = None) -> "Envelope":
+        """With the cⱼ, and the radius for the smallest group, that promise the lowest ridges.
+
+        Given a stack of `others`, which are chances much like the tilt's, it holds for all of them.
+        """
+
+        def promise(choice: tuple[float, float]) -> float:
+            one = cls.blended(tilt, *choice)
+            return one._log_ridge + _LOSS_PRICE * one.log_scale
+
+        sizes, size = tilt.factors.sizes, tilt.factors.times.sum()
+        radii = _RADII if 5 * min(*sizes, size - sizes.sum()) < size else _RADII[:1]
+        choices = [(blend, radius) for radius in radii for blend in _BLENDS]
+        best = choices[0] if promise(choices[0]) < _LOW_ENOUGH else min(choices, key=promise)
+        return cls.blended(tilt, *best, others)
 
     @classmethod
-    def blended(cls, tilt: JointTilt, blend: float, radius: float) -> "Envelope":
+    def blended(
+        cls, tilt: JointTilt, blend: float, radius: float, others: Floats | None = None
+    ) -> "Envelope":
         """Cauchy's formula holds on any radii, so the smallest group's chances may be raised."""
         factors = tilt.factors
         ties = factors.times
         sizes = np.append(factors.sizes, ties.sum() - factors.sizes.sum())
-        chances = tilt.chances * np.where(np.arange(3) == sizes.argmin(), radius, 1)
-        sums = chances.sum(axis=1)
-        chances /= sums[:, None]
-        balance = 1 / (blend + (1 - blend) * (chances**2).sum(axis=1))
+        chances = tilt.chances[None] if others is None else others
+        chances = chances * np.where(np.arange(3) == sizes.argmin(), radius, 1)
+        sums = chances.sum(axis=2)
+        chances /= sums[..., None]
+        balance = 1 / (blend + (1 - blend) * (chances**2).sum(axis=2))
         losses = np.log(sums) + (balance - 1 - np.log(balance)) / 2
-        weights = [ties * balance * chances[:, one] * chances[:, other] for one, other in _PAIRS]
-        log_scale = float(ties @ losses) - sizes.min() * math.log(radius)
+        weights = [ties * (balance * chances[..., i] * chances[..., h]).min(0) for i, h in _PAIRS]
+        log_scale = float((losses @ ties).max()) - sizes.min() * math.log(radius)
         return cls(np.asarray(factors.scores, dtype=float), weights, log_scale)
 
     @cached_property
@@ -76,6 +82,24 @@ class Envelope:
     @property
     def scale(self) -> float:
         return 1.01 * math.exp(self.log_scale)
+
+    @property
+    def peak(self) -> float:
+        """The greatest product of the H."""
+        return float(_bessel_factor(np.array([w.sum() for w in self.weights])).prod())
+
+    def along(self, steps: Floats, length: int) -> Floats:
+        """The envelope at so many multiples of each row θ, from 0."""
+        found = np.full((len(steps), length), self.scale)
+        for weights, own in zip(self.weights, np.abs([*steps.T, steps @ [1, -1]]), strict=True):
+            farthest, squares = own.max() * length + 1e-100, _sum_of_squares(self.scores, weights)
+            # Between two samples, S is within h²/8 times its second derivative of its chord.
+            count = min(int(farthest * math.sqrt(squares) / 0.7), 16 * length) + 1
+            decays = _decays(self.scores * (farthest / count), weights, count + 1)
+            decays = np.minimum(decays[:-1], decays[1:]) - squares * (farthest / count) ** 2 / 8
+            places = np.outer(own * (count / farthest), np.arange(length)).astype(np.int64)
+            found *= _factors(weights, decays).take(places)
+        return found
 
     def periodic(self, period: int) -> list[Floats]:
         """Each H at 2πk/period for every k from 0, if the scores are whole."""
@@ -192,12 +216,11 @@ class Table:
 
 def size_chance(tilt: JointTilt) -> float:
     """A bound on φ(0), the chance of the right sizes."""
-    totals = np.array([weights.sum() for weights in Envelope.blended(tilt, 1, 1).weights])
-    return min(1.01 * float(_bessel_factor(totals).prod()), 1.0)
+    return min(1.01 * Envelope.blended(tilt, 1, 1).peak, 1.0)
 
 
 def _sum_of_squares(scores: Floats, weights: Floats) -> float:
-    return float(weights @ (scores - weights @ scores / weights.sum()) ** 2) + 1e-300
+    return float(weights @ (scores - weights @ scores / (weights.sum() or 1)) ** 2) + 1e-300
 
 
 def _some(phases: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -51,7 +51,9 @@ def plan(sectors: list[Sector], budget: Budget, runner: Runner) -> Plan:
             if 2 * first.error / share < width:
                 best, width, sums = Plan([first], None, 0, 0), 2 * first.error / share, exact
     blur = _blur(sectors, goals, budget) if width > budget.rtol else math.inf
-    while blur < min(width, budget.widest) and (blurred := _blurred(sectors, goals, blur)):
+    while (
+        blur < width and budget.is_worth(1.5 * blur) and (blurred := _blurred(sectors, goals, blur))
+    ):
         first = blurred[0].series()
         spent, left_out = spent + first.spent, 2 * first.error / share
         if blur + left_out < width:
@@ -60,7 +62,7 @@ def plan(sectors: list[Sector], budget: Budget, runner: Runner) -> Plan:
         if left_out < 3 * blur or spent > budget.seconds / 4:
             break
         blur = min(math.sqrt(blur * left_out), max(budget.widest / 2, 3 * blur))
-    if best is None:
+    if best is None or not budget.is_worth(width / 2):
         raise TooLargeError(TOO_ROUGH)
     seconds, memory = best.series[0].spent * len(sums[1:]), max(one.memory for one in sums)
     others = runner.spread(lambda one: one.series(), sums[1:], seconds, memory)

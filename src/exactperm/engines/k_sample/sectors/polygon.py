@@ -23,7 +23,7 @@ _DAMPED = 5.3
 # The search starts from boxes of which 2^this span a table.
 _TOP = 3
 # This bound holds where the disc's radius is at least so many of the noise's deviations.
-OVERSHOOT, _LEAST_RADIUS = 0.27, 110
+OVERSHOOT, LEAST_RADIUS = 0.27, 110
 # A polygon's edge is within so many of them of its circle.
 _SAG = 0.3
 _PROBES = 1024
@@ -48,7 +48,7 @@ class Noise:
     def of(cls, disc: Disc, blur: float, steepness: float) -> "Noise | None":
         """That makes the bounds about `blur` wide, where the log of the tail falls so steeply."""
         deviation = blur / steepness / (2 + _SAG) / (1 + 2 * OVERSHOOT)
-        return cls(disc, deviation) if disc.radii[0] >= _LEAST_RADIUS * deviation else None
+        return cls(disc, deviation) if disc.radii[0] >= LEAST_RADIUS * deviation else None
 
     @property
     def radii(self) -> tuple[float, float]:

@@ -50,7 +50,8 @@ class Series:
 class Budget:
     """The width to aim at, the greatest that is of use, and the seconds and bytes for the work.
 
-    Chances are in units of e^log_unit, which is a guess at the answer.
+    Chances are in units of e^log_unit, which is a guess at the answer. `is_worth` tells whether
+    bounds of some width would still be the best to be had.
     """
 
     log_unit: float
@@ -58,6 +59,7 @@ class Budget:
     widest: float
     seconds: float
     memory: int
+    is_worth: Callable[[float], bool]
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,7 +35,9 @@ def add_up(plan: Plan, error: float, budget: Budget, runner: Runner) -> tuple[fl
     trial, most = np.searchsorted(costs.cumsum(), [_TRIAL * seconds, seconds]).tolist()
     sums, guess, done = np.zeros(2), 1.0, 0
     while True:
-        if plan.blur + 2 * (error + rests[most]) / guess > budget.widest * (1 if done else 2):
+        if not budget.is_worth(
+            (plan.blur + 2 * (error + rests[most]) / guess) / (1 if done else 2)
+        ):
             raise TooLargeError(TOO_ROUGH)
         needed = int((rests > max(guess * budget.rtol / 12, error / 8)).sum())
         if (count := min(needed, most if done else trial)) <= done:
