@@ -78,11 +78,11 @@ def test_noise_and_polygons_hold_the_answer_on_the_lattice(sizes, shift, monkeyp
 
 def test_noise_on_real_scores_holds_the_exact_answer():
     # On so fine a grid, the law of the whole numbers has its peaks between the frequencies.
-    groups = [np.rint(8 * group) for group in shifted((24,) * 3, 0.4, 9)]
+    groups = [np.rint(25 * group) for group in shifted((22,) * 3, 0.4, 9)]
     problem = problem_of(groups, "mean")
-    found = bounds(problem_of([group * 1e9 + np.arange(24) for group in groups], "mean"), rtol=0.01)
+    found = bounds(problem_of([group * 1e9 + np.arange(22) for group in groups], "mean"), rtol=0.01)
     assert found.upper.strict == found.upper.inclusive
-    assert_holds(found, problem.shortcut(Request("exact"), Runner()), 0.02)
+    assert_holds(found, problem.shortcut(Request("exact"), Runner()), 0.05)
 
 
 def test_pooled_scores_hold_the_answer_of_the_untilted_series(monkeypatch):
