@@ -125,3 +125,19 @@ def test_the_first_release_keeps_its_tilts(name, size, first):
         tilt.seconds(9),
     )
     assert figures == pytest.approx(first, rel=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("name", STUDENTISED)
+def test_a_tail_is_empty_only_beyond_the_extreme(name, sign):
+    problem = problem_of(ep.two_sample, (*SKEWED, name), {})
+    most = (sign * problem.measure(every_arrangement(problem.layout))).max()
+    assert not Chords.of(problem, sign, most, 2**26).is_empty
+    assert most == math.inf or Chords.of(problem, sign, 1.01 * most, 2**26).is_empty
+
+
+def test_a_mirror_image_beyond_the_other_tail_adds_nothing():
+    x, y = np.arange(20) / 9 + 200, np.arange(100) ** 2 / 99
+    result = adaptive(ep.two_sample, x, y, "welch", two_sided="distance")
+    assert holds(result, 1 / math.comb(120, 20))
+    assert width(result) < 0.3

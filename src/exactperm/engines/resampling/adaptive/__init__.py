@@ -27,7 +27,7 @@ from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.importance import TiltingPlan
 from exactperm.engines.resampling.adaptive.levels import SplittingPlan, descent, pilot
 from exactperm.engines.resampling.adaptive.plain import PlainSample
-from exactperm.engines.resampling.adaptive.tilts import families_for, first_families_for
+from exactperm.engines.resampling.adaptive.tilts import families_for, first_families_for, is_empty
 from exactperm.engines.resampling.adaptive.walker import Walker
 from exactperm.engines.resampling.counting import centre_of
 from exactperm.engines.resampling.sweep import Band, Sweep
@@ -107,7 +107,8 @@ class _Sampler:
         brief = _BRIEF_SECONDS if is_uncommon else _LOADING_SECONDS
         if hits > 3 and (chance > _COMMON or _draws_for(chance, goal) * price <= brief):
             return self._plain(sign, chance, goal, self._images(chance))
-        if not hits and (counted := medians.counted(self.problem, self.request, self.runner)):
+        may_count = self._is_current and not hits
+        if may_count and (counted := medians.counted(self.problem, self.request, self.runner)):
             return counted
         first = replace(self.budget, seconds=self.budget.seconds / (1 + self.request.distance))
         self.budget.spend(first.seconds)
@@ -146,6 +147,15 @@ class _Sampler:
         return min(self._direct, self._quickest, key=lambda walker: walker.draw_seconds)
 
     @property
+    def _room(self) -> int:
+        return min(_WORKING_BYTES, self.runner.max_memory // 2)
+
+    @property
+    def _is_current(self) -> bool:
+        """Whether no checkpoint of an earlier release fixes the choices."""
+        return not (self.runner.untilted_sampling or self.runner.first_tilts_only)
+
+    @property
     def _own(self) -> Band:
         return Band.around(self._direct.observed, self.problem.measure.tolerance)
 
@@ -168,6 +178,7 @@ class _Sampler:
         sample = monte_carlo.RandomArrangements(problem.layout, _LEAST_DRAWS, self.seed)
         z_squared = max(-2 * log_fraction(chance), 1)
         wanted = z_squared * (30 / wanted_width(2 * chance, self.request.rtol)) ** 2
+        wanted *= centre.share_of_draws(measure) if self._is_current else 1
         price = Sweep(sample, measure).price
         draws = max(int(min(wanted, min(self.budget.seconds / 2, 3600) / price)), _LEAST_DRAWS)
         draws = problem.layout.total - 1 if problem.layout.has_fewer_than(draws + 2) else draws
@@ -222,8 +233,7 @@ class _Sampler:
         self, sign: float, bands: Sequence[Band], floor: float, budget: SamplingBudget
     ) -> _Plan:
         """A tilt where one serves, as its cost hardly grows with the depth; else levels."""
-        room = min(_WORKING_BYTES, self.runner.max_memory // 2)
-        rng = np.random.default_rng([self.seed, _TILTING, sign > 0])
+        room, rng = self._room, np.random.default_rng([self.seed, _TILTING, sign > 0])
         is_new = not self.runner.untilted_sampling
         choose = first_families_for if self.runner.first_tilts_only else families_for
         for family in choose(self.problem, sign, bands, room) if is_new else ():
@@ -250,6 +260,8 @@ class _Sampler:
 
     def _far_tail(self, sign: float, images: list[Band], near: Probability) -> tuple[Tail, int]:
         if splitting.edge_of(self._quickest, sign, images) > self._quickest.ceiling(sign):
+            return Tail(NEVER, NEVER), 0
+        if self._is_current and is_empty(self.problem, sign, images, self._room):
             return Tail(NEVER, NEVER), 0
         plan = self._pilot(sign, images, log_fraction(near.value) + _NEGLIGIBLE, self.budget)
         tails, visited = self._estimate(plan, images, Goal(self.request.rtol, 1, near), self.budget)

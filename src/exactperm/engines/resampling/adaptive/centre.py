@@ -1,5 +1,6 @@
 """The mean of a measure that has no formula for it, about which its two tails are mirrored."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -16,6 +17,7 @@ _MOST_SUMMED = 20_000
 # With fewer arrangements, one whose value is infinite and left out could shift the control's mean.
 _LEAST_TOTAL = 10**8
 _PROBES, _PROBE_BYTES = 64, 2**22
+_LEAST_SHARE = 1 / 64
 
 
 def of_medians(problem: Problem) -> Centre | None:
@@ -43,8 +45,22 @@ def steadied(walker: Walker) -> Measure:
         return measure
     states = walker.draw(probes, np.random.default_rng(0))
     totals = scores[states[:, : layout.sizes[0]]].sum(axis=1)
-    slope = float(totals @ measure(states)) / (float(totals @ totals) or 1)
-    return _Controlled(measure, slope * scores, layout.sizes[0]) if np.isfinite(slope) else measure
+    values = measure(states)
+    slope = float(totals @ values) / (float(totals @ totals) or 1)
+    if not np.isfinite(slope):
+        return measure
+    variance = float(np.var(values - slope * totals))
+    return _Controlled(measure, slope * scores, layout.sizes[0], variance)
+
+
+def share_of_draws(measure: Measure) -> float:
+    """Those that its mean needs, beside one of variance 1, with room for the probes' error.
+
+    It is a power of 2, so that rounding does not change a job's size.
+    """
+    if not isinstance(measure, _Controlled):
+        return 1
+    return 2.0 ** min(math.ceil(math.log2(max(4 * measure.variance, _LEAST_SHARE))), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +70,7 @@ class _Controlled:
     measure: Measure
     scores: Floats
     m: int
+    variance: float
     centre: Fraction | None = None
 
     @property

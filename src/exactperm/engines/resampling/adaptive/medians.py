@@ -27,9 +27,8 @@ _FARTHEST_SPLIT = Fraction(1, 10**12)
 
 def counted(problem: Problem, request: Request, runner: Runner) -> Tails | None:
     """The tails by counting, if one is too far for splitting. "auto" has tried that already."""
-    if request.method == "auto" or runner.untilted_sampling or runner.first_tilts_only:
-        return None
-    if not problem.shortcut or not isinstance(forms.form_of(problem.measure), forms.MedianForm):
+    is_median = isinstance(forms.form_of(problem.measure), forms.MedianForm)
+    if request.method == "auto" or not is_median or not problem.shortcut:
         return None
     try:
         tails = problem.shortcut(replace(request, method="auto"), runner)

@@ -75,6 +75,14 @@ def families_for(
         yield from filter(None, (SmallStrata.of(sums), LargeStrata.of(sums, room)))
 
 
+def is_empty(problem: Problem, sign: float, bands: Sequence[Band], room: int) -> bool:
+    """Whether that tail is shown to hold no arrangement."""
+    if problem.layout.strata is not None:
+        return False
+    chords = Chords.of(problem, sign, _edge(sign, bands), room)
+    return chords is not None and chords.is_empty
+
+
 def first_families_for(
     problem: Problem, sign: float, bands: Sequence[Band], room: int
 ) -> Iterator[TiltFamily]:

@@ -28,6 +28,8 @@ _LEAST_OUTSIDE = 0.6
 _MOST_EXPONENT = 1e11
 _MOST_SECONDS, _STEP_SECONDS = 2.0, 100e-6
 _LEAST_TRIALS, _LEAST_TABLES = 50, 4
+# On more observations draws are dear, and the steps of splitting are not.
+_MOST_OBSERVATIONS = 8000
 
 
 class _Trial(NamedTuple):
@@ -36,6 +38,14 @@ class _Trial(NamedTuple):
     rate: float
     bound: float
     slope: float
+
+
+class _Kept(NamedTuple):
+    """The law exp(rates · sums) for a half-plane whose chance is at most e^bound."""
+
+    rates: Floats
+    bound: float
+    law: PathLaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,26 +122,42 @@ class Chords:
     def of(
         cls, problem: Problem, sign: float, least: Fraction | float, room: int
     ) -> "Chords | None":
-        edge = edges.of(problem, sign, least)
+        edge = edges.of(problem, sign, least) if problem.layout.size <= _MOST_OBSERVATIONS else None
         if not edge or _LEAST_TRIALS * edge.lattice.law_seconds > _MOST_SECONDS:
             return None
         tables = edge.lattice.tables_within(2 * room)
         return cls(edge, tables) if tables >= _LEAST_TABLES else None
 
     def tilted(self, radius: float, earlier: object, rng: np.random.Generator) -> "ChordMixture":
-        """By branch and bound: the chord with the greatest bound gets a better rate, or is halved,
-        or is kept.
+        edge, (kept, is_whole, spent) = self.edge, self._cover(self.tables, rng)
+        if not kept or not is_whole:
+            null = edge.lattice.law(0 * edge.terms[0])
+            return ChordMixture(edge, np.zeros((1, 2)), np.zeros(1), (null,), spent, False)
+        rates, bounds, laws = zip(*kept, strict=True)
+        log_shares = np.array(bounds) - np.logaddexp.reduce(bounds)
+        return ChordMixture(edge, np.array(rates), log_shares, laws, spent, True)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the bounds show that no arrangement is in the tail."""
+        kept, is_whole, _ = self._cover(1, np.random.default_rng(0))
+        return is_whole and not kept
+
+    def _cover(self, most: int, rng: np.random.Generator) -> tuple[list[_Kept], bool, float]:
+        """Up to `most` tilts, whether they cover all that matters, and the seconds spent.
+
+        By branch and bound: the chord with the greatest bound gets a better rate, or is halved, or
+        is kept.
         """
-        edge, lattice, knots = self.edge, self.edge.lattice, self.edge.knots()
-        rate = float(lattice.layout.size)
-        waiting = [_Chord.of(edge, *ends, 0, rate) for ends in pairwise(knots)]
+        edge, lattice, kept = self.edge, self.edge.lattice, list[_Kept]()
+        waiting = [
+            _Chord.of(edge, *ends, 0, lattice.layout.size) for ends in pairwise(edge.knots())
+        ]
         # A half-plane with a bound under the chance of one arrangement is empty.
         floor, spent = -lattice.layout.log_total - 1, 2 * lattice.law_seconds
-        kept: list[tuple[Floats, float, PathLaw]] = []
         while waiting and (chord := max(waiting, key=lambda own: own.bound)).bound > floor:
-            if spent > _MOST_SECONDS or chord.rate > _MOST_EXPONENT or len(kept) == self.tables:
-                kept = []
-                break
+            if spent > _MOST_SECONDS or chord.rate > _MOST_EXPONENT or len(kept) == most:
+                return kept, False, spent
             waiting.remove(chord)
             rate, spent = chord.rate, spent + lattice.law_seconds + _STEP_SECONDS
             law = lattice.law(np.tensordot(rate * chord.normal, edge.terms, 1))
@@ -143,14 +169,9 @@ class Chords:
             elif sag > _SAG or not self._is_close(chord, law, rng):
                 waiting += chord.halves(edge, rate)
             else:
-                kept.append((rate * chord.normal, bound, law))
+                kept.append(_Kept(rate * chord.normal, bound, law))
                 floor = max(floor, bound + _NEGLIGIBLE)
-        if not kept:
-            null = lattice.law(0 * edge.terms[0])
-            return ChordMixture(edge, np.zeros((1, 2)), np.zeros(1), (null,), spent, False)
-        rates, bounds, laws = zip(*kept, strict=True)
-        log_shares = np.array(bounds) - np.logaddexp.reduce(bounds)
-        return ChordMixture(edge, np.array(rates), log_shares, laws, spent, True)
+        return kept, True, spent
 
     def _is_close(self, chord: _Chord, law: PathLaw, rng: np.random.Generator) -> bool:
         """Under a weak tilt, or near the extreme, a sag that is slight may yet hold most draws."""

@@ -107,7 +107,9 @@ def of(problem: Problem, sign: float, least: Fraction | float) -> Edge | None:
         return None
     terms = np.array([_linear(sign * own.terms[4]), own.terms[:4]])
     origins = np.array([sign * own.origins[1], own.origins[0]])
-    ratio = math.sin(math.atan(own.ratio_scale * float(least))) * (1 - _SLACK)
+    # The sum of squares cancels as much as the groups' weights differ.
+    slack = _SLACK + 1e-14 * (max(layout.sizes) / min(layout.sizes)) ** 2
+    ratio = math.sin(math.atan(own.ratio_scale * float(least))) * (1 - slack)
     return Parabola(Lattice(layout, levels), terms, origins, ratio)
 
 
