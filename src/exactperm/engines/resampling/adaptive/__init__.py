@@ -178,8 +178,9 @@ class _Sampler:
         sample = monte_carlo.RandomArrangements(problem.layout, _LEAST_DRAWS, self.seed)
         z_squared = max(-2 * log_fraction(chance), 1)
         wanted = z_squared * (30 / wanted_width(2 * chance, self.request.rtol)) ** 2
-        wanted *= centre.share_of_draws(measure) if self._is_current else 1
         price = Sweep(sample, measure).price
+        if self._is_current:
+            wanted = min(wanted, max(wanted * centre.share_of_draws(measure), 1 / price))
         draws = max(int(min(wanted, min(self.budget.seconds / 2, 3600) / price)), _LEAST_DRAWS)
         draws = problem.layout.total - 1 if problem.layout.has_fewer_than(draws + 2) else draws
         sweep = Sweep(replace(sample, draws=draws), measure)
