@@ -18,6 +18,7 @@ from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
 from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
 from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.stratum_modes import StratumModes
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
 from exactperm.engines.resampling.sweep import Band
@@ -72,7 +73,7 @@ def families_for(
     if (lengths := TableLengths.of(problem, sign, _edge(sign, bands))) and lengths.is_far:
         yield from lengths.efforts()
     if (sums := StratumSums.of(problem, sign, room)) and sums.is_far:
-        yield from filter(None, (SmallStrata.of(sums), LargeStrata.of(sums, room)))
+        yield from _within_strata(sums, room)
 
 
 def is_empty(problem: Problem, sign: float, bands: Sequence[Band], room: int) -> bool:
@@ -94,6 +95,14 @@ def first_families_for(
     along_paths = crossings or FirstPathFamily.of(problem, sign, edge, room)
     if family := along_paths or Contrasts.of(problem, sign, room):
         yield family
+
+
+def _within_strata(sums: StratumSums, room: int) -> Iterator[TiltFamily]:
+    if small := SmallStrata.of(sums):
+        yield small
+    if large := LargeStrata.of(sums, room):
+        modes = StratumModes.of(large)
+        yield from filter(None, (modes, large) if modes and modes.are_apart else (large, modes))
 
 
 def _edge(sign: float, bands: Sequence[Band]) -> Fraction | float:

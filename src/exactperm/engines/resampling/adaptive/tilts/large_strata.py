@@ -9,7 +9,11 @@ import numpy as np
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.resampling.adaptive.tilts.directions import Directions
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
-from exactperm.engines.resampling.adaptive.tilts.sums import SumTilt, _log_mean_over_directions
+from exactperm.engines.resampling.adaptive.tilts.sums import (
+    SumTilt,
+    _Fit,
+    _log_mean_over_directions,
+)
 from exactperm.sorting import grouped
 
 _MOST_STRATA, _MOST_GROUPS = 200, 64
@@ -37,23 +41,26 @@ class LargeStrata:
     def tilted(
         self, radius: float, earlier: "ProductTilt | None", rng: np.random.Generator
     ) -> "ProductTilt":
+        tilt = self.binned(radius)
+        if not tilt.directions:
+            return tilt
+        law = (earlier and earlier.directions) or tilt.directions
+        # Skewed scores put most of the tail where one group has the extreme ones.
+        axes = self.sums.weights - self.sums.weights.mean(axis=0)
+        axes = axes[np.linalg.norm(axes, axis=1) > 0]
+        axes /= np.linalg.norm(axes, axis=1)[:, None]
+        return replace(tilt, directions=law.refined(tilt.log_means, np.vstack([axes, -axes]), rng))
+
+    def binned(self, radius: float) -> "ProductTilt":
+        """With uniform directions, if any."""
         sums = self.sums
         places = np.split(grouped(sums.strata), sums.layout.table.sum(axis=1).cumsum()[:-1])
-        law = None
-        if sums.is_radial:
-            law = (earlier and earlier.directions) or Directions.uniform(sums.weights.shape[1])
+        law = Directions.uniform(sums.weights.shape[1]) if sums.is_radial else None
         parts = [
             self._part(own, radius, share, law)
             for own, share in zip(places, sums.shares, strict=True)
         ]
-        tilt = ProductTilt(tuple(places), tuple(parts), law)
-        if not law:
-            return tilt
-        # Skewed scores put most of the tail where one group has the extreme ones.
-        axes = sums.weights - sums.weights.mean(axis=0)
-        axes = axes[np.linalg.norm(axes, axis=1) > 0]
-        axes /= np.linalg.norm(axes, axis=1)[:, None]
-        return replace(tilt, directions=law.refined(tilt.log_means, np.vstack([axes, -axes]), rng))
+        return ProductTilt(tuple(places), tuple(parts), law)
 
     def _part(
         self, places: Ints, radius: float, share: float, law: Directions | None
@@ -80,9 +87,33 @@ class LargeStrata:
 class StratumTilt(SumTilt):
     def along(self, directions: Floats, rng: np.random.Generator) -> tuple[Ints, Floats, Floats]:
         """An arrangement for each direction, the log of its weight given that, and its sums."""
-        odds = self._odds(self._fitted(directions).means)
+        odds = self._odds(self._levelled(directions)[0].means)
         orders, logs, tables = self._dealt(odds, len(directions), rng)
         return orders, logs, np.tensordot(tables, self.terms)
+
+    def moments(self, directions: Floats) -> Floats:
+        """For each direction u, about log E exp(u · S), and then the mean of S under that tilt."""
+        (exponents, means, _), taken = self._levelled(directions)
+        logs = (means * (exponents - np.log(means))).sum(axis=(1, 2)) + taken
+        return np.column_stack([logs, np.tensordot(means, self.terms)])
+
+    def _levelled(self, directions: Floats) -> tuple[_Fit, Floats]:
+        """Strong tilts scale slowly, unless each column is level with the next where they meet in
+        the sorted order. Also gives what that takes from the exponent.
+        """
+        exponents = np.tensordot(directions, self.terms, (1, 2))
+        each, sizes = np.arange(len(directions))[:, None], np.diff(self.column_ends)
+        order = (exponents[:, -1] - exponents[:, 0]).argsort(axis=1)
+        borders = sizes[order[:, :-1]].cumsum(axis=1)
+        rows = self.row_ends.searchsorted([borders - 1, borders], "right") - 1
+        rises = exponents[each, rows, order[:, 1:]] - exponents[each, rows, order[:, :-1]]
+        levels = np.zeros(order.shape)
+        levels[each, order[:, 1:]] = rises.mean(axis=0).cumsum(axis=1)
+        exponents = exponents - levels[:, None]
+        tops = exponents.max(axis=2)
+        return self._scaled(exponents - tops[..., None], 0), levels @ sizes + tops @ np.diff(
+            self.row_ends
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,4 +161,10 @@ class ProductTilt:
         return orders, logs - np.log(self.directions.density(directions))
 
     def log_means(self, directions: Floats) -> Floats:
-        return np.asarray(np.sum([part.log_means(directions) for part in self.parts], axis=0))
+        return self.moments(directions)[:, 0]
+
+    def moments(self, directions: Floats) -> Floats:
+        batches = np.array_split(directions, 1 + len(directions) * self.state_bytes // 2**22)
+        return np.vstack(
+            [np.sum([part.moments(some) for part in self.parts], axis=0) for some in batches]
+        )
