@@ -131,6 +131,7 @@ def deal_strata(
     later: Floats,
     groups: Ints,
     ends: Ints,
+    signs: Floats,
     spreads: Floats,
     slopes: Floats,
     metric: Floats,
@@ -146,36 +147,39 @@ def deal_strata(
 ) -> None:
     """Write each particle's slot for each item to `chosen`, and its weight to `logs`.
 
-    Between two `ends` a stratum has centred `scores` that descend, and its slots' `groups`.
-    `later` has the mean and the variance of its scores from each on. With T the groups' totals so
-    far, a particle's promise is exp(slopes · T) if `half` is 0. Else it is about the mean of
-    exp(u · S) over the unit vectors u in 2 × half dimensions, where |S|² = T′ metric T; `spreads`
-    has each stratum's sum of squares and its own mean of |S|². A stratum is tilted by the gradient
-    of the log of the promise, and `parents[stratum]` are resampled after it.
+    Between two `ends` a stratum has its slots' `groups`, and its centred scores times its sign,
+    which descend. `later` has the mean and the variance of those from each on.
+
+    With T the groups' totals so far, a particle's promise is exp(slopes · T) if `half` is 0. Else
+    it is about the mean of exp(u · S) over the unit vectors u in 2 × half dimensions, where
+    |S|² = T′ metric T; `spreads` has each stratum's sum of squares and its own mean of |S|². A
+    stratum is tilted by the gradient of the log of the promise. If one row of `slopes` serves all
+    the particles, their `parents[stratum]` are resampled after it; else those are left as they are.
 
     `totals` has T and metric T, twice over. It and `logs` must hold 0s, and `work` 1s.
     Cost: O(its stratum's size) an item. Limit: 256 items a stratum.
     """
-    stream, count, side = _mixed(_u(seed)), len(logs), _u(0)
+    stream, count, width, side = _mixed(_u(seed)), len(logs), len(metric), _u(0)
     for stratum in range(len(ends) - 1):
         start, stop = ends[stratum], ends[stratum + 1]
         for particle in range(_u(count)):
-            pull, size = 1.0, stop - start
+            pull, size, own = 1.0, stop - start, _u(particle % len(slopes))
             if half:
                 mean, variance, square = 0.0, 0.0, spreads[stratum, 1]
-                for group in range(_u(len(slopes))):
+                for group in range(_u(width)):
                     gradient = totals[side, particle, 1, group]
                     mean, variance = mean + gradient, variance + gradient * gradient
                     square += totals[side, particle, 0, group] * gradient
                 # The gradient is taken where |S| is likely to be after this stratum.
-                reach = max(variance - mean * mean / len(slopes), 0.0) * size / len(slopes)
+                reach = max(variance - mean * mean / width, 0.0) * size / width
                 reach *= spreads[stratum, 0]
                 pull = 1 / (half + math.sqrt(half * half + max(square, 0.0)))
                 square += 2 * math.sqrt(reach) * _correlation(reach * (pull / size) ** 2)
                 pull = 1 / (half + math.sqrt(half * half + max(square, 0.0)))
             for slot in range(_u(size)):
                 taker = _u(groups[_u(start) + slot])
-                work[_FALLS, slot] = pull * (slopes[taker] + totals[side, particle, 1, taker])
+                slope = slopes[own, taker] + totals[side, particle, 1, taker]
+                work[_FALLS, slot] = signs[stratum] * pull * slope
             for slot in range(_u(size)):
                 slope, rank = work[_FALLS, slot], 0
                 for other in range(_u(size)):
@@ -196,23 +200,25 @@ def deal_strata(
                 chosen[particle, _u(at)] = slots[_u(at - item)]
             logs[particle] += math.log(weight)
             for at in range(_u(start), _u(stop)):
-                taker, score = _u(groups[_u(start + chosen[particle, at])]), scores[at]
+                taker = _u(groups[_u(start + chosen[particle, at])])
+                score = signs[stratum] * scores[at]
                 totals[side, particle, 0, taker] += score
-                for group in range(_u(len(slopes) if half else 0)):
+                for group in range(_u(width if half else 0)):
                     totals[side, particle, 1, group] += metric[taker, group] * score
             promise, square = 0.0, 0.0
-            for group in range(_u(len(slopes))):
-                promise += slopes[group] * totals[side, particle, 0, group]
+            for group in range(_u(width)):
+                promise += slopes[own, group] * totals[side, particle, 0, group]
                 square += totals[side, particle, 0, group] * totals[side, particle, 1, group]
             if half:
                 root = math.sqrt(half * half + max(square, 0.0))
                 promise = root - half * math.log(half + root)
             promises[particle] = promise
         stream += _GOLDEN
-        if stratum + 2 < len(ends) and _resample(logs, promises, stream, parents[stratum]):
+        may_resample = len(slopes) == 1 and stratum + 2 < len(ends)
+        if may_resample and _resample(logs, promises, stream, parents[stratum]):
             for particle in range(count):
                 parent = parents[stratum, particle]
-                for group in range(len(slopes)):
+                for group in range(width):
                     totals[_u(1) - side, particle, 0, group] = totals[side, parent, 0, group]
                     totals[_u(1) - side, particle, 1, group] = totals[side, parent, 1, group]
             side = _u(1) - side

@@ -8,6 +8,7 @@ from exactperm.engines.resampling.adaptive.tilts import populations
 from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
 from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.stratum_modes import StratumModes
 from exactperm.engines.resampling.exchange_order import Exchanges
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of, width
 
@@ -22,6 +23,10 @@ def large(sums):
     return LargeStrata.of(sums, 2**26)
 
 
+def modes(sums):
+    return StratumModes.of(large(sums), SmallStrata.of(sums))
+
+
 @pytest.mark.parametrize(
     ("call", "family"),
     [
@@ -31,6 +36,7 @@ def large(sums):
         ((*TWO, TWO_STRATA), SmallStrata.of),
         ((*TWO, TWO_STRATA), large),
         ((*THREE, THREE_STRATA), large),
+        ((*THREE, THREE_STRATA), modes),
     ],
 )
 def test_weighted_draws_within_strata_have_the_null_distribution(call, family):
@@ -58,7 +64,8 @@ def test_scores_that_floats_cannot_tell_apart_are_still_shuffled():
 
 
 def test_the_first_strata_choose_the_direction_only_if_the_groups_are_alike():
-    assert not SmallStrata.of(StratumSums.of(problem_of(*THREE, THREE_STRATA), 1.0, 2**26))
+    sums = StratumSums.of(problem_of(*THREE, THREE_STRATA), 1.0, 2**26)
+    assert not SmallStrata.of(sums).finds_direction
 
 
 @pytest.mark.parametrize(("spread", "agrees"), [(0.3, True), (3, False)])

@@ -23,6 +23,9 @@ from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
 from exactperm.engines.resampling.sweep import Band
 
+# The mean size of a stratum up to which particles are the quicker.
+_SMALL = 32
+
 
 class Tilt(Protocol):
     @property
@@ -98,11 +101,13 @@ def first_families_for(
 
 
 def _within_strata(sums: StratumSums, room: int) -> Iterator[TiltFamily]:
-    if small := SmallStrata.of(sums):
-        yield small
-    if large := LargeStrata.of(sums, room):
-        modes = StratumModes.of(large)
-        yield from filter(None, (modes, large) if modes and modes.are_apart else (large, modes))
+    """The likeliest to serve cheaply come first."""
+    small, large = SmallStrata.of(sums), LargeStrata.of(sums, room)
+    modes = StratumModes.of(large, small) if large else None
+    families = [modes, large] if modes and modes.are_apart else [large, modes]
+    turn = 0 if sums.layout.size <= _SMALL * len(sums.shares) else len(families)
+    particles = small if small and small.finds_direction else None
+    yield from filter(None, [*families[:turn], particles, *families[turn:]])
 
 
 def _edge(sign: float, bands: Sequence[Band]) -> Fraction | float:

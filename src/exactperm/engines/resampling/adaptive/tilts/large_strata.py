@@ -8,6 +8,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.resampling.adaptive.tilts.directions import Directions
+from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import (
     SumTilt,
@@ -22,16 +23,20 @@ _LEAST_BINS, _CELL_BYTES = 12, 256
 
 @dataclass(frozen=True, eq=False)
 class LargeStrata:
+    """A `dealer` draws in a given direction, as it follows a strong tilt of ties more closely."""
+
     sums: StratumSums
     room: int
+
+    dealer: SmallStrata | None = None
 
     @classmethod
     def of(cls, sums: StratumSums, room: int) -> "LargeStrata | None":
         strata, groups = sums.layout.table.shape
+        if strata > _MOST_STRATA or groups > _MOST_GROUPS:
+            return None
         fits = groups * strata * _LEAST_BINS * _CELL_BYTES <= room
-        return (
-            cls(sums, room) if fits and strata <= _MOST_STRATA and groups <= _MOST_GROUPS else None
-        )
+        return cls(sums, room) if fits else None
 
     @property
     def radii(self) -> tuple[float, float]:
@@ -60,7 +65,7 @@ class LargeStrata:
             self._part(own, radius, share, law)
             for own, share in zip(places, sums.shares, strict=True)
         ]
-        return ProductTilt(tuple(places), tuple(parts), law)
+        return ProductTilt(tuple(places), tuple(parts), law, radius, self.dealer)
 
     def _part(
         self, places: Ints, radius: float, share: float, law: Directions | None
@@ -123,6 +128,8 @@ class ProductTilt:
     places: tuple[Ints, ...]
     parts: tuple[StratumTilt, ...]
     directions: Directions | None
+    radius: float
+    dealer: SmallStrata | None
 
     @property
     def fit_seconds(self) -> float:
@@ -132,13 +139,15 @@ class ProductTilt:
 
     @property
     def state_bytes(self) -> int:
-        return 2 * max(part.state_bytes for part in self.parts)
+        return 2 * max(part.state_bytes for part in self.parts) + 8 * sum(map(len, self.places))
 
     @property
     def is_even(self) -> bool:
         return not self.directions or self.directions.is_even
 
     def seconds(self, count: int) -> float:
+        if self.directions and self.dealer:
+            return 500e-6 + count * (5e-6 + self.dealer.particle_seconds)
         return sum(part.seconds(count) + 3e-9 * count * len(part.items) for part in self.parts)
 
     def identity(self) -> tuple[Any, ...]:
@@ -146,19 +155,25 @@ class ProductTilt:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """A direction is paid for as in `SumTilt.draw`."""
-        orders, logs = np.empty((count, sum(map(len, self.places))), np.int64), np.zeros(count)
         if not self.directions:
-            for places, part in zip(self.places, self.parts, strict=True):
-                own, own_logs = part.draw(count, rng)
-                orders[:, places], logs = places[own], logs + own_logs
-            return orders, logs
+            return self._joined([part.draw(count, rng) for part in self.parts])
         directions = self.directions.draw(count, rng)
-        sums = np.zeros_like(directions)
-        for places, part in zip(self.places, self.parts, strict=True):
-            own, own_logs, own_sums = part.along(directions, rng)
-            orders[:, places], logs, sums = places[own], logs + own_logs, sums + own_sums
+        if self.dealer:
+            dealt, own = self.dealer.dealt(self.radius, directions, count, rng), self.dealer.sums
+            orders, logs = self.dealer.arrangements(dealt, np.arange(count), rng), dealt.logs
+            sums = self.radius * own.scores[orders] @ own.weights[own.layout.groups]
+        else:
+            drawn = [part.along(directions, rng) for part in self.parts]
+            orders, logs = self._joined([each[:2] for each in drawn])
+            sums = np.sum([each[2] for each in drawn], axis=0)
         logs += (directions * sums).sum(axis=1) - _log_mean_over_directions(sums)
         return orders, logs - np.log(self.directions.density(directions))
+
+    def _joined(self, drawn: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+        orders = np.empty((len(drawn[0][0]), sum(map(len, self.places))), np.int64)
+        for places, (own, _) in zip(self.places, drawn, strict=True):
+            orders[:, places] = places[own]
+        return orders, np.sum([logs for _, logs in drawn], axis=0)
 
     def log_means(self, directions: Floats) -> Floats:
         return self.moments(directions)[:, 0]

@@ -1,21 +1,31 @@
 """The tilt of many small strata, such as pairs and blocks, by sequential Monte Carlo."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactperm.arrays import Floats, Ints
+from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.resampling.adaptive.tilts import populations
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.walker import seed_of
 from exactperm.kernels import particles
 from exactperm.lazy import cached_property
 
-# In a larger stratum of few groups, the dealing strays too far from the tilt.
-_MOST_ITEMS = 32
+# Where a stratum of few groups has more items and more levels, the dealing strays from the tilt.
+_FEW_ITEMS, _FEW_LEVELS, _MOST_ITEMS = 32, 12, 256
+_FEW_PLACES = 4
 # With more items the tilt of each stratum is slight, and fewer particles will do.
 _PARTICLES, _MOST_DEALT = 32, 2**16
+
+
+class _Dealt(NamedTuple):
+    """What `deal_strata` writes."""
+
+    chosen: Array
+    parents: Array
+    logs: Floats
+    promises: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +37,24 @@ class SmallStrata:
 
     @classmethod
     def of(cls, sums: StratumSums) -> "SmallStrata | None":
-        """The first strata choose the direction of S for the rest. That is safe only where every
-        stratum treats all the groups alike.
-        """
-        table = sums.layout.table
-        if table.max() > 1 and table.sum(axis=1).max() > _MOST_ITEMS:
+        table, sizes = sums.layout.table, sums.layout.table.sum(axis=1)
+        if sizes.max() > _MOST_ITEMS:
             return None
-        if sums.is_radial and (table != table[:, :1]).any():
+        distinct = np.unique(np.column_stack([sums.strata, sums.scores]), axis=0)[:, 0]
+        levels = np.bincount(distinct.astype(np.int64))
+        if ((table.max(axis=1) > 1) & (sizes > _FEW_ITEMS) & (levels > _FEW_LEVELS)).any():
             return None
         # Rounded, so that equal strata keep their order on any processor.
         return cls(sums, np.argsort(-sums.shares.astype(np.float32), kind="stable"))
+
+    @property
+    def finds_direction(self) -> bool:
+        """The first strata choose the direction of S for the rest. That is safe only where every
+        stratum has one place, or a few, in each of the groups.
+        """
+        table = self.sums.layout.table
+        is_even = (table == table[:, :1]).all() and table.max() <= _FEW_PLACES
+        return bool(is_even or not self.sums.is_radial)
 
     @property
     def radii(self) -> tuple[float, float]:
@@ -46,13 +64,46 @@ class SmallStrata:
         population = min(max(_MOST_DEALT // len(self.items), 1), _PARTICLES)
         return ParticleTilt(self, radius, population, seed_of(rng))
 
+    def dealt(
+        self, radius: float, directions: Floats | None, count: int, rng: np.random.Generator
+    ) -> _Dealt:
+        """Particles with a direction each, one for all, or none."""
+        sums, weights = self.sums, radius * self.sums.weights
+        slopes, half = np.zeros((1, len(weights))), weights.shape[1] / 2
+        if directions is not None:
+            slopes, half = directions @ weights.T, 0.0
+        spreads = np.column_stack([sums.squares, radius**2 * sums.shares])[self.order]
+        parents = np.tile(np.arange(count, dtype=np.int32), (len(self.order), 1))
+        chosen, widest = np.empty((count, len(self.items)), np.uint8), np.diff(self.ends).max()
+        dealt = _Dealt(chosen, parents, np.zeros(count), np.empty(count))
+        arguments: tuple[Any, ...] = (
+            *(*self.strata, self.signs[self.order], spreads, slopes, weights @ weights.T, half),
+            *(seed_of(rng), np.zeros((2, count, 2, len(weights))), np.empty(widest, np.uint8)),
+            *(np.ones((widest + 4, widest + 1)), *dealt),
+        )
+        particles.deal_strata(*arguments)
+        return dealt
+
+    def arrangements(self, dealt: _Dealt, kept: Ints, rng: np.random.Generator) -> Ints:
+        orders = np.empty((len(kept), len(self.items)), np.int64)
+        strata = self.strata[0], self.ends, self.items, self.places
+        particles.trace_back(dealt.chosen, dealt.parents, kept, *strata, seed_of(rng), orders)
+        return orders
+
+    @cached_property
+    def signs(self) -> Floats:
+        """A stratum is dealt from its longer tail, as outliers that are yet to come mislead."""
+        cubes = np.bincount(self.sums.strata, self.sums.scores**3)
+        return np.where(cubes < -1e-9 * self.sums.squares**1.5, -1.0, 1.0)
+
     @cached_property
     def ends(self) -> Ints:
         return np.append(0, self.sums.layout.table.sum(axis=1)[self.order].cumsum())
 
     @cached_property
     def items(self) -> Ints:
-        return np.lexsort((-self.sums.scores, self.order.argsort()[self.sums.strata]))
+        strata = self.sums.strata
+        return np.lexsort((-self.signs[strata] * self.sums.scores, self.order.argsort()[strata]))
 
     @cached_property
     def places(self) -> Ints:
@@ -61,7 +112,8 @@ class SmallStrata:
     @cached_property
     def strata(self) -> tuple[Floats, Floats, Ints, Ints]:
         """As `deal_strata` takes them."""
-        scores, stops = self.sums.scores[self.items], self.ends[1:].repeat(np.diff(self.ends))
+        scores = (self.signs[self.sums.strata] * self.sums.scores)[self.items]
+        stops = self.ends[1:].repeat(np.diff(self.ends))
         above = scores - scores[stops - 1]
         powers, left = np.array([above, above**2]), stops - np.arange(len(stops))
         # From the end, where the scores are small, so that an outlier's rounding hides nothing.
@@ -112,29 +164,14 @@ class ParticleTilt:
         return "particles", float(np.float32(self.radius)), self.population
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        family, many = self.family, max(count, self.population)
-        chosen, parents, logs, _ = self._dealt(many, rng)
-        kept, orders = rng.permutation(many)[:count], np.empty((count, chosen.shape[1]), np.int64)
-        strata = family.strata[0], family.ends, family.items, family.places
-        particles.trace_back(chosen, parents, kept, *strata, seed_of(rng), orders)
-        return orders, logs[kept]
+        dealt = self._dealt(max(count, self.population), rng)
+        kept = rng.permutation(len(dealt.logs))[:count]
+        return self.family.arrangements(dealt, kept, rng), dealt.logs[kept]
 
     def _log_masses(self, rng: np.random.Generator) -> Floats:
-        *_, logs, promises = self._dealt(self.population, rng)
-        return logs + promises
+        dealt = self._dealt(self.population, rng)
+        return dealt.logs + dealt.promises
 
-    def _dealt(self, count: int, rng: np.random.Generator) -> tuple[Any, Any, Floats, Floats]:
-        family, sums = self.family, self.family.sums
-        weights, widest = self.radius * sums.weights, int(np.diff(family.ends).max())
-        spreads = np.column_stack([sums.squares, self.radius**2 * sums.shares])[family.order]
-        slopes, half = np.zeros(len(weights)), weights.shape[1] / 2
-        if not sums.is_radial:
-            slopes, half = weights[:, 0].copy(), 0.0
-        promise = spreads, slopes, weights @ weights.T, half
-        totals, slots = np.zeros((2, count, 2, len(weights))), np.empty(widest, np.uint8)
-        work = totals, slots, np.ones((widest + 4, widest + 1))
-        chosen = np.empty((count, len(family.items)), np.uint8)
-        dealt = chosen, np.empty((len(spreads), count), np.int32), np.zeros(count), np.empty(count)
-        arguments: tuple[Any, ...] = *family.strata, *promise, seed_of(rng), *work, *dealt
-        particles.deal_strata(*arguments)
-        return dealt
+    def _dealt(self, count: int, rng: np.random.Generator) -> _Dealt:
+        directions = None if self.family.sums.is_radial else np.ones((1, 1))
+        return self.family.dealt(self.radius, directions, count, rng)

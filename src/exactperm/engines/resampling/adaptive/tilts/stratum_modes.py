@@ -13,6 +13,7 @@ import numpy as np
 from exactperm.arrays import Floats
 from exactperm.engines.resampling.adaptive.tilts.directions import Directions
 from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata, ProductTilt
+from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 
 _MOST_GROUPS, _MOST_ORDERS, _MOST_TURNS = 7, 130, 12
 # Beyond this share of the greatest length, a law of directions that is fitted blindly fails.
@@ -31,7 +32,7 @@ class StratumModes:
     starts: Floats
 
     @classmethod
-    def of(cls, strata: LargeStrata) -> "StratumModes | None":
+    def of(cls, strata: LargeStrata, dealer: SmallStrata | None) -> "StratumModes | None":
         """No arrangement has a longer S than the one that separates the groups in its order."""
         sums, groups = strata.sums, len(strata.sums.weights)
         if not sums.is_radial or not 2 < groups <= _MOST_GROUPS:
@@ -43,7 +44,7 @@ class StratumModes:
         starts = np.take_along_axis(np.asarray(totals), orders.argsort(axis=1), 1) @ sums.weights
         lengths = np.linalg.norm(starts, axis=1)
         starts = starts[lengths >= min(sums.radii[0], lengths.max()) * (1 - 1e-9)]
-        return cls(strata, starts) if len(starts) <= _MOST_ORDERS else None
+        return cls(replace(strata, dealer=dealer), starts) if len(starts) <= _MOST_ORDERS else None
 
     @property
     def are_apart(self) -> bool:
