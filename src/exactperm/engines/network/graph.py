@@ -19,6 +19,8 @@ from exactperm.lazy import cached_property
 EDGE_SECONDS, EDGE_BYTES = 70e-9, 120
 STEP_SECONDS, LAYER_SECONDS = 0.5e-6, 60e-6
 _STEP_BYTES = 200
+# A cost of so many bits doubles a step's time and its memory.
+_LONG_COST = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class PathSums:
     of a level's values when it has `below` lower ones. `regions(scores)` are disjoint, and make up
     the upper tail or the lower. The work is least if their cuts rise with the score. The
     statistic `is_even` if, given samples of one size, exchanging them leaves it as it is.
+    `cost_bits` is the costs' length, where that is far beyond a machine word.
     """
 
     layout: Layout
@@ -46,6 +49,7 @@ class PathSums:
     regions: Callable[[Wholes], list[Region]]
     is_upper: bool = True
     is_even: bool = False
+    cost_bits: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,7 @@ class Outline:
         size, ends = self.sums.layout.size, ties.cumsum()
         counts = np.minimum(np.minimum(ends, size - ends + ties), fewer) + 1.0
         steps = float(counts @ (np.minimum(ties, fewer) + 1))
+        steps *= 1 + self.sums.cost_bits / _LONG_COST
         return steps * STEP_SECONDS + len(ties) * LAYER_SECONDS
 
     @property

@@ -211,9 +211,10 @@ class _AndersonDarling(Settled):
     def offers(self, request: Request, runner: Runner, rival: float) -> Iterator[Offer[Tails]]:
         ties = self.levels.ranking.counts
         if len(ties) <= _EXACT_LEVELS:
-            observed = Fraction(self.observed_key) / self._factor * self._whole_weights[1]
-            regions = partial(_at_least, int(observed))
-            sums = PathSums(self.layout, ties, self._step, regions, is_even=True)
+            common = self._whole_weights[1]
+            regions = partial(_at_least, int(Fraction(self.observed_key) / self._factor * common))
+            bits = common.bit_length()
+            sums = PathSums(self.layout, ties, self._step, regions, is_even=True, cost_bits=bits)
             yield from network.offers(sums, request, runner, rival)
 
     def _step(self, level: int, below: Wholes, taken: Wholes) -> tuple[Wholes, Wholes]:
