@@ -11,12 +11,12 @@ from scipy import stats
 import exactperm as ep
 from exactperm.engines.k_sample import pruned, sectors, split
 from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
+from exactperm.engines.k_sample.pooling import Runs
 from exactperm.engines.k_sample.sectors import planning, polygon
 from exactperm.engines.k_sample.sectors.covering import cover
 from exactperm.engines.k_sample.sectors.disc import Disc
-from exactperm.engines.k_sample.sectors.envelope import Envelope, size_chance
+from exactperm.engines.k_sample.sectors.envelope import Envelope, _moduli_on_a_grid, size_chance
 from exactperm.engines.k_sample.sectors.lattice_sum import LatticeSum
-from exactperm.engines.k_sample.sectors.pooling import Pooled
 from exactperm.engines.k_sample.sectors.series import Goal
 from exactperm.engines.k_sample.sectors.transform import PooledTransform, Transform
 from exactperm.engines.k_sample.split.states import WorkLimit
@@ -68,10 +68,10 @@ def test_groups_that_do_not_overlap(name):
     assert result.bounds[0] <= truth <= result.bounds[1] <= truth * (1 + 1e-3)
 
 
-@pytest.mark.parametrize(("sizes", "shift"), [((120, 120, 120), 1), ((100, 100, 130), 0.3)])
+@pytest.mark.parametrize(("sizes", "shift"), [((120, 120, 120), 1), ((24, 230, 230), 0.2)])
 def test_noise_and_polygons_hold_the_answer_on_the_lattice(sizes, shift, monkeypatch):
     problem = problem_of(shifted(sizes, shift, 1), "wilcoxon")
-    sharp = bounds(problem, rtol=1e-4)
+    sharp = bounds(problem)
     monkeypatch.setattr(planning, "is_listable", lambda _: False)
     assert_holds(bounds(problem, rtol=0.02), sharp, 0.02)
 
@@ -86,9 +86,9 @@ def test_noise_on_real_scores_holds_the_exact_answer():
 
 
 def test_pooled_scores_hold_the_answer_of_the_untilted_series(monkeypatch):
-    problem, pooled, pool = problem_of(shifted((180, 200, 220), 0.15, 9), "wilcoxon"), [], Pooled.of
+    problem, pooled, pool = problem_of(shifted((180, 200, 220), 0.15, 9), "wilcoxon"), [], Runs.of
     monkeypatch.setattr(planning, "is_listable", lambda _: False)
-    monkeypatch.setattr(Pooled, "of", lambda *given: pooled.append(pool(*given)) or pooled[-1])
+    monkeypatch.setattr(Runs, "of", lambda *given: pooled.append(pool(*given)) or pooled[-1])
     found = bounds(problem, rtol=3e-3)
     assert min(one.counts.max() for one in pooled) >= 4
     assert_holds(found, inverted(problem, rtol=1e-5), 3e-3)
@@ -184,12 +184,52 @@ def test_pooled_scores_stay_within_their_bound(error):
     assert pooled.seconds < Transform(tilt, error).seconds
 
 
+@pytest.mark.parametrize("sizes", [(300, 400, 500), (12, 588, 600)])
+def test_what_runs_stand_in_for_keeps_to_their_bounds(sizes):
+    scores, period = np.sort(np.random.default_rng(0).integers(0, 3000, 1200)), 2**17
+    factors = tilt_of(scores, sizes, 0).factors
+    true = JointTilt(factors, factors.neutral() + np.array([1, -0.5, -1500, 750]) / 2000)
+    runs = Runs.of(factors.scores, factors.times, 1e-3, 1e-3)
+    tilt = JointTilt(Factors.of_items(*runs.levels, sizes, runs), true.parameters)
+    assert len(runs.counts) < 100
+    assert true.log_scale <= tilt.log_scale <= true.log_scale + 0.2
+    (low, high), (least, most) = (one.window(1, 1e-6) for one in (tilt, true))
+    assert low <= least < most <= high
+    angles = np.random.default_rng(1).normal(0, 1e-4, (10, 2))
+    truth, slight = Transform(true, 1e-13).values(angles)
+    values, errors = PooledTransform(tilt, 1e-10).values(angles)
+    truth *= math.exp(true.log_scale - tilt.log_scale)
+    assert (np.abs(values - truth) <= errors + slight).all()
+    assert errors.min() < np.abs(truth).max() / 100
+    for pair, truth in enumerate(Envelope.blended(true, 1, 1).periodic(period)):
+        table = Envelope.of(tilt).table(pair, 2 * math.pi / period, period, None)
+        assert (truth <= table.at(np.arange(period)) * 1.04).all()
+
+
+@pytest.mark.parametrize("length", [50, 6000])
+def test_moduli_on_a_grid_lie_just_over_the_true_ones(length):
+    phases, weights = np.random.default_rng(0).exponential(size=(2, 100))
+    truth = np.abs(np.exp(1j * np.outer(np.arange(length), phases)) @ weights)
+    excess = _moduli_on_a_grid(phases, weights, length) - truth
+    assert excess.min() > -1e-9
+    assert excess[: length // 2].max() < weights.sum() / 10
+
+
+def test_runs_hold_the_answer_of_the_true_scores():
+    disc = Disc(problem_of(shifted((2000, 2000, 2000), 0.08, 9), "savage").measure.question(None))
+    pooled, found = disc.pooled(1e-3), []
+    assert pooled.runs
+    for one, rtol in ((pooled, 4e-3), (disc, 5e-4)):
+        found.append(sectors.bounds(cover(one, rtol), Request(rtol=rtol), lambda _: True, Runner()))
+    assert_holds(*found, 4e-3)
+
+
 @pytest.mark.parametrize(("levels", "is_periodic"), list(product([5, 700], [False, True])))
 def test_coarse_tables_and_their_sums_lie_over_the_envelope(levels, is_periodic):
     rng, period = np.random.default_rng(levels), 15 * 2**11
     scores = rng.choice(3 * rng.choice(400, levels), 900)
     envelope = Envelope.of(tilt_of(scores, (300,) * 3, 1e-3))
-    table = envelope.tables(2 * math.pi / period, period, period if is_periodic else None)[0]
+    table = envelope.table(0, 2 * math.pi / period, period, period if is_periodic else None)
     assert (table.stride > 1) == (levels > 5)
     frequencies = np.arange(-2 * period, 2 * period)
     truth, entries = envelope.periodic(period)[0][frequencies % period], table.at(frequencies)
@@ -205,14 +245,14 @@ def test_coarse_tables_and_their_sums_lie_over_the_envelope(levels, is_periodic)
 @pytest.mark.parametrize("period", [64, None])
 def test_a_table_has_two_samples_even_if_one_score_has_all_the_weight(period):
     envelope = Envelope(np.arange(40.0), [np.append(20, np.full(39, 1e-9))] * 3, 0)
-    table = envelope.tables(2 * math.pi / 64, 64, period)[0]
+    table = envelope.table(0, 2 * math.pi / 64, 64, period)
     assert (table.at(np.arange(64)) >= envelope.periodic(64)[0]).all()
 
 
 @pytest.mark.parametrize("period", [256, 480, 512])
 def test_a_short_period_keeps_the_peak_that_even_scores_have_at_its_middle(period):
     envelope = Envelope.of(tilt_of([0, 2] * 300 + list(range(-30, 30, 2)), (210,) * 3, 1e-3))
-    table = envelope.tables(2 * math.pi / period, period, period)[0]
+    table = envelope.table(0, 2 * math.pi / period, period, period)
     assert table.stride > 1
     assert table.at(np.array([period // 2])) >= envelope.periodic(period)[0][period // 2]
 

@@ -62,7 +62,12 @@ def _entropy(covered: Cover) -> float:
 def is_promising(covered: Cover) -> bool:
     disc = covered.sectors[0].disc
     squares, ties = disc.squares, disc.levels[1]
-    if len(ties) > _MOST_LEVELS or ties.max() > _MOST_TIES or not split.is_decidable(squares):
+    if (
+        disc.runs
+        or len(ties) > _MOST_LEVELS
+        or ties.max() > _MOST_TIES
+        or not split.is_decidable(squares)
+    ):
         return False
     fits = has_keys(squares.sizes) and squares.spread <= packable_spread(squares.sizes)
     are_few = len(ties) <= min(_FEW_LEVELS, ties.sum() / 2)

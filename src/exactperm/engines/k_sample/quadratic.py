@@ -255,7 +255,7 @@ class _Totals:
             if self.form.layout.strata is not None:
                 offers.append(fourier.offer(squares, request))
             elif len(squares.sizes) == 3:
-                offers.append(three_groups.offer(squares, request))
+                offers.append(three_groups.offer(squares, request, runner.max_memory))
             else:
                 shells = shell.offers(squares)
                 offers += [partitions.offer(squares), *shells]

@@ -4,8 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from exactperm.engines.k_sample import fourier, pruned, sectors, three_levels
 from exactperm.engines.k_sample.fourier.forecast import SeriesForecast
 from exactperm.engines.k_sample.sectors.covering import cover
@@ -19,23 +17,19 @@ from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
 
-# Past so many distinct scores, the sectors cannot afford their tilts.
-_MOST_LEVELS = 300_000
 
-
-def offer(squares: SumOfSquares, request: Request) -> Offer[Tails] | None:
+def offer(squares: SumOfSquares, request: Request, most_memory: int) -> Offer[Tails] | None:
     if request.method != "auto":
         return None
     tables = three_levels.offer(squares, request)
     if tables and tables.seconds <= request.seconds:
         return tables
-    series = (
-        fourier.offer(squares, request) if SeriesForecast(squares, request).beats_sectors else None
-    )
-    if len(np.unique(squares.scores)) > _MOST_LEVELS:
-        return series or fourier.offer(squares, request)
-    run = partial(_run, squares, request, series)
-    return Offer(sectors.ENGINE, "bounded", request.seconds, sectors.memory(squares), run)
+    is_first = SeriesForecast(squares, request).beats_sectors
+    series, memory = fourier.offer(squares, request), sectors.memory(squares)
+    if series and series.memory <= most_memory < memory:
+        return series
+    run = partial(_run, squares, request, series if is_first else None)
+    return Offer(sectors.ENGINE, "bounded", request.seconds, memory, run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +62,7 @@ def _run(
     disc, rtol = Disc(squares), min(request.rtol, fourier.WIDEST)
     last = _LastResort(disc, request, runner)
     with suppress(TooLargeError):
-        covered = cover(disc, rtol, 0.75 * request.seconds, runner.max_memory / 2)
+        covered = cover(disc.pooled(rtol), rtol, 0.75 * request.seconds, runner.max_memory / 2)
         engines = [sectors.bounds]
         if pruned.is_promising(covered):
             engines.insert(0 if pruned.is_quick(covered) else 1, pruned.bounds)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
+from exactperm.engines.k_sample.pooling import MANY_SCORES
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.planner import Request
 from exactperm.lazy import cached_property
@@ -120,8 +121,8 @@ class SeriesForecast:
     def beats_sectors(self) -> bool:
         """Whether one untilted series should do better for three samples than the sectors' many.
 
-        It does for large samples; for whole scores that have few levels; and for a tiny group,
-        unless real scores are so few that it costs little to keep them as they are.
+        It does for large samples, until the sectors pool their scores; for whole scores that have
+        few levels; and for a tiny group, unless real scores are few.
         """
         if self.radius > _MILD_RADIUS:
             return False
@@ -133,7 +134,7 @@ class SeriesForecast:
             return self._spread is None and self._distinct <= _FEW_LEVELS
         fewest = _FEWEST_LEVELS if self._spread is None else _FEW_LEVELS + 1
         is_smooth = self._margin >= _SMOOTH_MARGIN[self.groups] and self._distinct > fewest
-        return is_smooth and self.width() < self.request.rtol
+        return is_smooth and self._distinct <= MANY_SCORES and self.width() < self.request.rtol
 
     def width(self) -> float:
         """About the least relative width of the bounds; 1 where the law is too rough for any."""

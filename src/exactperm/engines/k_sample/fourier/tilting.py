@@ -12,6 +12,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
+from exactperm.engines.k_sample.pooling import Runs
 from exactperm.engines.layout import Layout
 from exactperm.errors import TooLargeError
 from exactperm.lazy import cached_property
@@ -33,7 +34,7 @@ class Factors:
     """Each of `times[f]` independent factors adds `features[f, option]` to the totals and sizes.
 
     The totals come first. `sizes` is what the sizes must be; it is empty for blocks. `scores` has
-    each factor's score, or its block's scores.
+    each factor's score, or its block's scores. With `runs`, they stand in for the true ones.
     """
 
     scores: Ints | Floats
@@ -41,6 +42,7 @@ class Factors:
     times: Ints
     sizes: Floats
     log_total: float
+    runs: Runs | None = None
 
     @classmethod
     def of(cls, ellipsoid: Ellipsoid) -> "Factors":
@@ -53,10 +55,14 @@ class Factors:
         return cls(patterns, features, times, np.empty(0), len(scores) * math.log(len(orders)))
 
     @classmethod
-    def of_items(cls, scores: Ints | Floats, times: Ints, sizes: tuple[int, ...]) -> "Factors":
+    def of_items(
+        cls, scores: Ints | Floats, times: Ints, sizes: tuple[int, ...], runs: Runs | None = None
+    ) -> "Factors":
         picks = np.eye(len(sizes))[:, :-1] * np.ones((len(scores), 1, 1))
         features = np.concatenate([picks * scores[:, None, None], picks], axis=2)
-        return cls(scores, features, times, np.array(sizes[:-1], float), Layout(sizes).log_total)
+        return cls(
+            scores, features, times, np.array(sizes[:-1], float), Layout(sizes).log_total, runs
+        )
 
     @property
     def axes(self) -> int:
@@ -108,7 +114,18 @@ class JointTilt:
     def log_scale(self) -> float:
         factors = self.factors
         odds = float(self.parameters[factors.axes :] @ factors.sizes)
-        return math.fsum((factors.times * self._log_sums).tolist()) - odds - factors.log_total
+        total = math.fsum((factors.times * self._log_sums).tolist())
+        return total - odds - factors.log_total + self._excess(0)
+
+    def _excess(self, change: float) -> float:
+        """The most by which the true scores' log-scale passes that of those that stand in for them.
+
+        As a function of its score, an item's log-sum is convex, and bends by a quarter of the
+        rates' squared range at most. That range is taken as greater by `change`.
+        """
+        if (runs := self.factors.runs) is None:
+            return 0.0
+        return float((np.ptp(np.append(self.rates, 0)) + change) ** 2 * runs.squares.sum() / 8)
 
     @cached_property
     def _magnitudes(self) -> Floats:
@@ -189,7 +206,7 @@ class JointTilt:
         times, means = self.factors.times, (self.chances * values).sum(axis=1)
         centred, log = values - means[:, None], -math.log(chance)
         variance = float(times @ (self.chances * centred**2).sum(axis=1))
-        if len(times) > _MANY_FACTORS:
+        if len(times) > _MANY_FACTORS and not self.factors.runs:
             # Bernstein's bound is then nearly as good, and much quicker.
             jump = float(np.abs(centred).max()) * (log + 0.01) / 3
             return float(times @ means) + jump + math.sqrt(jump**2 + 2 * variance * (log + 0.01))
@@ -199,7 +216,8 @@ class JointTilt:
         def bound(at: int) -> float:
             rate = middle * _CHERNOFF_RATES[at]
             # The 0.01 is far more than rounding can take from the exponent.
-            return float(times @ _log_sum(logs + rate * centred) + log + 0.01) / float(rate)
+            growth = times @ _log_sum(logs + rate * centred) + self._excess(rate)
+            return float(growth + log + 0.01) / float(rate)
 
         at = len(_CHERNOFF_RATES) // 2
         least = bound(at)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from exactperm.engines.k_sample.fourier import WIDEST
-from exactperm.engines.k_sample.sectors.covering import Cover, Sector
+from exactperm.engines.k_sample.sectors.covering import MOST_LEVELS, Cover, Sector
 from exactperm.engines.k_sample.sectors.planning import plan
 from exactperm.engines.k_sample.sectors.polygon import OVERSHOOT, Noise
 from exactperm.engines.k_sample.sectors.series import TOO_ROUGH, Budget
@@ -24,12 +24,13 @@ from exactperm.execution.runner import Runner
 
 ENGINE = "k-sample-sectors"
 _LEAST_MEMORY = 2**27
-_SCORE_BYTES = 600
+_SCORE_BYTES, _LEVEL_BYTES = 200, 400
 
 
 def memory(squares: SumOfSquares) -> int:
     """The least that it needs. It uses more for narrower bounds, as far as the cap allows."""
-    return _LEAST_MEMORY + _SCORE_BYTES * squares.scores.size
+    size = squares.scores.size
+    return _LEAST_MEMORY + _SCORE_BYTES * size + _LEVEL_BYTES * min(size, MOST_LEVELS)
 
 
 def bounds(

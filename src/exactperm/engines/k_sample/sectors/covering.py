@@ -25,7 +25,7 @@ _LEAST_RADIUS = 1.5
 _LEAST_COSINE = 0.1
 # A plane that rises further over the tail, in logs, gives no useful bound, and soon overflows.
 _MOST_RISE = 200
-_MOST_TILTS = 1000
+_MOST_TILTS, MOST_LEVELS = 1000, 300_000
 _SADDLE_SECONDS = 1e-3
 _LEVEL_SECONDS = 3e-6
 # All that a sector costs for each distinct score, from its tilt to its tables.
@@ -101,7 +101,8 @@ class Sector:
         last = int(np.argmax([*covariance.diagonal(), covariance.sum() * (1 + 1e-6)]))
         groups = (*(group for group in range(3) if group != last), last)
         parameters = np.pad(self.tilt.parameters.reshape(2, 2), ((0, 0), (0, 1)))[:, groups]
-        factors = Factors.of_items(*self.disc.levels, tuple(self.disc.sizes[g] for g in groups))
+        sizes = tuple(self.disc.sizes[group] for group in groups)
+        factors = Factors.of_items(*self.disc.levels, sizes, self.disc.runs)
         tilt = JointTilt(factors, (parameters[:, :2] - parameters[:, 2:]).ravel())
         return Sector(self.disc, tilt, self.angles, groups)
 
@@ -127,6 +128,8 @@ class Cover:
 
 def cover(disc: Disc, rtol: float, seconds: float = math.inf, memory: float = math.inf) -> Cover:
     """Open a sector at the likeliest arc that is left, until all the others are negligible."""
+    if len(disc.levels[0]) > MOST_LEVELS:
+        raise TooLargeError(NO_COVER)
     mesh, arcs = _Mesh(disc), []
     owners = np.full(mesh.count, -1)
     slack = _SLACKS[bisect(_SIZES, sum(disc.sizes))]

@@ -7,12 +7,15 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.fourier.tilting import Factors
+from exactperm.engines.k_sample.pooling import MANY_SCORES, Runs
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.lazy import cached_property
 
 # Scores with a longer range are scaled down to it, and their lattice is too fine to be of use.
 _SPREAD_BITS = 24
 _FLOAT_MARGIN = 1e-12
+# The change in φ that pooling aims at, as a share of φ(0) times `rtol`.
+_POOLING_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +24,23 @@ class Disc:
 
     Groups of one size come first. The angles from 0 to `span` are those at which their totals
     ascend, and the rest of the plane is made of `copies` − 1 mirror images of that wedge.
+    With `runs`, the levels only stand in for the true ones.
     """
 
     squares: SumOfSquares
+    runs: Runs | None = None
+
+    def pooled(self, rtol: float) -> "Disc":
+        """With runs for very many scores, if that saves much and keeps φ well within `rtol`."""
+        levels, ties = self.levels
+        if len(levels) <= MANY_SCORES:
+            return self
+        # About the steepest tilt's exponents, at the frequencies that matter.
+        deviations = max(self.radii[0], 0) / self.deviation
+        steepness = (deviations + 3) / max(1 - deviations**2 / sum(self.sizes), 0.01)
+        radius = steepness / self.deviation / math.sqrt(min(self.sizes))
+        runs = Runs.of(levels, ties, radius, _POOLING_SHARE * rtol)
+        return Disc(self.squares, runs) if len(runs.counts) < len(levels) / 4 else self
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -44,17 +61,19 @@ class Disc:
 
     @property
     def is_whole(self) -> bool:
-        return self.divisor == 1
+        return self.divisor == 1 and not self.runs
 
     @cached_property
     def levels(self) -> tuple[Floats, Ints]:
         """The distinct scores, and their ties."""
+        if self.runs:
+            return self.runs.levels
         scores = np.asarray(self.squares.scores / self.divisor, dtype=float)
         return np.unique(scores, return_counts=True)
 
     @cached_property
     def factors(self) -> Factors:
-        return Factors.of_items(*self.levels, self.sizes)
+        return Factors.of_items(*self.levels, self.sizes, self.runs)
 
     @cached_property
     def centre(self) -> Floats:

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
+from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Factors, JointTilt
+from exactperm.engines.k_sample.pooling import Runs
 from exactperm.lazy import cached_property
 
 _PAIRS = (0, 2), (1, 2), (0, 1)
@@ -15,6 +16,8 @@ _PAIRS = (0, 2), (1, 2), (0, 1)
 _STEPS, _MOST_DECAY = 32, 64
 # Where every pair has this much weight on many scores, a coarse table of some of them will do.
 _PLENTY, _FEW_LEVELS, _SOME_LEVELS = 10, 30, 200
+# They are to have this much weight, if there is so much. Past so many, FFTs are quicker.
+_SOME_WEIGHT, _MOST_DIRECT = 24, 900
 _FEWEST_FINE, _NEAR_BINS = 256, 512
 # The envelope may give up some of its edge at the peaks for one between them.
 _BLENDS = 1, 0.8, 0.6, 0.4
@@ -31,12 +34,14 @@ class Envelope:
 
     For any cⱼ > 0, log|fⱼ|² ≤ cⱼ|fⱼ|² − 1 − log cⱼ, which is a sum over the pairs of groups.
     Each pair's H follows from its decay W − |S(v)|, with S(v) = Σⱼ wⱼe^(ivaⱼ) and W = S(0). Its
-    `weights` are wⱼ = cⱼpⱼᵢpⱼₕ, times the ties.
+    `weights` are wⱼ = cⱼpⱼᵢpⱼₕ, times the ties. With `runs`, a score is a run's mean, and its
+    weight is shared evenly by the run's true scores.
     """
 
     scores: Floats
     weights: list[Floats]
     log_scale: float
+    runs: Runs | None = None
 
     @classmethod
     def of(cls, tilt: JointTilt, others: Floats | None = None) -> "Envelope":
@@ -44,6 +49,8 @@ class Envelope:
 
         Given a stack of `others`, which are chances much like the tilt's, it holds for all of them.
         """
+        if runs := tilt.factors.runs:
+            return cls._of_runs(tilt, runs)
 
         def promise(choice: tuple[float, float]) -> float:
             one = cls.blended(tilt, *choice)
@@ -72,6 +79,40 @@ class Envelope:
         weights = [ties * (balance * chances[..., i] * chances[..., h]).min(0) for i, h in _PAIRS]
         log_scale = float((losses @ ties).max()) - sizes.min() * math.log(radius)
         return cls(np.asarray(factors.scores, dtype=float), weights, log_scale)
+
+    @classmethod
+    def _of_runs(cls, tilt: JointTilt, runs: Runs) -> "Envelope":
+        """The log of a weight is concave in the score, so it is least at an end of its run."""
+        ends = (runs.means + side * runs.reaches for side in (-1, 1))
+        factors = (Factors.of_items(scores, runs.counts, (1, 1, 1)) for scores in ends)
+        chances = np.array([JointTilt(one, tilt.parameters).chances for one in factors])
+        weights = [runs.counts * (chances[..., i] * chances[..., h]).min(0) for i, h in _PAIRS]
+        return cls(runs.means, weights, 0, runs)
+
+    def _some(self, step: float, weights: Floats) -> tuple[Floats, Floats]:
+        """The phases and weights of some scores, which decay less than all do. Neighbours would
+        decay slowly, so they are picked at random, by weight."""
+        scores, share = self.scores, _SOME_WEIGHT / max(weights.sum(), _SOME_WEIGHT)
+        if self.runs:
+            owners, scores = self.runs.some(share)
+            weights = (weights / self.runs.counts)[owners]
+        if len(weights) <= _SOME_LEVELS or weights.sum() < 1.5 * _SOME_WEIGHT:
+            return scores * step, weights
+        order = np.argsort(-weights / (1 - np.random.default_rng(0).random(len(weights))))
+        picks = order[: max(np.searchsorted(weights[order].cumsum(), _SOME_WEIGHT), _SOME_LEVELS)]
+        return scores[picks] * step, weights[picks]
+
+    def _near_decays(self, step: float, weights: Floats, length: int) -> Floats:
+        """With neighbours at their mean, which moves S by half their squared angles at most."""
+        phases, runs = self.scores * step, self.runs
+        bins = ((phases - phases[0]) * (_NEAR_BINS / np.ptp(phases))).astype(np.int64)
+        totals = np.asarray(np.bincount(bins, weights) + 1e-300, dtype=float)
+        means = np.bincount(bins, weights * phases) / totals
+        within = step**2 * runs.squares / runs.counts if runs else 0
+        squares = float(weights @ ((phases - means[bins]) ** 2 + within))
+        is_used = totals > 1e-300
+        decays = _decays(means[is_used], totals[is_used], length)
+        return decays - squares / 2 * np.arange(length) ** 2
 
     @cached_property
     def _log_ridge(self) -> float:
@@ -110,39 +151,41 @@ class Envelope:
         """The mean of the envelope over many frequencies, from so many multiples of a long step."""
         if self._log_ridge < _LOW_ENOUGH:
             return 0.0
-        tables = (_factors(w, _decays(*_some(self.scores * step, w), count)) for w in self.weights)
+        tables = (_factors(w, _decays(*self._some(step, w), count)) for w in self.weights)
         return self.scale * math.prod(float(table[1:].mean()) for table in tables)
 
     def _stride(self, weights: Floats, step: float, period: int | None) -> int:
-        """Between samples so many steps apart, the decay falls by a twelfth of W at most."""
-        if weights.sum() < _PLENTY or len(weights) < _FEW_LEVELS:
+        """Between samples so many steps apart, the decay falls by a twelfth of W at most; or by a
+        ninetieth, where there is little to spare."""
+        if weights.sum() < 0.1 or len(weights) < _FEW_LEVELS:
             return 1
-        longest = 0.8 / step / math.sqrt(_sum_of_squares(self.scores, weights) / weights.sum())
+        deviation = math.sqrt(_sum_of_squares(self.scores, weights) / weights.sum())
+        longest = (0.8 if weights.sum() >= _PLENTY else 0.3) / step / deviation
         # A stride divides the period, into two at least.
         most = min(period & -period, (period + 1) // 2) if period else 2**20
         return min(1 << max(int(longest).bit_length() - 1, 0), most)
 
-    def entries(self, step: float, length: int, period: int | None) -> int:
-        """Of all the `tables`."""
-        reach = period // 2 if period else length
-        return sum(reach // self._stride(weights, step, period) for weights in self.weights)
+    def entries(self, pair: int, step: float, length: int, period: int | None) -> int:
+        """Of its `table`."""
+        return (period // 2 if period else length) // self._stride(self.weights[pair], step, period)
 
-    def seconds(self, step: float, length: int, period: int | None) -> float:
-        products = 0 if period else min(len(self.scores), _SOME_LEVELS) * _PRODUCT_SECONDS
-        fine = 3 * 32 * min(len(self.scores), _NEAR_BINS) * _PHASE_SECONDS
-        return self.entries(step, length, period) * (_ENTRY_SECONDS + products) + fine
+    def seconds(self, pair: int, step: float, length: int, period: int | None) -> float:
+        size = len((self.runs or self).scores)
+        some = size * _SOME_WEIGHT / max(float(self.weights[pair].sum()), _SOME_WEIGHT)
+        some = 0 if period else max(some, min(size, _SOME_LEVELS))
+        each = _ENTRY_SECONDS + min(some, _MOST_DIRECT) * _PRODUCT_SECONDS
+        phases = some + 32 * min(size, _NEAR_BINS)
+        return self.entries(pair, step, length, period) * each + phases * _PHASE_SECONDS
 
-    def tables(self, step: float, length: int, period: int | None) -> list["Table"]:
-        """Each H at multiples of the step: `length` of them, or all if φ has this period."""
-        return [self._table(weights, step, length, period) for weights in self.weights]
-
-    def _table(self, weights: Floats, step: float, length: int, period: int | None) -> "Table":
+    def table(self, pair: int, step: float, length: int, period: int | None) -> "Table":
+        """A pair's H at multiples of the step: `length` of them, or all if it has this period."""
+        weights = self.weights[pair]
         stride = self._stride(weights, step, period)
         if period:
             phases, some = self.scores * step, weights
             decays = _periodic_decays(self.scores, weights, period // stride)
         else:
-            phases, some = _some(self.scores * step, weights)
+            phases, some = self._some(step, weights)
             decays = _decays(phases * stride, some, max(length // stride, 1) + 1)
         near = 0
         if stride > 1:
@@ -151,11 +194,9 @@ class Envelope:
             decays -= _sum_of_squares(phases, some) * stride**2 / 8
         # A period's last coarse entry reaches its middle. Past any other table, nothing is known.
         beyond = decays[-1] if period else 0
-        if stride > 1 or len(some) < len(weights):
+        if stride > 1 or self.runs or len(some) < len(weights):
             near = min(max(_FEWEST_FINE // stride, 4), len(decays)) * stride
-            decays = np.append(
-                _near_decays(self.scores * step, weights, near), decays[near // stride :]
-            )
+            decays = np.append(self._near_decays(step, weights, near), decays[near // stride :])
         return Table.of(_factors(weights, np.append(decays, beyond)), near, stride, period)
 
 
@@ -216,19 +257,12 @@ class Table:
 
 def size_chance(tilt: JointTilt) -> float:
     """A bound on φ(0), the chance of the right sizes."""
-    return min(1.01 * Envelope.blended(tilt, 1, 1).peak, 1.0)
+    envelope = Envelope.of(tilt) if tilt.factors.runs else Envelope.blended(tilt, 1, 1)
+    return min(1.01 * envelope.peak, 1.0)
 
 
 def _sum_of_squares(scores: Floats, weights: Floats) -> float:
     return float(weights @ (scores - weights @ scores / (weights.sum() or 1)) ** 2) + 1e-300
-
-
-def _some(phases: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Some of the scores, which decay less than all do. Neighbours would decay slowly, so they are
-    picked at random, by weight."""
-    luck = 1 - np.random.default_rng(0).random(len(weights))
-    picks = np.argpartition(-weights / luck, min(_SOME_LEVELS, len(weights) - 1))[:_SOME_LEVELS]
-    return phases[picks], weights[picks]
 
 
 def _periodic_decays(scores: Floats, weights: Floats, period: int) -> Floats:
@@ -238,23 +272,32 @@ def _periodic_decays(scores: Floats, weights: Floats, period: int) -> Floats:
 
 
 def _decays(phases: Floats, weights: Floats, length: int) -> Floats:
-    """W − |S| at each multiple of the phases, as a product of coarse and fine multiples."""
-    side = math.isqrt(length - 1) + 1
-    fine = np.exp(1j * np.outer(phases, np.arange(side)))
-    coarse = weights * np.exp(1j * np.outer(side * np.arange(side), phases))
+    """W − |S| at each multiple of the phases, from below."""
+    moduli = _moduli_on_a_grid if len(phases) > _MOST_DIRECT else _moduli
     margin = 1e-14 * length * float(np.abs(phases).max())
-    decays: Floats = weights.sum() * (1 - margin) - np.abs(coarse @ fine).ravel()[:length]
+    decays: Floats = weights.sum() * (1 - margin) - moduli(phases, weights, length)
     return decays
 
 
-def _near_decays(phases: Floats, weights: Floats, length: int) -> Floats:
-    """With neighbours at their mean, which moves S by half their sum of squared angles at most."""
-    bins = ((phases - phases[0]) * (_NEAR_BINS / np.ptp(phases))).astype(np.int64)
-    totals = np.asarray(np.bincount(bins, weights) + 1e-300, dtype=float)
-    means = np.bincount(bins, weights * phases) / totals
-    squares = float(weights @ (phases - means[bins]) ** 2)
-    is_used = totals > 1e-300
-    return _decays(means[is_used], totals[is_used], length) - squares / 2 * np.arange(length) ** 2
+def _moduli(phases: Floats, weights: Floats, length: int) -> Floats:
+    """As a product of coarse and fine multiples."""
+    side = math.isqrt(length - 1) + 1
+    fine = np.exp(1j * np.outer(phases, np.arange(side)))
+    coarse = weights * np.exp(1j * np.outer(side * np.arange(side), phases))
+    return np.asarray(np.abs(coarse @ fine).ravel()[:length])
+
+
+def _moduli_on_a_grid(phases: Floats, weights: Floats, length: int) -> Floats:
+    """From above, by two FFTs: e^(ix) is within x²/2 of 1 + ix, for each phase's residual."""
+    points, multiples = 1 << (2 * length + 4000).bit_length(), np.arange(length)
+    nearest = np.rint(phases * (points / math.tau))
+    residuals, places = phases - nearest * (math.tau / points), nearest.astype(np.int64) % points
+    plain, slopes = (
+        np.fft.rfft(np.bincount(places, part, points))[:length]
+        for part in (weights, weights * residuals)
+    )
+    rest = multiples**2 / 2 * float(weights @ residuals**2)
+    return np.asarray(np.abs(plain - 1j * multiples * slopes) + rest)
 
 
 def _factors(weights: Floats, decays: Floats) -> Floats:

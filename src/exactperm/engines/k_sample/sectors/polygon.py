@@ -17,7 +17,8 @@ from exactperm.engines.k_sample.sectors.envelope import Table
 from exactperm.engines.k_sample.sectors.series import TERM_BYTES, Goal, Series, greatest
 from exactperm.lazy import cached_property
 
-_ENTRY_BYTES = 64
+# The tables of more scores may come from FFTs, which take as much again.
+_ENTRY_BYTES, _FEW_SCORES = 64, 900
 # The tables end where the noise has damped a wave by e^(−x²/2), for this x; the search at twice it.
 _DAMPED = 5.3
 # The search starts from boxes of which 2^this span a table.
@@ -107,8 +108,8 @@ class PolygonSum:
         return float(self._polygons[0][:, 2].max())
 
     @cached_property
-    def _torus(self) -> tuple[float, float]:
-        """The period of both totals, and a bound on what the aliases add.
+    def _torus(self) -> tuple[float, Ints, float]:
+        """A period; how many of each total's own it holds; and a bound on what the aliases add.
 
         Layer j of the sector is where g may be over e^(−j·depth) of its peak, and not so before.
         """
@@ -124,20 +125,31 @@ class PolygonSum:
         margin = float(np.linalg.norm(sector.basis, axis=1).max()) * drift
         layer = np.concatenate([inner, inner + reach])
         gaps = windows[:, 1] - layer.min(axis=0), layer.max(axis=0) - windows[:, 0]
-        period = _round_period(float(np.max(gaps)) + margin + 1)
+        least = np.max(gaps, axis=0) + margin + 1
+        period = _round_period(float(least.max()))
+        repeats = 2 ** np.log2(np.maximum(period / np.maximum(least, 16), 1)).astype(np.int64)
         layers = np.arange(1, 200)
         extents = np.ptp(inner, axis=0) + np.outer(layers, 2 * np.abs(reach).max(axis=0)) + margin
-        sums = (1 + extents // period).prod(axis=1) * np.exp((1 - layers) * depth)
-        return period, 1.01 * self._peak * float((stray + 1e-30) * sums.sum() + sums[1:].sum())
+        sums = (1 + extents // (period / repeats)).prod(axis=1) * np.exp((1 - layers) * depth)
+        return (
+            period,
+            repeats,
+            1.01 * self._peak * float((stray + 1e-30) * sums.sum() + sums[1:].sum()),
+        )
 
     @property
     def _step(self) -> float:
         return 2 * math.pi / self._torus[0]
 
+    @property
+    def _repeats(self) -> Ints:
+        """A frequency stands for so many steps on each axis."""
+        return self._torus[1]
+
     @cached_property
     def _steps(self) -> Floats:
         """The waves that frequencies (1, 0) and (0, 1) stand for."""
-        return self._step * self.sector.basis @ self._frame.T
+        return self._step * self._repeats[:, None] * self.sector.basis @ self._frame.T
 
     @cached_property
     def _density(self) -> float:
@@ -148,7 +160,9 @@ class PolygonSum:
     def _needed(self) -> int:
         """The greatest frequency, or difference of two, that the noise has not yet damped."""
         inverse = np.linalg.inv(self._steps)
-        columns = np.column_stack([inverse, inverse[:, 0] - inverse[:, 1]])
+        columns = np.column_stack(
+            [inverse, inverse @ (self._repeats * [1, -1]) / max(self._repeats)]
+        )
         return int(np.linalg.norm(columns, axis=0).max() * _DAMPED / self.noise.deviation) + 64
 
     @property
@@ -162,17 +176,28 @@ class PolygonSum:
 
     @cached_property
     def _period(self) -> int | None:
-        period = int(self._torus[0])
-        return period if self.sector.disc.is_whole and period < 4 * self._length else None
+        period, length = int(self._torus[0]), self._length * max(self._repeats)
+        return period if self.sector.disc.is_whole and period < 4 * length else None
+
+    @cached_property
+    def _grids(self) -> list[tuple[int, float, int, int | None]]:
+        """Each pair with its table's step, length and period."""
+        repeats, length, period = self._repeats.tolist(), self._length, self._period
+        grids = [
+            (axis, self._step * each, length, period and period // each)
+            for axis, each in enumerate(repeats)
+        ]
+        return [*grids, (2, self._step, length * max(repeats), period)]
 
     @property
     def table_seconds(self) -> float:
-        return self.sector.envelope.seconds(self._step, self._length, self._period)
+        return sum(self.sector.envelope.seconds(*grid) for grid in self._grids)
 
     @property
     def memory(self) -> int:
-        entries = self.sector.envelope.entries(self._step, self._length, self._period)
-        return entries * _ENTRY_BYTES + self.goal.terms * TERM_BYTES
+        entries = sum(self.sector.envelope.entries(*grid) for grid in self._grids)
+        is_long = len(self.sector.envelope.scores) > _FEW_SCORES
+        return entries * _ENTRY_BYTES * (1 + is_long) + self.goal.terms * TERM_BYTES
 
     def roughness(self) -> float:
         """About what the terms far from any ridge add up to. No bound rests on it."""
@@ -201,7 +226,7 @@ class PolygonSum:
             turned = ends[:, 2:] * np.exp(-1j * (ends[:, :2] @ waves.T))
             sums += turned * abs(wall[1]) / (exponents @ wall)
         damping = self.noise.deviation**2 * (1j * waves @ self._rates - (waves**2).sum(axis=1) / 2)
-        shift = frequencies @ self.sector.centre * self._step
+        shift = frequencies * self._repeats @ self.sector.centre * self._step
         scales = np.exp(damping - 1j * shift) / exponents[:, 0] * self._density
         scales[frequencies[:, 0] == 0] /= 2
         phases = np.abs(exponents).sum(axis=1) * self.noise.radii[1] + np.abs(shift) + 64
@@ -238,14 +263,15 @@ class PolygonSum:
     def series(self) -> Series:
         """Branch and bound: halve the boxes of frequencies whose terms may add up to the most."""
         envelope, goal = self.sector.envelope, self.goal
-        tables = envelope.tables(self._step, self._length, self._period)
+        tables = [envelope.table(*grid) for grid in self._grids]
         starts = np.arange(-2 * self._length, 2 * self._length, 1 << self._depth)
         corners = np.array(np.meshgrid(starts[starts >= 0], starts)).reshape(2, -1)
-        error = (self._torus[1] + self._beyond()) * (1 + 2 * OVERSHOOT)
+        error = (self._torus[2] + self._beyond()) * (1 + 2 * OVERSHOOT)
         boxes = 0
         for level in range(self._depth, -1, -1):
             sizes = self.greatest_coefficients(corners, 1 << level)
-            bounds = envelope.scale * sizes * _envelope_sums(tables, corners, 1 << level)
+            sums = _envelope_sums(tables, self._repeats, corners, 1 << level)
+            bounds = envelope.scale * sizes * sums
             threshold = goal.error / (self._depth + 1) / max(len(bounds), 1)
             kept, dropped = greatest(bounds, threshold, goal.terms // (level + 1) + 256)
             error, boxes = error + dropped, boxes + len(bounds)
@@ -258,7 +284,7 @@ class PolygonSum:
             tilt=self.sector.tilt,
             step=self._step,
             period=self._period,
-            frequencies=frequencies,
+            frequencies=frequencies * self._repeats,
             bounds=bounds,
             sizes=sizes,
             coefficients=lambda some: self.coefficients(frequencies[some]),
@@ -279,11 +305,11 @@ def _round_period(least: float) -> float:
     return math.ceil(least / unit) * unit
 
 
-def _envelope_sums(tables: list[Table], corners: Ints, side: int) -> Floats:
+def _envelope_sums(tables: list[Table], repeats: Ints, corners: Ints, side: int) -> Floats:
     """A bound on Σ H₀H₁H₂ over each box: the sum of any one, by the other two's root squares."""
-    starts = corners[0], corners[1], corners[0] - corners[1] - side + 1
+    starts = corners[0], corners[1], repeats[0] * corners[0] - repeats[1] * (corners[1] + side - 1)
     if side == 1:
         return np.asarray(math.prod(table.at(at) for table, at in zip(tables, starts, strict=True)))
-    runs = zip(tables, starts, (side, side, 2 * side - 1), strict=True)
+    runs = zip(tables, starts, (side, side, int(repeats.sum()) * (side - 1) + 1), strict=True)
     (s0, q0), (s1, q1), (s2, q2) = (table.sums(at, count) for table, at, count in runs)
     return np.sqrt(np.minimum(np.minimum(s0 * s0 * q1, s1 * s1 * q0) * q2, s2 * s2 * q0 * q1))

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
-from exactperm.engines.k_sample.fourier.tilting import ROUNDING, JointTilt
+from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Factors, JointTilt
+from exactperm.engines.k_sample.pooling import Runs, radii
 from exactperm.engines.k_sample.sectors.envelope import size_chance
-from exactperm.engines.k_sample.sectors.pooling import Pooled
 from exactperm.lazy import cached_property
 
 _MANY_LEVELS, _LOG_MOST_CHANCE = 500, -5
+# The pooling's error is aimed at for frequencies so many deviations out.
+_TYPICAL = 3
 _FACTOR_SECONDS = 9e-10
 _LEVEL_SECONDS = 4e-8
 _ANGLE_SECONDS = 6e-9
@@ -92,12 +94,19 @@ class PooledTransform:
         return size_chance(self.tilt)
 
     @cached_property
-    def _pooled(self) -> Pooled:
-        return Pooled.of(self.tilt, 5 * self.error / self._size_chance)
+    def _runs(self) -> Runs:
+        tilt, factors = self.tilt, self.tilt.factors
+        angles = _TYPICAL / np.sqrt(tilt.totals_covariance.diagonal())
+        radius = float(radii(tilt.rates + 1j * angles[None])[0])
+        scores = np.asarray(factors.scores, dtype=float)
+        return Runs.of(scores, factors.times, radius, 5 * self.error / self._size_chance)
 
     @cached_property
     def _transform(self) -> Transform:
-        return Transform(self._pooled.tilt, self.error)
+        factors = self.tilt.factors
+        sizes = np.append(factors.sizes, factors.times.sum() - factors.sizes.sum())
+        pooled = Factors.of_items(*self._runs.levels, tuple(sizes.astype(int).tolist()))
+        return Transform(JointTilt(pooled, self.tilt.parameters), self.error)
 
     @property
     def seconds(self) -> float:
@@ -105,14 +114,17 @@ class PooledTransform:
 
     def values(self, angles: Floats) -> tuple[Array, Floats]:
         values, errors = self._transform.values(angles)
-        pooled = self._pooled.tilt
+        pooled, stages = self._transform.tilt, (self._runs, self.tilt.factors.runs)
         # Each tilt's R has its own scale. The second also covers the rounding of its scores.
         scale = math.exp(pooled.log_scale - self.tilt.log_scale)
         errors += 4 * (self.tilt.scale_error + pooled.scale_error) * self._size_chance
-        return values * scale, errors * scale + self._pooled.errors(angles) * self._size_chance
+        changes = sum(runs.errors(self.tilt.rates, angles) for runs in stages if runs)
+        return values * scale, errors * scale + changes * self._size_chance
 
 
 def transform_for(tilt: JointTilt, error: float) -> Transform | PooledTransform:
     """Pooling holds near the origin alone, which is all that matters where there is much decay."""
     is_smooth = len(tilt.factors.times) > _MANY_LEVELS and tilt.log_size_chance < _LOG_MOST_CHANCE
-    return PooledTransform(tilt, error) if is_smooth else Transform(tilt, error)
+    return (
+        PooledTransform(tilt, error) if is_smooth or tilt.factors.runs else Transform(tilt, error)
+    )

@@ -27,8 +27,10 @@ ENGINE = "k-sample-slices"
 NARROWEST = 0.012
 # An adaptive sample aims at the first width, or at the second in a far tail.
 _WIDEST, _FAR = (0.1, 0.25), 1e-6
-# The width that the first listing aims at, and the noise's share of any width.
-_TRIAL_WIDTH, _BLUR_SHARE = 0.1, 0.68
+# The first listing aims at the first width, unless so many levels make each listing dear.
+_MANY_LEVELS = 300
+# The noise's share of the width.
+_BLUR_SHARE = 0.68
 # The work grows no faster than this power of one over the width.
 _POWER = 2.35
 # Each of the three kinds of error may take this share of the width.
@@ -52,7 +54,8 @@ class Slices:
         if disc.radii[0] < 1e-3 * disc.deviation:
             raise TooLargeError(TOO_ROUGH)
         fans, spent = fans_of(disc, seconds / 4)
-        return cls._listed(fans, _TRIAL_WIDTH, seconds - spent, runner)
+        width = 0.85 * _widest(fans) if len(disc.levels[0]) > _MANY_LEVELS else _WIDEST[0]
+        return cls._listed(fans, width, seconds - spent, runner)
 
     @classmethod
     def _listed(cls, fans: list[Fan], width: float, seconds: float, runner: Runner) -> "Slices":
@@ -91,10 +94,9 @@ class Slices:
 
     def bounds(self, rtol: float, runner: Runner) -> Tails:
         """As narrow as the time affords. Raises `TooLargeError` if a sample would do better."""
-        copies = self.fans[0].disc.copies
-        best, widest = self, max(_WIDEST[self.log_unit < math.log(_FAR / copies)], rtol)
+        best, widest = self, max(_widest(self.fans), rtol)
         for _ in range(4):
-            width = max(best.least_width, min(rtol, _TRIAL_WIDTH))
+            width = max(best.least_width, min(rtol, self.width))
             if width > 0.8 * best.width and best._price <= best.seconds:
                 break
             if width > widest:
@@ -108,9 +110,14 @@ class Slices:
         error = 1.001 * (best.error + sum(error for _, error in found))
         if not error < smaller < larger < math.inf:
             raise TooLargeError(TOO_ROUGH)
-        unit = copies * exp_fraction(best.log_unit)
+        unit = self.fans[0].disc.copies * exp_fraction(best.log_unit)
         chances = (unit * Fraction(value) for value in (larger, smaller, error))
         tails = bounded_tails(ENGINE, *chances, is_sharp=False)
         if tails.upper.inclusive.width > 1.2 * widest:
             raise TooLargeError(TOO_ROUGH)
         return tails
+
+
+def _widest(fans: list[Fan]) -> float:
+    log_guess = float(np.logaddexp.reduce([fan.log_guess for fan in fans]))
+    return _WIDEST[log_guess < math.log(_FAR / fans[0].disc.copies)]

@@ -1,4 +1,4 @@
-"""A few hundred scores that stand in for very many, with a bound on what that does to φ.
+"""Some hundreds of scores that stand in for very many, with a bound on what that does to φ.
 
 A run of neighbouring scores becomes two, with the run's mean and variance. Given how many of each
 run every group takes, the runs add independent amounts to the totals, and these keep their first
@@ -10,44 +10,56 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactperm.arrays import Array, Floats, Ints
-from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
+from exactperm.arrays import Array, Floats, Ints, ragged_ranges
+from exactperm.lazy import cached_property
 
-# The error is aimed at for frequencies so many deviations out.
-_TYPICAL = 3
+# With more distinct scores, the runs are worth making once for all the tilts.
+MANY_SCORES = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
-    """The same tilt on the pooled scores; and each run's number m, Σe² and Σe³ about its mean."""
+class Runs:
+    """All the scores, ascending; each run's number m and mean; and Σe², Σe³ and max|e| about it."""
 
-    tilt: JointTilt
+    scores: Floats
     counts: Ints
+    means: Floats
     squares: Floats
     cubes: Floats
+    reaches: Floats
 
     @classmethod
-    def of(cls, tilt: JointTilt, error: float) -> "Pooled":
-        """With runs so short that the error is about this share of φ(0)."""
-        factors = tilt.factors
-        scores = np.asarray(factors.scores, dtype=float).repeat(factors.times)
-        angles = _TYPICAL / np.sqrt(tilt.totals_covariance.diagonal())
-        starts = _runs(scores, error / float(_radii(tilt.rates + 1j * angles[None])[0]) ** 4)
+    def of(cls, levels: Floats, ties: Ints, radius: float, error: float) -> "Runs":
+        """So short that φ errs by about this share of φ(0), at exponents with this `radii`."""
+        scores = levels.repeat(ties)
+        starts = _starts(scores, error / radius**4)
         counts = np.diff(starts, append=len(scores))
         # From each run's first score, so that rounding stays small beside its range.
         offsets = scores - scores[starts].repeat(counts)
         means = np.add.reduceat(offsets, starts) / counts
         offsets -= means.repeat(counts)
         squares, cubes = (np.add.reduceat(offsets**2 * part, starts) for part in (1, offsets))
-        middles, deviations = scores[starts] + means, np.sqrt(squares / counts)
-        levels = np.concatenate([middles - deviations, middles + deviations])
+        reaches = np.maximum(-offsets[starts], offsets[starts + counts - 1])
+        return cls(scores, counts, scores[starts] + means, squares, cubes, reaches)
+
+    def some(self, share: float) -> tuple[Ints, Floats]:
+        """This share of each run's scores, rounded up: their runs, and the scores."""
+        taken = np.ceil(self.counts * share).astype(np.int64)
+        # Scores at regular places could lie on a coarse lattice.
+        stops = self.counts.cumsum() - np.random.default_rng(0).integers(self.counts - taken + 1)
+        owners, places = ragged_ranges(stops - taken, stops)
+        return owners, self.scores[places]
+
+    @cached_property
+    def levels(self) -> tuple[Floats, Ints]:
+        """The scores that stand in, and their ties."""
+        counts, deviations = self.counts, np.sqrt(self.squares / self.counts)
+        levels = np.concatenate([self.means - deviations, self.means + deviations])
         levels, places = np.unique(levels, return_inverse=True)
         ties = np.bincount(places, np.concatenate([counts - counts // 2, counts // 2]))
-        sizes = (*factors.sizes.astype(int).tolist(), int(len(scores) - factors.sizes.sum()))
-        pooled = JointTilt(Factors.of_items(levels, ties.astype(np.int64), sizes), tilt.parameters)
-        return cls(pooled, counts, squares, cubes)
+        return levels, ties.astype(np.int64)
 
-    def errors(self, angles: Floats) -> Floats:
+    def errors(self, rates: Floats, angles: Floats) -> Floats:
         """A bound on the change in φ at each row θ, as a share of the true φ(0).
 
         If the three sᵢ lie within ρ of a point, a run's amount Z has |Z|² ≤ ρ²m·Σe², and
@@ -55,20 +67,20 @@ class Pooled:
         """
         greatest = self.counts * self.squares
         variances = greatest / np.maximum(self.counts - 1, 1)
-        radii, real = _radii(self.tilt.rates + 1j * angles), _radii(self.tilt.rates[None])[0]
+        radius, real = radii(rates + 1j * angles), radii(rates[None])[0]
         fourths = float(greatest @ (variances * (self.counts > 2))) / 12
-        changes = float(np.abs(self.cubes).sum()) * radii**3 + fourths * radii**4
+        changes = float(np.abs(self.cubes).sum()) * radius**3 + fourths * radius**4
         peak = math.exp(min(real * math.sqrt(greatest.max()), 50))
         return np.asarray(changes * peak * math.exp(min(real**2 * variances.sum() * peak / 2, 50)))
 
 
-def _radii(exponents: Array) -> Floats:
+def radii(exponents: Array) -> Floats:
     """For each row s₀, s₁: how far from their mean those and s₂ = 0 lie."""
     means = exponents.sum(axis=1, keepdims=True) / 3
     return np.asarray(np.maximum(np.abs(exponents - means), np.abs(means)).max(axis=1))
 
 
-def _runs(scores: Floats, most: float) -> Ints:
+def _starts(scores: Floats, most: float) -> Ints:
     """Where runs of 1, 2, 4, … scores start, whose terms of the fourth order add to about this."""
     size = len(scores)
     starts = np.unique([size >> bit << bit for bit in range(size.bit_length() + 1)])[:-1]
