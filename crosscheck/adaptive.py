@@ -158,6 +158,38 @@ def three_groups(rng):
     return partial(ep.k_sample, groups(rng, sizes, means, kinds=kinds), name)
 
 
+def many_groups(rng):
+    """Up to 12, on two or three levels, of which one may be rare."""
+    k, levels = pick(rng, (between(rng, 5, 12), 2), (between(rng, 4, 6), 3))
+    sizes = [many(rng, 4, 40 if levels == 2 else 16) for _ in range(k)]
+    sizes = pick(rng, sizes, [sizes[0]] * k)
+    values = rng.normal(size=sum(sizes)) + np.repeat(rng.normal(size=k), sizes) * rng.uniform(
+        0.4, 3
+    )
+    values = np.digitize(values, np.quantile(values, np.sort(rng.uniform(0.3, 0.95, levels - 1))))
+    return partial(
+        ep.k_sample, np.split(values, np.cumsum(sizes)[:-1]), pick(rng, "mean", "savage")
+    )
+
+
+def groups_apart(rng):
+    """Nearly separated, so that the tail has a mode for each order of the groups."""
+    k, most = pick(rng, (3, 45), (3, 20), (4, 10), (5, 5), (6, 4))
+    sizes = [many(rng, 2, most) for _ in range(k)]
+    samples = groups(rng, sizes, rng.permutation(k) * rng.uniform(1.2, 5))
+    return partial(ep.k_sample, samples, pick(rng, "wilcoxon", "mean", "savage"))
+
+
+def distributions(rng):
+    """Anderson-Darling in k groups, which has an exact answer on few levels."""
+    k, most = pick(rng, (3, 16), (3, 30), (4, 8))
+    sizes = [many(rng, 3, most) for _ in range(k)]
+    spreads = np.repeat(rng.choice([0.3, 1, 1, 3], k), sizes)
+    values = spreads * rng.normal(size=sum(sizes)) + np.repeat(rng.normal(0, 1.5, k), sizes)
+    values = np.digitize(values, np.quantile(values, np.sort(rng.uniform(0.1, 0.9, 4))))
+    return partial(ep.k_sample, np.split(values, np.cumsum(sizes)[:-1]), "anderson-darling")
+
+
 def trends(rng):
     k, side = between(rng, 3, 6), pick(rng, *SIDES)
     sizes = [many(rng, 4, 30) for _ in range(k)]
@@ -228,6 +260,9 @@ FAMILIES = (
     lopsided,
     k_samples,
     three_groups,
+    many_groups,
+    groups_apart,
+    distributions,
     trends,
     blocks,
     correlations,

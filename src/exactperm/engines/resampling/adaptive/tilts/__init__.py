@@ -11,16 +11,20 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
+from exactperm.engines.resampling.adaptive.tilts.annealing import Annealing
 from exactperm.engines.resampling.adaptive.tilts.chords import Chords
 from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
 from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
 from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
+from exactperm.engines.resampling.adaptive.tilts.lengths import Length
+from exactperm.engines.resampling.adaptive.tilts.orderings import RandomOrderings
 from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
 from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.stratum_modes import StratumModes
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
+from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
 from exactperm.engines.resampling.sweep import Band
 
 # The mean size of a stratum up to which particles are the quicker.
@@ -70,9 +74,16 @@ def families_for(
         edge = _edge(sign, bands)
         if exact := Chords.of(problem, sign, edge, room) or PathFamily.of(problem, sign, room):
             yield exact
+    length = Length.of(problem, room) if sign > 0 else None
+    if length and length.are_apart:
+        yield from filter(None, (Modes.of(length, room), RandomOrderings.of(length, room)))
     for family in first_families_for(problem, sign, bands, room):
         if not isinstance(family, FirstPathFamily):
             yield family
+        if annealing := Annealing.of(family):
+            yield annealing
+    if length and not length.are_apart and (modes := Modes.of(length, room)):
+        yield modes
     if (lengths := TableLengths.of(problem, sign, _edge(sign, bands))) and lengths.is_far:
         yield from lengths.efforts()
     if (sums := StratumSums.of(problem, sign, room)) and sums.is_far:

@@ -76,6 +76,22 @@ class Contrasts:
     def tilted(
         self, radius: float, earlier: "SumTilt | None", rng: np.random.Generator
     ) -> "SumTilt":
+        tilt = self.binned(radius)
+        if not self.is_radial:
+            return tilt
+        assert tilt.directions
+        law = (earlier and earlier.directions) or tilt.directions
+        # Skewed scores put most of the tail where one group has the extreme ones.
+        axes = np.vstack([tilt.terms[0], tilt.terms[-1]])
+        axes = axes[np.linalg.norm(axes, axis=1) > 0]
+        suspects = np.vstack([axes / np.linalg.norm(axes, axis=1)[:, None], law.centres[:1]])
+        law = law.refined(tilt.log_means, suspects, rng)
+        if not law.is_even and law.closeness and radius > _DEEP:
+            again = law.refined(tilt.log_means, suspects, rng)
+            law = replace(again, trials=law.trials + again.trials)
+        return replace(tilt, directions=law)
+
+    def binned(self, radius: float) -> "SumTilt":
         """With bins so narrow that what varies within them hardly varies the weights."""
         items, along, places, across = self._ascending
         most = math.isqrt(self.room // _CELL_BYTES)
@@ -90,20 +106,8 @@ class Contrasts:
         terms, shuffles = radius * scores[:, None] * weights, len(weights) < len(self.weights)
         null = np.outer(np.diff(row_ends), np.diff(column_ends)) / len(items)
         gradient = _gradient(self.form, scores, weights, null)
-        tilt = SumTilt(items, row_ends, places, column_ends, shuffles, terms, gradient)
-        if not self.is_radial:
-            return tilt
-        law = (earlier and earlier.directions) or Directions.uniform(terms.shape[2])
-        tilt = replace(tilt, directions=law)
-        # Skewed scores put most of the tail where one group has the extreme ones.
-        axes = np.vstack([terms[0], terms[-1]])
-        axes = axes[np.linalg.norm(axes, axis=1) > 0]
-        suspects = np.vstack([axes / np.linalg.norm(axes, axis=1)[:, None], law.centres[:1]])
-        law = law.refined(tilt.log_means, suspects, rng)
-        if not law.is_even and law.closeness and radius > _DEEP:
-            again = law.refined(tilt.log_means, suspects, rng)
-            law = replace(again, trials=law.trials + again.trials)
-        return replace(tilt, directions=law)
+        law = Directions.uniform(terms.shape[2]) if self.is_radial else None
+        return SumTilt(items, row_ends, places, column_ends, shuffles, terms, gradient, law)
 
     @cached_property
     def _ascending(self) -> tuple[Ints, Floats, Ints, Floats]:
@@ -180,14 +184,14 @@ class SumTilt:
 
     @property
     def fit_seconds(self) -> float:
-        own = 30e-9 * len(self.items) + 50e-9 * self._cells * self._fits
+        own = 30e-9 * len(self.items) + 50e-9 * self.cells * self._fits
         if self.directions:
-            return own + 2e-3 + self.directions.trials * self._direction_seconds
-        return own + self.fit.scalings * (20e-6 + 0.5e-9 * self._cells)
+            return own + 2e-3 + self.directions.trials * self.direction_seconds
+        return own + self.fit.scalings * (20e-6 + 0.5e-9 * self.cells)
 
     @property
     def state_bytes(self) -> int:
-        return self._cells * _CELL_BYTES + 2**13 if self.directions else 8 * self._cells
+        return self.cells * _CELL_BYTES + 2**13 if self.directions else 8 * self.cells
 
     @property
     def is_even(self) -> bool:
@@ -197,8 +201,8 @@ class SumTilt:
         size, columns = len(self.items), len(self.column_ends) - 1
         each = 17e-9 + 0.25e-9 * columns + min(size * 2e-14 * (1 + 2 * self.shuffles), 50e-9)
         if self.directions:
-            return 500e-6 + count * (each * size + self._direction_seconds)
-        return 30e-6 + count * (each * size + 2e-9 * self._cells)
+            return 500e-6 + count * (each * size + self.direction_seconds)
+        return 30e-6 + count * (each * size + 2e-9 * self.cells)
 
     def identity(self) -> tuple[Any, ...]:
         law = self.directions
@@ -212,15 +216,22 @@ class SumTilt:
         if not self.directions:
             return self._dealt(self._fixed_odds, count, rng)[:2]
         directions = self.directions.draw(count, rng)
+        orders, logs = self.draw_towards(directions, count, rng)
+        return orders, logs - np.log(self.directions.density(directions))
+
+    def draw_towards(
+        self, directions: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Ints, Floats]:
+        """The directions take turns, and the weights are as if they were uniform."""
         orders, logs, tables = self._dealt(self._odds(self._fitted(directions).means), count, rng)
         sums = np.tensordot(tables, self.terms)
-        logs += (directions * sums).sum(axis=1) - _log_mean_over_directions(sums)
-        return orders, logs - np.log(self.directions.density(directions))
+        along = (np.resize(directions, sums.shape) * sums).sum(axis=1)
+        return orders, logs + (along - _log_mean_over_directions(sums))
 
     def log_means(self, directions: Floats) -> Floats:
         """About log E exp(u · S) for each u: the tail's mass there, but for a constant."""
         logs = []
-        for some in np.array_split(directions, 1 + len(directions) * self._cells // 2**16):
+        for some in np.array_split(directions, 1 + len(directions) * self.cells // 2**16):
             exponents, means, _ = self._fitted(some)
             logs.append((means * (exponents - np.log(means))).sum(axis=(1, 2)))
         return np.concatenate(logs)
@@ -231,7 +242,7 @@ class SumTilt:
         return self._fitted(np.ones((1, 1)))
 
     @property
-    def _cells(self) -> int:
+    def cells(self) -> int:
         return int(self.terms[..., 0].size)
 
     @property
@@ -239,8 +250,8 @@ class SumTilt:
         return 1 + self.gradient.rounds if self.gradient else 1
 
     @property
-    def _direction_seconds(self) -> float:
-        return 5e-6 + 80e-9 * self._cells * self._fits
+    def direction_seconds(self) -> float:
+        return 5e-6 + 80e-9 * self.cells * self._fits
 
     def _fitted(self, directions: Floats) -> _Fit:
         fit = self._scaled(np.tensordot(directions, self.terms, (1, 2)), 0)
@@ -274,11 +285,7 @@ class SumTilt:
                 )
 
     def _odds(self, means: Floats) -> Ints:
-        """A cell's mean, over that of its column's free places halfway through its row."""
-        rows = np.diff(self.row_ends)[:, None]
-        odds = means / (means[:, ::-1].cumsum(axis=1)[:, ::-1] - means * (0.5 - 0.5 / rows))
-        # The kernel needs them in range even if the scaling has overflowed.
-        return np.ascontiguousarray(np.fmin(odds, 2) * (_MOST_ODDS / 2) + 1, dtype=np.int64)
+        return odds_of(means, np.diff(self.row_ends))
 
     @cached_property
     def _fixed_odds(self) -> Ints:
@@ -291,6 +298,13 @@ class SumTilt:
         work = np.empty((5, len(self.items)), dtype=np.int64)
         draws.draw_tilted(*bins, odds, seed_of(rng), work, orders, tables, logs)
         return orders, logs, tables
+
+
+def odds_of(means: Floats, ties: Ints) -> Ints:
+    """A cell's mean, over that of its column's free places halfway through its row."""
+    odds = means / (means[:, ::-1].cumsum(axis=1)[:, ::-1] - means * (0.5 - 0.5 / ties[:, None]))
+    # The kernel needs them in range even if the scaling has overflowed.
+    return np.ascontiguousarray(np.fmin(odds, 2) * (_MOST_ODDS / 2) + 1, dtype=np.int64)
 
 
 def _log_mean_over_directions(sums: Floats) -> Floats:
