@@ -19,6 +19,7 @@ from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureW
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.tilts import families_for
 from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
@@ -165,7 +166,8 @@ def test_weighted_draws_from_a_tilt_have_the_null_distribution(call, radius):
         np.vstack([*Exchanges(problem.layout).batches(0, problem.layout.total)])
     )
     edges = np.quantile(every, [0.3, 0.6, 0.9], method="lower")
-    family = next(families_for(problem, 1.0, [Band.around(edges[0].item(), 0)], 2**26))
+    families = families_for(problem, 1.0, [Band.around(edges[0].item(), 0)], 2**26)
+    family = next(family for family in families if not isinstance(family, Modes))
     tilt = family.tilted(radius, None, rng)
     if law := getattr(tilt, "directions", None):
         tilt = replace(tilt, directions=replace(law, closeness=0.5))

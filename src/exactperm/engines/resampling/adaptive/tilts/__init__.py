@@ -80,7 +80,7 @@ def families_for(
     for family in first_families_for(problem, sign, bands, room):
         if not isinstance(family, FirstPathFamily):
             yield family
-        if annealing := Annealing.of(family):
+        if (annealing := Annealing.of(family)) and annealing.is_far:
             yield annealing
     if length and not length.are_apart and (modes := Modes.of(length, room)):
         yield modes

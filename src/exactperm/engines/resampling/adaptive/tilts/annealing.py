@@ -17,7 +17,7 @@ from exactperm.execution.backends import leave_if_abandoned
 from exactperm.kernels import sphere_walks
 from exactperm.lazy import cached_property
 
-_LEAST_GROUPS, _MOST_ROWS = 5, 40
+_LEAST_GROUPS, _MOST_ROWS, _FAR = 5, 40, 120
 _COSINES, _TEMPERED, _UNIFORM_SHARE = 20, 0.4, 0.1
 _MOST_POLES, _MOST_SHARING, _GROWN = 32, 4, 4
 _PILOT_CHAINS, _PILOT_STEPS, _MOST_STAGES = 40, 5, 40
@@ -257,6 +257,11 @@ class Annealing:
         if not isinstance(contrasts, Contrasts) or len(contrasts.layout.sizes) < _LEAST_GROUPS:
             return None
         return cls(contrasts) if isinstance(contrasts.form, forms.BetweenGroupsForm) else None
+
+    @property
+    def is_far(self) -> bool:
+        """Nearer tails are split sooner."""
+        return self.radii[0] ** 2 > _FAR + len(self._basis)
 
     @property
     def radii(self) -> tuple[float, float]:
