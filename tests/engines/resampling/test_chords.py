@@ -1,6 +1,7 @@
 """Tilts along the lattice path of two groups, against every arrangement or every table."""
 
 import math
+import pickle
 from fractions import Fraction
 from itertools import product
 
@@ -96,6 +97,15 @@ def test_full_separation_is_one_arrangement(name):
     result = adaptive(ep.two_sample, np.arange(30) + 999, range(170), name, alternative="greater")
     assert holds(result, 1 / math.comb(200, 30))
     assert width(result) < 0.3
+
+
+def test_a_mixture_is_pickled_without_its_tables():
+    problem = problem_of(ep.two_sample, (range(40, 140), range(150), "cucconi"), {})
+    tilt = Chords.of(problem, 1, 9, 2**26).tilted(1, None, np.random.default_rng(0))
+    sent = pickle.dumps(tilt)
+    ours, theirs = (own.draw(9, np.random.default_rng(1))[1] for own in (tilt, pickle.loads(sent)))
+    assert (ours == theirs).all()
+    assert len(sent) < sum(law.chances.nbytes for law in tilt.laws) / 5
 
 
 def test_chords_that_cannot_all_be_kept_are_declined():

@@ -88,6 +88,10 @@ class PathLaw:
     mean: float
     chances: Floats
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker makes the table sooner than it is sent."""
+        return self.lattice.law, (self.terms,)
+
     def draw(self, count: int, terms: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Arrangements, and a row of sums for each of a stack of `terms`."""
         lattice, below = self.lattice, np.zeros(count, dtype=np.int64)
