@@ -116,7 +116,8 @@ def _within_strata(sums: StratumSums, room: int) -> Iterator[TiltFamily]:
     small, large = SmallStrata.of(sums), LargeStrata.of(sums, room)
     modes = StratumModes.of(large, small) if large else None
     families = [modes, large] if modes and modes.are_apart else [large, modes]
-    turn = 0 if sums.layout.size <= _SMALL * len(sums.shares) else len(families)
+    is_small = sums.layout.size <= _SMALL * len(sums.shares) or sums.layout.table.max() == 1
+    turn = 0 if is_small else len(families)
     particles = small if small and small.finds_direction else None
     yield from filter(None, [*families[:turn], particles, *families[turn:]])
 

@@ -28,7 +28,7 @@ _EFFORTS = 0.5, 2
 _MOST_CELLS = 2**12
 # A population's tables, and the draws that each gives once it has the tilted law.
 _TABLES, _DRAWS_EACH = 16, 32
-_LEAST_LEVELS, _STEP_SECONDS = 16, 35e-9
+_LEAST_LEVELS, _LEAST_STEPS, _STEP_SECONDS = 16, 60, 35e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +112,13 @@ class TableTilt:
 
     @property
     def is_even(self) -> bool:
-        return populations.agree(self._log_masses, self.seed)
+        """While more effort can be had, that is cheaper than more populations."""
+        variance = 1 if self.family.effort == _EFFORTS[-1] else 0.4
+        return populations.agree(self._log_masses, self.seed, variance)
 
     def seconds(self, count: int) -> float:
         sweeps = self._tables(count) * len(self._path) + count
-        return 500e-6 + sweeps * (_STEP_SECONDS * self.family.walker.form.table.size + 30e-9)
+        return 500e-6 + sweeps * (_STEP_SECONDS * self._steps + 30e-9)
 
     def identity(self) -> tuple[Any, ...]:
         return "annealing", float(np.float32(self.radius)), len(self._path)
@@ -138,14 +140,20 @@ class TableTilt:
         total = count + -count % many
         drawn, logs = np.empty((total, *form.table.shape), np.int64), np.empty(total)
         work, parents = np.zeros((2, many)), np.empty(many, np.int32)
+        starts = np.ascontiguousarray(form.starts)
         arguments: tuple[Any, ...] = (
-            *(np.array([tables, tables]), self._path, form.table.size, form.terms, form.starts),
+            *(np.array([tables, tables]), self._path, self._steps, form.terms, starts),
             *(family.origin, family.unit, family.is_radial, family.edge, _MOST_GAIN / self.radius),
             *(walker.log_factorials, seed_of(rng), work, parents, drawn, logs),
         )
         table_annealing.anneal_tables(*arguments)
         kept = rng.permutation(total)[:count]
         return drawn[kept], logs[kept], work[0]
+
+    @property
+    def _steps(self) -> int:
+        """At each level. With few cells, a rare table that lags behind has a great weight."""
+        return max(self.family.walker.form.table.size, _LEAST_STEPS)
 
     @cached_property
     def _path(self) -> Floats:
