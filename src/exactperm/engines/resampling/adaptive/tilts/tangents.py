@@ -17,7 +17,7 @@ from exactperm.engines.resampling.adaptive.walker import seed_of
 from exactperm.kernels import draws
 from exactperm.lazy import cached_property
 
-_MOST_ORDERINGS, _MOST_TILTS = 40_320, 800
+_MOST_ORDERINGS, _MOST_TILTS, _MOST_OBSERVATIONS = 40_320, 800, 100_000
 _CELL_BYTES, _MOST_SECONDS, _MOST_STARTING_CELLS = 80, 1.4, 10**6
 _TURNS, _PARTS = 12, 250
 _TRIAL_DRAWS, _GAUGE_DRAWS, _PROBES = 400, 3, (12, 50)
@@ -171,7 +171,8 @@ class Modes:
 
     @classmethod
     def of(cls, length: Length, room: int) -> "Modes | None":
-        if (orderings := Relabellings(length.sizes).orderings(_MOST_ORDERINGS)) is None:
+        orderings = Relabellings(length.sizes).orderings(_MOST_ORDERINGS)
+        if orderings is None or length.layout.size > _MOST_OBSERVATIONS:
             return None
         slack = length.slack(orderings)
         is_too_flat = (slack > _FLAT * slack.max()).sum() >= _most_tilts(length, room)
@@ -216,7 +217,7 @@ class Modes:
     ) -> tuple[TangentMixture, float]:
         """Tilts beyond the heaviest of some draws, and the second moment of the draws' weights."""
         logs, tilts, tables = [], [], []
-        batches = 1 + _TRIAL_DRAWS * mixture.state_bytes // self.room
+        batches = 1 + _TRIAL_DRAWS * (mixture.state_bytes + 8 * self.length.layout.size) // self.room
         for _ in range(batches):
             drawn = mixture.drawn(_TRIAL_DRAWS // batches + 1, rng)
             logs.append(mixture.log_weights(drawn, rng) + mixture.beyond(drawn))
@@ -252,7 +253,8 @@ class Modes:
 
 def _most_tilts(length: Length, room: int) -> int:
     rows = len(length.ties) + min(length.layout.size, _PARTS)
-    return min(room // (_CELL_BYTES * rows * len(length.sizes)), _MOST_TILTS)
+    each = _CELL_BYTES * rows * len(length.sizes) + 8 * length.layout.size
+    return min(room // each, _MOST_TILTS)
 
 
 def _thinned(mixtures: list[TangentMixture]) -> TangentMixture:
