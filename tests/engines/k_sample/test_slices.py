@@ -15,6 +15,7 @@ from exactperm.engines.k_sample.slices.fans import fans_of
 from exactperm.engines.k_sample.slices.profile import Profiles
 from exactperm.engines.k_sample.slices.recursion import Recursion
 from exactperm.engines.k_sample.slices.series import FanSeries
+from exactperm.engines.k_sample.slices.values import ByAngles, ByCounts
 from exactperm.engines.planner import Request
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -38,6 +39,7 @@ def likeliest_series(disc, allowed=1e-3):
         (shifted((3, 7, 7), 0.2, 1), "klotz"),
         (shifted((12, 12, 12), 2, 9), "wilcoxon"),
         ([[0] * 40 + [1, 3], [0] * 50 + [2, 4, 6], [0] * 30 + [5, 7, 8, 9, 11]], "savage"),
+        ([np.clip(group, -1, 2) for group in shifted((20, 24, 30), 0.8, 0)], "savage"),
     ],
 )
 def test_against_the_exact_engines(groups, name):
@@ -105,6 +107,11 @@ def test_the_recursion_and_the_envelope_against_every_arrangement(scores):
     tilts, multiples = np.array(list(product(range(len(numbers)), range(length)))).T
     found = Recursion.sure(disc, logs, 1e-30).values(tilts, steps[tilts] * multiples[:, None])
     assert found == pytest.approx(truth.ravel(), abs=1e-10)
+    for kind in (ByCounts, ByAngles):
+        method = kind(disc, series.fan.middle, logs, 1e-2)
+        found, doubts = method.values(tilts, steps[tilts] * multiples[:, None], 1e-12)
+        assert (np.abs(found - truth.ravel()) <= doubts).all()
+        assert doubts.max() < np.abs(truth).max() / 2
     envelope = Envelope.of(series.fan.middle, np.exp(logs).transpose(2, 0, 1))
     assert (np.abs(truth) <= envelope.along(steps, length)).all()
 

@@ -40,8 +40,8 @@ _SHORT, _PROMISING, _PROMISING_IF_FEW, _FEW_LEVELS = 7, 10, 18, 40
 _MOST_STATES, _MOST_PAIRS = 400_000, 2**23
 _PAIR_BYTES, _STATE_BYTES, _TILT_BYTES = 32, 600, 64
 _PAIR_SECONDS, _STATE_SECONDS, _TILT_SECONDS, _STAGE_SECONDS = 1e-8, 1e-7, 2e-8, 4e-4
-# A list's weights must lie within e^this of one another, so that no product underflows.
-_LOG_RANGE = 300
+# A list's weights must lie within e^this of their middle, so that floats hold every product.
+_LOG_RANGE = 330
 
 
 def _entropies(tilt: JointTilt) -> Floats:
@@ -251,7 +251,7 @@ def bounds(
         raise TooLargeError(_TOO_MANY)
     span = squares.sizes[-1] * squares.spread + 1
     counted = split.joined(squares, _packed(left, span), _packed(right, span), span, budget, runner)
-    logs = left.log_ways.max(), right.log_ways.max(), -Layout(squares.sizes).log_total
+    logs = _log_middle(left), _log_middle(right), -Layout(squares.sizes).log_total
     unit = exp_fraction(math.fsum(logs)) * JOINED_UNIT * (disc.copies // images)
     # Far more than rounding can do to the logs of the factorials.
     margin = Fraction(1e-13 * squares.scores.size * math.log(squares.scores.size) + 1e-9)
@@ -288,8 +288,12 @@ def _always_ascend(left: _States, right: _States, sizes: tuple[int, ...]) -> boo
     return True
 
 
+def _log_middle(states: _States) -> float:
+    return float(states.log_ways.max() + states.log_ways.min()) / 2
+
+
 def _packed(states: _States, span: int) -> Weighted:
-    """As the split-up algorithm holds them, with the greatest weight as 1."""
-    if np.ptp(states.log_ways) > _LOG_RANGE:
+    """As the split-up algorithm holds them, with the middle weight as 1."""
+    if np.ptp(states.log_ways) > 2 * _LOG_RANGE:
         raise TooLargeError(_TOO_MANY)
-    return states.counts * span + states.totals, np.exp(states.log_ways - states.log_ways.max())
+    return states.counts * span + states.totals, np.exp(states.log_ways - _log_middle(states))

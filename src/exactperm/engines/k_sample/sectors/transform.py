@@ -24,16 +24,27 @@ class Transform:
     """φ to within `error`, rounding aside, as the mean over a grid of angles u for the sizes.
 
     Half of the error is for the angles that are left out, and half for the sizes that alias.
+    A stack of `others`, which are chances much like the tilt's, may take the place of its own.
     """
 
     tilt: JointTilt
     error: float
+    others: Floats | None = None
+
+    def _reach(self, axis: int) -> int:
+        """A distance by which a group's size is missed with a quarter of the error at most."""
+        if self.others is None:
+            return self.tilt.size_reach(axis, self.error / 8)
+        factors, chances, log = self.tilt.factors, self.others[..., axis], math.log(8 / self.error)
+        variance = float((chances * (1 - chances) @ factors.times).max())
+        offset = float(np.abs(chances @ factors.times - factors.sizes[axis]).max())
+        return int(log / 3 + math.sqrt(log**2 / 9 + 2 * variance * log) + offset) + 2
 
     @cached_property
     def _grids(self) -> list[Floats]:
         grids, most = [], int(self.tilt.factors.times.sum()) + 1
         for axis, size in enumerate(self.tilt.factors.sizes.astype(int).tolist()):
-            points = min(self.tilt.size_reach(axis, self.error / 8), most)
+            points = min(self._reach(axis), most)
             turns = np.outer(np.arange(points), [1, -size]) % points
             grids.append(np.exp(2j * math.pi / points * turns).view(float))
         return grids
@@ -62,11 +73,13 @@ class Transform:
         products = (kept + 8) * len(self._program) * _FACTOR_SECONDS
         return products + (kept + first) * _ANGLE_SECONDS + len(self._items) * _LEVEL_SECONDS
 
-    def values(self, angles: Floats) -> tuple[Array, Floats]:
-        """φ at each row θ, with a bound on its error."""
+    def values(self, angles: Floats, other: int = 0) -> tuple[Array, Floats]:
+        """φ at each row θ, with a bound on its error; for this one of any `others`."""
         from exactperm.kernels.k_sample_sectors import LANES, characteristic_of_three
 
         (first, second), items, factors = self._grids, self._items, self.tilt.factors
+        if self.others is not None:
+            items = np.column_stack([items[:, :2], self.others[other]])
         scratch = np.empty((len(items), 4)), np.zeros((8, LANES))
         found, points = np.zeros((len(angles), 2)), len(first) * len(second)
         arguments = np.ascontiguousarray(angles), items, self._program, first, second
@@ -79,7 +92,7 @@ class Transform:
 
     @cached_property
     def _size_chance(self) -> float:
-        return size_chance(self.tilt)
+        return size_chance(self.tilt) if self.others is None else 1.0
 
 
 @dataclass(frozen=True, eq=False)

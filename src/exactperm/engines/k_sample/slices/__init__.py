@@ -90,7 +90,8 @@ class Slices:
     def least_width(self) -> float:
         """One that the time is likely to afford."""
         listing = sum(one.listing_seconds for one in {bundle.series for bundle in self.bundles})
-        return float(self.width * ((self._price + listing) / self.seconds) ** (1 / _POWER))
+        load = max(self._price + listing, 2.2 * listing) / self.seconds
+        return float(self.width * load ** (1 / _POWER))
 
     def bounds(self, rtol: float, runner: Runner) -> Tails:
         """As narrow as the time affords. Raises `TooLargeError` if a sample would do better."""
@@ -101,7 +102,10 @@ class Slices:
                 break
             if width > widest:
                 raise TooLargeError(TOO_ROUGH)
-            best = self._listed(self.fans, width, best.seconds, runner)
+            try:
+                best = self._listed(self.fans, width, best.seconds, runner)
+            except TooLargeError:
+                break
         memory = max(bundle.memory + bundle.series.memory for bundle in best.bundles)
         if best._price > 1.3 * best.seconds or memory > runner.max_memory:
             raise TooLargeError(TOO_ROUGH)

@@ -11,7 +11,7 @@ from exactperm.engines.k_sample.sectors.disc import directions
 from exactperm.engines.k_sample.sectors.envelope import Envelope
 from exactperm.engines.k_sample.slices.fans import Fan
 from exactperm.engines.k_sample.slices.profile import Profiles
-from exactperm.engines.k_sample.slices.recursion import Recursion
+from exactperm.engines.k_sample.slices.values import ByAngles, ByCounts
 from exactperm.engines.k_sample.tail_counts import pieces_for
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.lazy import cached_property
@@ -67,18 +67,24 @@ class FanSeries:
         return int(_DAMPED / self.profiles.noise.deviation / self._step) + 2
 
     @property
+    def _items(self) -> int:
+        """The chances that are held for each direction and group."""
+        disc, ties = self.fan.disc, self.fan.disc.levels[1]
+        return len(ties) if ByAngles.suits(disc) else int(ties.sum() - ties.max()) + 1
+
+    @property
     def listing_seconds(self) -> float:
-        each = self.length * _LISTING_SECONDS + len(self.fan.disc.levels[0]) * _CHANCE_SECONDS
+        each = self.length * _LISTING_SECONDS + self._items * _CHANCE_SECONDS
         shared = len(self.bundles()) * _BUNDLE_SECONDS + self.length * _COEFFICIENT_SECONDS
         return len(self.numbers) * each + shared
 
     @property
     def memory(self) -> int:
-        return max(self.length, sum(self.fan.disc.sizes), _MOST_ENTRIES) * _ENTRY_BYTES
+        return max(self.length, 3 * self._items, _MOST_ENTRIES) * _ENTRY_BYTES
 
     def bundles(self) -> list[range]:
         """The directions, a few at a time."""
-        entries = len(self.numbers) * max(self.length, 3 * len(self.fan.disc.levels[0]))
+        entries = len(self.numbers) * max(self.length, 3 * self._items)
         size = -(-len(self.numbers) // (entries // _MOST_ENTRIES + 1))
         return [self.numbers[at : at + size] for at in range(0, len(self.numbers), size)]
 
@@ -112,13 +118,9 @@ class FanSeries:
         """A chance, under any of the tilts, that is too small to matter."""
         return self.allowed * math.exp(-self.log_bound) / 4
 
-    def _recursions(self, logs: Floats) -> tuple[Recursion, Recursion]:
-        """One for the terms; and one with wider windows, which shows what the first leaves out."""
-        depth = max(0.8 * (self.fan.middle.log_size_chance - math.log(5 * self._stray)), 3)
-        sure = Recursion.sure(self.fan.disc, logs, self._stray)
-        likely = Recursion.likely(self.fan.disc, logs, depth)
-        ends = np.clip(likely.windows, sure.windows[..., :1], sure.windows[..., 1:])
-        return Recursion(self.fan.disc, logs, ends), sure
+    def _method(self, logs: Floats) -> ByCounts | ByAngles:
+        kind = ByAngles if ByAngles.suits(self.fan.disc) else ByCounts
+        return kind(self.fan.disc, self.fan.middle, logs, self._stray)
 
     def listed(self, numbers: range) -> "Bundle":
         """The terms of these directions whose envelope is not negligible."""
@@ -134,34 +136,29 @@ class FanSeries:
         sums = np.append(0, np.bincount(powers, bounds.ravel()).cumsum())
         cut = int(np.searchsorted(sums, allowed * 0.75)) - 1
         kept = (powers >= cut).reshape(bounds.shape)
-        likely, sure = self._recursions(logs)
-        seconds = kept.sum() * (likely.seconds + _TERM_SECONDS) + _BUNDLE_SECONDS
-        seconds += max(len(numbers), 64) * (likely.seconds + sure.seconds)
+        method = self._method(logs)
+        seconds = kept.sum() * (method.seconds + _TERM_SECONDS) + method.overhead + _BUNDLE_SECONDS
         error = float(sums[cut] + rests[length] * highest)
-        return Bundle(self, numbers, np.packbits(kept, axis=1), error, float(seconds), sure.memory)
+        return Bundle(
+            self, numbers, np.packbits(kept, axis=1), error, float(seconds), method.memory
+        )
 
     def added(self, numbers: range, tilts: Ints, terms: Ints) -> tuple[Floats, float]:
-        """Both sums of these terms. The error is that of the counts, the aliases and rounding."""
-        from exactperm.kernels.k_sample_slices import WAVE_ERROR
-
+        """Both sums of these terms. The error is that of the values and the aliases."""
         (steps, logs, scales), disc = self._tilts(numbers), self.fan.disc
-        (likely, sure), sums = self._recursions(logs), np.zeros(2)
-        coefficients, sizes, _ = self._coefficients
-        for some in np.array_split(np.arange(len(terms)), pieces_for(len(terms) * likely.seconds)):
+        method, (coefficients, sizes, _) = self._method(logs), self._coefficients
+        farthest = (self.fan.rate / self._step + self.length) * float(np.abs(steps).max())
+        phases = farthest * sum(disc.sizes) * float(np.ptp(disc.levels[0]))
+        rounding = max(tilt.scale_error for tilt in self.fan.corners(self.fan.rate))
+        rounding = rounding * (8 + len(logs) / 16) + 256 * ROUNDING * phases + 1e-9
+        sums, error = np.zeros(2), self.allowed * len(numbers) / len(self.numbers)
+        for some in np.array_split(np.arange(len(terms)), pieces_for(len(terms) * method.seconds)):
             leave_if_abandoned()
             own, at = tilts[some], terms[some]
-            values = likely.values(own, steps[own] * at[:, None]) * scales[own]
-            sums += (coefficients[:, at] * values).real.sum(axis=1)
-        every = np.arange(len(numbers))
-        held, whole = (one.values(every, 0 * steps).real for one in (likely, sure))
-        size, farthest = sum(disc.sizes), self.fan.rate / self._step + self.length
-        phases = farthest * float(np.abs(steps).max()) * size * float(np.ptp(disc.levels[0]))
-        rounding = max(tilt.scale_error for tilt in self.fan.corners(self.fan.rate))
-        rounding = rounding * (8 + len(logs) / 16) + 2 * size * WAVE_ERROR + 256 * ROUNDING * phases
-        # No value of φ changes by more than the chance that its windows leave out.
-        doubts = whole - held + self._stray + 4 * (rounding + 1e-9) * whole
-        error = float(np.bincount(tilts, sizes[terms], len(numbers)) @ (doubts * scales))
-        return sums, error + self.allowed * len(numbers) / len(self.numbers)
+            values, doubts = method.values(own, steps[own] * at[:, None], rounding)
+            sums += (coefficients[:, at] * values * scales[own]).real.sum(axis=1)
+            error += float(sizes[at] @ (doubts * scales[own]))
+        return sums, error
 
 
 @dataclass(frozen=True, eq=False)
