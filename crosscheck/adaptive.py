@@ -105,6 +105,29 @@ def studentised(rng):
     return partial(ep.two_sample, *samples, pick(rng, "welch", "brunner-munzel"), **side)
 
 
+def studentised_ratings(rng):
+    """Large or unequal groups, which have an exact answer on five levels."""
+    sizes, side = rng.permutation([many(rng, 5, 150), many(rng, 20, 150)]), pick(rng, *SIDES[:3])
+    shift = direction(rng, side) * effect(rng, 4 / (1 / sizes).sum())
+    x = rng.normal(shift, pick(rng, 0.2, 1, 1, 3), sizes[0])
+    pooled = measured(rng, np.append(x, rng.normal(size=sizes[1])), ("ratings",))
+    name = pick(rng, "brunner-munzel", "brunner-munzel", "welch")
+    return partial(ep.two_sample, *np.split(pooled, sizes[:1]), name, **side)
+
+
+def bunched(rng):
+    """A few values that lie close, against many with heavy tails or an outlier."""
+    name = pick(rng, "welch", "brunner-munzel", "lepage", "cucconi")
+    side = pick(rng, *SIDES[:3]) if name in ("welch", "brunner-munzel") else {}
+    shift, size = direction(rng, side) * rng.uniform(0.3, 3.5), between(rng, 4, 8)
+    x = rng.normal(shift, pick(rng, 0.05, 0.3, 1, 4), size)
+    pooled = measured(rng, np.append(x, rng.standard_t(pick(rng, 1, 2, 30), between(rng, 30, 55))))
+    if rng.random() < 0.3:
+        pooled[rng.integers(len(pooled))] = pick(rng, -1, 1) * pick(rng, 30, 1000, 10**6)
+    x, y = np.split(pooled, [size])
+    return partial(ep.two_sample, *pick(rng, (x, y), (-y, -x)), name, **side)
+
+
 def medians(rng):
     samples, side = two_groups(rng, 9, 120)
     return partial(ep.two_sample, *samples, "median-difference", **side)
@@ -255,6 +278,8 @@ FAMILIES = (
     stratified_sums,
     pairs,
     studentised,
+    studentised_ratings,
+    bunched,
     medians,
     omnibus,
     lopsided,

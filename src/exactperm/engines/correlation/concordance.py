@@ -28,6 +28,8 @@ from exactperm.sorting import grouped
 
 _QUICK_SECONDS = 0.5
 _FEW_RUNS = 100
+# From so many pairs on, samplers bring one pairing at a time, and the compiled count pays.
+_SAMPLED_SINGLY = 20_000
 # The network is threaded, and this much more work brings all 5 × 5 tables of 60 pairs within reach.
 _THREADED_PATIENCE = 1.5
 
@@ -51,7 +53,7 @@ class Concordance:
 
     @cached_property
     def observed(self) -> int:
-        return int(self(np.arange(self.y.size)[None])[0])
+        return _score(self._rises.layout.groups, self.y.levels)
 
     @cached_property
     def divisor(self) -> float:
@@ -65,7 +67,7 @@ class Concordance:
         return ConcordanceForm(self.y.levels, self._rises.layout.groups)
 
     def __call__(self, orders: Ints) -> Ints:
-        if len(orders) == 1:
+        if len(orders) == 1 and self.y.size < _SAMPLED_SINGLY:
             return np.array([_score(self._rises.layout.groups, self.y.levels[orders[0]])])
         return self._rises(orders) - int(self._rises.centre)
 
