@@ -257,6 +257,11 @@ def ratio_of_means(x, y, axis):
     return (1 + x.mean(axis)) / (1 + y.mean(axis))
 
 
+def total_of_squares(x, y, axis):
+    """No tilt is known to suit it, so it is split."""
+    return (x * x).sum(axis)
+
+
 def between_groups(a, b, c, axis):
     return sum(sample.sum(axis) ** 2 / sample.shape[axis] for sample in (a, b, c))
 
@@ -269,6 +274,10 @@ def functions(rng):
         return partial(ep.k_sample, samples, between_groups), partial(ep.k_sample, samples, "mean")
     (x, y), side = two_groups(rng, 8, 30)
     least, side = min(x.min(), y.min()), side if "alternative" in side else {}
+    if rng.random() < 0.5:
+        x, y = ((10 * (sample - least)).round() for sample in (x, y))
+        squares = partial(ep.two_sample, x * x, y * y, "mean", **side)
+        return partial(ep.two_sample, x, y, total_of_squares, **side), squares
     test = partial(ep.two_sample, (x - least).round(2), (y - least).round(2), **side)
     return partial(test, ratio_of_means), partial(test, "mean")
 

@@ -12,7 +12,7 @@ import exactperm as ep
 from crosscheck import adaptive as honesty
 from exactperm.engines import methods
 from exactperm.engines.planner import Request
-from exactperm.engines.resampling.adaptive import importance, plain, splitting
+from exactperm.engines.resampling.adaptive import importance, likeness, plain, splitting
 from exactperm.engines.resampling.adaptive.abreast import quickened
 from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
@@ -264,7 +264,8 @@ def test_the_most_extreme_arrangement_is_reached(test, arguments, total):
 
 
 @pytest.mark.parametrize("statistic", ["mean", difference])
-def test_every_member_is_right_for_a_skewed_statistic_with_ties(statistic):
+def test_every_member_is_right_for_a_skewed_statistic_with_ties(statistic, monkeypatch):
+    monkeypatch.setattr(likeness, "with_form", lambda problem: problem)
     x, y = np.exp(-X / 2).round(0) + 0.0, np.exp(Y / 3).round(0) + 0.0
     y[:3] += 1
     exact = ep.two_sample(x, y, "mean", two_sided="distance")

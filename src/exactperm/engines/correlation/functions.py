@@ -67,6 +67,11 @@ class _OnPairings(Opaque):
     def identity(self) -> tuple[Any, ...]:
         return ("pairings", self.inner.identity())
 
+    def variables(self) -> tuple[Array, Array]:
+        assert isinstance(self.inner, Opaque)
+        values = self.inner.variables()[0]
+        return values[self.size :], values[: self.size]
+
     def __call__(self, orders: Ints) -> Array:
         both = np.empty((len(orders), 2 * self.size), dtype=np.int64)
         both[:, : self.size], both[:, self.size :] = np.arange(self.size), orders + self.size

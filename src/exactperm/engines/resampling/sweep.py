@@ -114,10 +114,14 @@ _UNIT_SECONDS = 0.01
 _THREADED_CELLS = 2**18
 
 
-class Opaque:
+class Opaque(ABC):
     """A measure whose price is a guess. If it `sees_batches`, they may change its rounding."""
 
     sees_batches: ClassVar[bool] = False
+
+    @abstractmethod
+    def variables(self) -> tuple[Array, Array]:
+        """The values that are rearranged, and a number for each group: its x, or else its turn."""
 
 
 class OfValues(ABC):

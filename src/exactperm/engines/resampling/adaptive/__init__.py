@@ -21,7 +21,14 @@ from exactperm.engines.probability import (
 )
 from exactperm.engines.problem import Constant, Problem
 from exactperm.engines.resampling import enumeration, forms, monte_carlo
-from exactperm.engines.resampling.adaptive import abreast, centre, importance, medians, splitting
+from exactperm.engines.resampling.adaptive import (
+    abreast,
+    centre,
+    importance,
+    likeness,
+    medians,
+    splitting,
+)
 from exactperm.engines.resampling.adaptive.choice import direct_walker, walker_for
 from exactperm.engines.resampling.adaptive.goal import Goal, SamplingBudget
 from exactperm.engines.resampling.adaptive.importance import TiltingPlan
@@ -137,6 +144,10 @@ class _Sampler:
     def _quickest(self) -> Walker:
         return walker_for(self.problem)
 
+    @cached_property
+    def _with_form(self) -> Problem:
+        return likeness.with_form(self.problem)
+
     def _walker(self, draws: float) -> Walker:
         """The one to judge so many independent draws."""
         if self.runner.untilted_sampling:
@@ -237,7 +248,8 @@ class _Sampler:
         room, rng = self._room, np.random.default_rng([self.seed, _TILTING, sign > 0])
         is_new = not self.runner.untilted_sampling
         choose = first_families_for if self.runner.first_tilts_only else families_for
-        for family in choose(self.problem, sign, bands, room) if is_new else ():
+        problem = self._with_form if self._is_current else self.problem
+        for family in choose(problem, sign, bands, room) if is_new else ():
             walker = self._walker(_SURVEY_DRAWS)
             if tilting := importance.pilot(walker, sign, family, bands, budget, room, rng):
                 return tilting

@@ -108,6 +108,9 @@ class _Plain(Opaque):
     def identity(self) -> tuple[Any, ...]:
         return ("function", self._fingerprint, self.values, self.ends)
 
+    def variables(self) -> tuple[Array, Array]:
+        return self.values, np.arange(len(self.layout.sizes))
+
     def __call__(self, orders: Ints) -> Array:
         pools = self.values.take(orders)
         return self._checked(self._call(pools), pools)

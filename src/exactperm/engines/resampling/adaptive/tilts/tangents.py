@@ -217,7 +217,9 @@ class Modes:
     ) -> tuple[TangentMixture, float]:
         """Tilts beyond the heaviest of some draws, and the second moment of the draws' weights."""
         logs, tilts, tables = [], [], []
-        batches = 1 + _TRIAL_DRAWS * (mixture.state_bytes + 8 * self.length.layout.size) // self.room
+        batches = (
+            1 + _TRIAL_DRAWS * (mixture.state_bytes + 8 * self.length.layout.size) // self.room
+        )
         for _ in range(batches):
             drawn = mixture.drawn(_TRIAL_DRAWS // batches + 1, rng)
             logs.append(mixture.log_weights(drawn, rng) + mixture.beyond(drawn))
