@@ -55,6 +55,12 @@ def test_auto_gives_bounds_that_a_sample_agrees_with():
     assert max(sample.bounds[0], result.bounds[0]) < min(sample.bounds[1], result.bounds[1])
 
 
+def test_groups_that_are_copies_of_one_another():
+    result = ep.k_sample([np.arange(22).repeat(times) for times in (4, 2, 2)], "van-der-waerden")
+    assert result.guarantee != "sampled"
+    assert 0.999 < result.bounds[0] <= result.bounds[1] == 1
+
+
 def test_too_little_time_is_declined():
     plan = slices.Slices.of(disc_of(shifted((17, 22, 25), 0.4, 9), "savage"), 4, Runner())
     with pytest.raises(TooLargeError):

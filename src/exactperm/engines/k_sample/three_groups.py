@@ -1,7 +1,9 @@
 """The choice of an engine for bounds on three samples."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 from exactperm.engines.k_sample import fourier, pruned, sectors, three_levels
@@ -12,10 +14,13 @@ from exactperm.engines.k_sample.sectors.series import TOO_ROUGH
 from exactperm.engines.k_sample.slices import NARROWEST, Slices
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.engines.planner import Offer, Request, affordable
-from exactperm.engines.probability import Tails
+from exactperm.engines.probability import ALWAYS, Probability, Tail, Tails
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
 from exactperm.lazy import cached_property
+
+# A disc of so many deviations holds about a chance of 1 in 2,000.
+_CENTRAL = 0.03
 
 
 def offer(squares: SumOfSquares, request: Request, most_memory: int) -> Offer[Tails] | None:
@@ -69,6 +74,20 @@ def _run(
         for engine in engines:
             with suppress(TooLargeError):
                 return engine(covered, request, last.is_beaten_by, runner)
+    if disc.radii[1] < _CENTRAL * disc.deviation / 2:
+        return _near_the_centre(disc, request, runner)
     if last.plan is None:
         raise TooLargeError(TOO_ROUGH)
     return last.plan.bounds(request.rtol, runner)
+
+
+def _near_the_centre(disc: Disc, request: Request, runner: Runner) -> Tails:
+    """Noise would blur so small a disc, but the tail lies between that of a larger one and 1."""
+    squares = disc.squares
+    unit = squares.weights[0] * squares.sizes[0] * disc.divisor**2
+    cut = math.ceil(squares.floor + unit * Fraction(_CENTRAL * disc.deviation) ** 2)
+    tails = _run(replace(squares, low=cut, high=cut), request, None, runner)
+    least = tails.upper.inclusive.low
+    chance = Probability.between(least, (least + 1) / 2, Fraction(1))
+    upper = Tail(ALWAYS if squares.low <= squares.floor else chance, chance)
+    return Tails(tails.engine, upper.opposite(), upper)
