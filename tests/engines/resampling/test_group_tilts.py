@@ -1,6 +1,7 @@
 """The tilts for k groups whose tail has many modes, or many dimensions."""
 
 import math
+import pickle
 from dataclasses import replace
 from itertools import permutations
 
@@ -15,6 +16,7 @@ from exactperm.engines.resampling.adaptive.tilts.relabelling import Relabellings
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
 from exactperm.engines.resampling.exchange_order import Exchanges
+from exactperm.execution.checkpoint_file import fingerprint
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of
 
 ROOM = 2**26
@@ -108,3 +110,12 @@ def test_a_mode_that_could_go_less_far_than_others_is_not_left_out():
     counts = (19, 7), (27, 0), (2, 25), (5, 0), (21, 0), (5, 0), (35, 1)
     groups = [np.repeat([0, 1], own) for own in counts]
     assert holds(adaptive(ep.k_sample, groups, "mean"), ep.k_sample(groups, "mean").pvalue)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_tilt_draws_the_same_after_a_journey_to_a_cluster(family):
+    problem = problem_of(ep.k_sample, (separated((3, 4, 5, 6, 7)),), {})
+    tilt = FAMILIES[family](problem).tilted(6.0, None, np.random.default_rng(0))
+    sent = pickle.loads(pickle.dumps(tilt))
+    assert fingerprint(sent.identity()) == fingerprint(tilt.identity())
+    np.testing.assert_equal(*(own.draw(50, np.random.default_rng(1)) for own in (tilt, sent)))
