@@ -32,9 +32,9 @@ def test_weighted_tables_have_the_hypergeometric_law(statistic, sign):
 
 
 def test_every_order_of_a_diagonal_is_found():
-    result = adaptive(ep.contingency, 30 * np.eye(3, dtype=int))
+    result = adaptive(ep.contingency, 25 * np.eye(3, dtype=int))
     assert result.engine == "importance-sampling"
-    assert holds(result, 6 / math.comb(90, 30) / math.comb(60, 30))
+    assert holds(result, 6 / math.comb(75, 25) / math.comb(50, 25))
     assert width(result) <= 0.3
 
 

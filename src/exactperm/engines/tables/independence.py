@@ -14,7 +14,7 @@ from exactperm.arrays import Array, Floats, Ints, Wholes, run_starts
 from exactperm.engines import planner
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import COUNTABLE, EXACT_ERROR, Probability, Tail, Tails
-from exactperm.engines.tables import far_tail, listing
+from exactperm.engines.tables import corners, far_tail, listing
 from exactperm.engines.tables.fourfold import Fourfold
 from exactperm.engines.tables.measure import CellTotal
 from exactperm.errors import TooLargeError
@@ -43,6 +43,8 @@ class Independence:
         if total.table.size == 4 and at is None:
             return Fourfold(total).criterion_tails()
         seconds = listing.seconds_unmerged(total)
+        if at is None and seconds > _QUICK_SECONDS and (tails := self.at_corner(request, runner)):
+            return tails
         by_listing = partial(self._by_listing, at, request.allowance(runner))
         offers = [Offer(listing.ENGINE, "exact", seconds, 0, by_listing)]
         if seconds > _QUICK_SECONDS:
@@ -54,6 +56,9 @@ class Independence:
         if at is None and total.log_probability < math.log(_BEYOND_SAMPLING):
             offers += self._far_offers(request)
         return planner.run_best(offers, request, runner)[1]
+
+    def at_corner(self, request: Request, runner: Runner) -> Tails | None:
+        return corners.tails_of(self.total, runner.max_memory)
 
     def _far_offers(self, request: Request) -> list[Offer[Tails]]:
         chance = far_tail.bounds(self.total)

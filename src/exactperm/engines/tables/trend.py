@@ -13,7 +13,7 @@ from exactperm.engines import planner
 from exactperm.engines.planner import Offer, Request
 from exactperm.engines.probability import ALWAYS, COUNTABLE, NEVER, Probability, Tail, Tails
 from exactperm.engines.problem import Shortcut
-from exactperm.engines.tables import listing, trend_inversion
+from exactperm.engines.tables import corners, listing, trend_inversion
 from exactperm.engines.tables.measure import CellMeasure
 from exactperm.errors import TooLargeError
 from exactperm.execution.runner import Runner
@@ -118,6 +118,8 @@ class TrendTails:
         points = [point, 2 * measure.centre - point][: 1 + request.distance]
         windows = [(math.ceil(middle - slack), math.floor(middle + slack)) for middle in points]
         offers, listed = [], self.listing_seconds
+        if at is None and listed > _QUICK_SECONDS and (tails := self.at_corner(request, runner)):
+            return tails
         if listed < (1 if self.network else 10) * seconds:
             by_listing = partial(self._by_listing, windows, seconds)
             offers.append(Offer(listing.ENGINE, "exact", min(listed, seconds), 0, by_listing))
@@ -134,6 +136,11 @@ class TrendTails:
                 if not offers:
                     raise
         return planner.run_best(offers, request, runner)[1]
+
+    def at_corner(self, request: Request, runner: Runner) -> Tails | None:
+        if request.distance:
+            return None
+        return corners.tails_of(self.measure, runner.max_memory, self.measure.steps)
 
     @property
     def listing_seconds(self) -> float:

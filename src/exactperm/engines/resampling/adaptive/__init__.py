@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -78,6 +79,10 @@ def solve(problem: Problem, request: Request, runner: Runner, only: Side | None 
         whole = enumeration.offer(problem, request)
         _announce(whole.seconds, runner)
         return whole.take(runner)
+    # The few tables at a corner are listed sooner than they are sampled.
+    at_corner = getattr(problem.shortcut, "at_corner", None)
+    if insists and at_corner and (tails := at_corner(request, runner)):
+        return cast(Tails, tails)
     is_table = isinstance(forms.form_of(problem.measure), forms.CellForm)
     is_huge = layout.size > min(_MOST_OBSERVATIONS, runner.max_memory // _BYTES_EACH)
     if (is_huge and not is_table) or runner.max_memory < _LEAST_BYTES:
