@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import exactperm as ep
+from exactperm.engines.resampling.adaptive import importance
+from exactperm.engines.resampling.adaptive.goal import SamplingBudget
 from exactperm.engines.resampling.adaptive.tilts import depth
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
+from exactperm.engines.resampling.sweep import Band
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of, width
 
 SMALL = [[4, 0, 1], [0, 3, 1], [0, 1, 2]]
@@ -50,3 +53,12 @@ def test_near_tails_are_left_to_splitting():
     assert [depth.is_far(squares, 4, 1000) for squares in (0, 4, 50, 90, 1000)] == [0, 0, 0, 1, 1]
     # Three blocks that nearly agree on 25 treatments.
     assert depth.is_far(70, 24, 72)
+
+
+def test_annealing_that_the_budget_cannot_pay_for_is_not_begun():
+    problem = problem_of(ep.contingency, (3 + 20 * np.eye(12, dtype=int),), {})
+    family = TableLengths.of(problem, 1.0, problem.measure.observed)
+    budget, own = SamplingBudget(4.0, False), [Band.around(problem.measure.observed, 0)]
+    rng = np.random.default_rng(0)
+    assert not importance.pilot(family.walker, 1.0, family, own, budget, 2**26, rng)
+    assert budget.seconds > 3.7

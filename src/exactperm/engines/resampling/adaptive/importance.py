@@ -67,11 +67,15 @@ class TiltingPlan:
     def rows(self) -> int:
         return max(1, self.room // 4 // self.state_bytes)
 
+    @property
+    def least_draws(self) -> int:
+        """Some tilts cost as much for fewer draws at a time."""
+        return getattr(self.tilt, "least_draws", 0)
+
     def draws_for(self, goal: Goal) -> float:
         chance = exp_fraction(self.depth)
         unseen = 2 * _UNSEEN * self.peak / goal.log_ratio(chance)
-        # Some tilts cost as much for fewer draws at a time.
-        least = _UNITS * getattr(self.tilt, "least_draws", 0)
+        least = _UNITS * self.least_draws
         return max(self.variance / intervals.variance_for(goal, chance), unseen, least)
 
     def batches(self, draws: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
@@ -107,6 +111,8 @@ def pilot(
         plan = TiltingPlan(walker, sign, tilt, room)
         budget.spend(tilt.fit_seconds)
         if budget.seconds < least + plan.seconds(sum(_TRIAL_DRAWS)):
+            return None
+        if plan.least_draws and budget.seconds < _UNITS * plan.seconds(plan.least_draws):
             return None
         draws = drawn(plan, _TRIAL_DRAWS[0])
         hits, is_only = draws[0] >= edge, family.radii[0] == most_radius
@@ -197,6 +203,7 @@ def estimate(
     more = max(plan.draws_for(goal), 3 * _EFFECTIVE * plan.variance)
     most = budget.allowing(more * plan.draw_seconds) / plan.draw_seconds
     draws = max(int(min(min(more, most) / _UNITS, _UNIT_SECONDS / plan.draw_seconds)), 1)
+    draws = max(draws, plan.least_draws)
     means: list[list[float]] = []
     while True:
         count = max(int(min(more, most - len(means) * draws) / draws), 8 if means else _UNITS)
