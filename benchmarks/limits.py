@@ -99,6 +99,18 @@ def far_tail(rng, size):
     return called(ep.k_sample, data, method="adaptive", rng=1)
 
 
+def strong_effect(count, gap):
+    def test(rng, size):
+        data = [rng.normal(at * gap, 1, size + at) for at in range(count)]
+        return called(ep.k_sample, data, method="adaptive", rng=1)
+
+    return test
+
+
+def agreement(rng, size):
+    return called(ep.contingency, size * np.eye(5, dtype=int) + np.eye(5, k=1, dtype=int))
+
+
 def gap(x, y):
     return x.max() - y.max()
 
@@ -124,12 +136,15 @@ CASES = (
     Case("Kruskal-Wallis, 3 groups of n", 20, 30, 1.5**7, samples(3, "kruskal-wallis", 1)),
     Case("Kruskal-Wallis, 4 groups of n", 7, 9, (9 / 7) ** 8, samples(4, "kruskal-wallis", 1)),
     Case("Kruskal-Wallis, 5 groups of n, far tail", 200, 2000, 10, far_tail),
+    Case("Kruskal-Wallis, 4 groups of about n, apart", 50, 200, 4, strong_effect(4, 3)),
+    Case("Kruskal-Wallis, 12 groups of about n, far tail", 25, 50, 2, strong_effect(12, 0.3)),
     Case("Savage, 3 groups of n", 7, 8, 20, samples(3, "savage")),
     Case("Savage, 3 groups of n, rough law", 12, 16, 3, apart("savage", 1)),
     Case("Savage, 3 groups of n, far tail", 2000, 20_000, 10, apart("savage", 0.15)),
     Case("Jonckheere, 4 groups of n, rounded", 8, 14, 100, samples(4, "jonckheere", 1)),
     Case("Friedman, 5 treatments × n blocks", 20, 32, 1.6**5, blocks(5, "friedman")),
     Case("Page, 5 treatments × n blocks", 2000, 20_000, 100, blocks(5, "page")),
+    Case("Fisher, 5 × 5 with n on the diagonal", 100, 900, 9, agreement),
     Case("Wilcoxon, n columns", 20_000, 200_000, 10, columns()),
     Case(
         "Westfall-Young, n columns", 100, 1000, 10, columns(adjust="westfall-young", method="exact")

@@ -231,6 +231,27 @@ def blocks(rng):
     return partial(ep.blocks, measured(rng, table), name, **side)
 
 
+def far_blocks(rng):
+    name = pick(rng, "friedman", "cochran", "mean", "quade")
+    shapes = {"friedman": ((3, 120), (4, 40), (5, 14)), "cochran": ((3, 200), (5, 60), (7, 25))}
+    k, most = pick(rng, *shapes.get(name, ((3, 40), (4, 14))))
+    size = between(rng, most // 2, most)
+    means = pick(rng, rng.normal(size=k), 2 * np.eye(k)[0], np.linspace(0, 2, k))
+    table = rng.normal(size=(size, k)) + means * pick(rng, 6, 12, 30) / math.sqrt(size)
+    if name == "cochran":
+        return partial(ep.blocks, table > np.quantile(table, rng.uniform(0.1, 0.9)), name)
+    return partial(ep.blocks, (3 * measured(rng, table / table.std())).round(), name)
+
+
+def stratified_groups(rng):
+    k, most = pick(rng, (3, 30), (3, 20), (4, 10))
+    sizes, layers = [many(rng, 4, most) for _ in range(k)], pick(rng, 2, 3, 5)
+    means = rng.normal(size=k) * pick(rng, 1.5, 3, 6)
+    samples = groups(rng, sizes, means, kinds=("ratings", "zeros", "skewed"))
+    strata = [rng.integers(layers, size=size) for size in sizes]
+    return partial(ep.k_sample, samples, pick(rng, "wilcoxon", "mean"), strata=strata)
+
+
 def correlations(rng):
     name, is_tied = pick(rng, "spearman", "kendall", "pearson"), rng.random() < 0.5
     size = many(rng, 20, 90) if is_tied or name == "kendall" else between(rng, 10, 15)
@@ -248,6 +269,19 @@ def tables(rng):
     size = between(rng, 30, most)
     chances = np.outer(*(rng.dirichlet(np.full(length, 3.0)) for length in shape))
     chances *= np.exp(rng.normal(size=shape) * effect(rng, size) * 0.7)
+    table = rng.multinomial(size, (chances / chances.sum()).ravel()).reshape(shape)
+    return partial(ep.contingency, table, pick(rng, "fisher", "chi-square", "likelihood-ratio"))
+
+
+def far_tables(rng):
+    """Uneven margins, and at times a heavy diagonal."""
+    shape, most = pick(
+        rng, ((2, 3), 2000), ((2, 5), 400), ((3, 3), 250), ((3, 4), 80), ((4, 4), 45)
+    )
+    size, evenness = between(rng, most // 3, most), pick(rng, 1.0, 3.0, 30.0)
+    chances = np.outer(*(rng.dirichlet(np.full(length, evenness)) for length in shape))
+    chances *= np.exp(rng.normal(size=shape) * pick(rng, 8, 20, 40) / math.sqrt(size))
+    chances[np.diag_indices(min(shape))] *= pick(rng, 1, 1, 30)
     table = rng.multinomial(size, (chances / chances.sum()).ravel()).reshape(shape)
     return partial(ep.contingency, table, pick(rng, "fisher", "chi-square", "likelihood-ratio"))
 
@@ -282,26 +316,32 @@ def functions(rng):
     return partial(test, ratio_of_means), partial(test, "mean")
 
 
+FAR_FAMILIES = (
+    studentised_ratings,
+    bunched,
+    many_groups,
+    groups_apart,
+    distributions,
+    far_blocks,
+    stratified_groups,
+    far_tables,
+)
 FAMILIES = (
     two_sample_sums,
     stratified_sums,
     pairs,
     studentised,
-    studentised_ratings,
-    bunched,
     medians,
     omnibus,
     lopsided,
     k_samples,
     three_groups,
-    many_groups,
-    groups_apart,
-    distributions,
     trends,
     blocks,
     correlations,
     tables,
     functions,
+    *FAR_FAMILIES,
 )
 
 

@@ -18,8 +18,8 @@ from exactperm.engines.resampling.adaptive.choice import walker_for
 from exactperm.engines.resampling.adaptive.exchanges import FormWalker, MeasureWalker
 from exactperm.engines.resampling.adaptive.tables import TableWalker
 from exactperm.engines.resampling.adaptive.tilts import families_for
-from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
-from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
+from exactperm.engines.resampling.adaptive.tilts.groups.tangents import Modes
+from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.adaptive.walker import Proposal
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.forms import LinearForm
@@ -228,7 +228,11 @@ def test_a_form_that_is_not_the_measure_is_not_used(monkeypatch):
     assert isinstance(walker_for(problem), MeasureWalker)
 
 
-@pytest.mark.parametrize("family", honesty.FAMILIES, ids=lambda family: family.__name__)
+# The truths of the other families are slow to find, and their tilts have tests of their own.
+QUICK_FAMILIES = [own for own in honesty.FAMILIES if own not in honesty.FAR_FAMILIES]
+
+
+@pytest.mark.parametrize("family", QUICK_FAMILIES, ids=lambda family: family.__name__)
 def test_the_interval_is_narrow_and_near_the_exact_answer(family):
     trials = list(islice(honesty.trials(family, seed=0, deepest=1e-8), 2))
     assert not any(trial.is_wide for trial in trials)

@@ -12,8 +12,8 @@ from scipy.special import logsumexp
 import exactperm as ep
 from exactperm.engines.layout import Layout
 from exactperm.engines.resampling.adaptive.tilts import first_families_for
-from exactperm.engines.resampling.adaptive.tilts.chords import Chords
-from exactperm.engines.resampling.adaptive.tilts.paths import Lattice, sums_of
+from exactperm.engines.resampling.adaptive.tilts.paths.chords import Chords
+from exactperm.engines.resampling.adaptive.tilts.paths.lattice import Lattice, sums_of
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.engines.resampling.sweep import Band
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of, width

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import exactperm as ep
-from exactperm.engines.resampling.adaptive.tilts.annealing import Annealing
-from exactperm.engines.resampling.adaptive.tilts.lengths import Length, lengths_of
-from exactperm.engines.resampling.adaptive.tilts.orderings import RandomOrderings
-from exactperm.engines.resampling.adaptive.tilts.relabelling import Relabellings
+from exactperm.engines.resampling.adaptive.tilts.groups.annealing import Annealing
+from exactperm.engines.resampling.adaptive.tilts.groups.lengths import Length, lengths_of
+from exactperm.engines.resampling.adaptive.tilts.groups.orderings import RandomOrderings
+from exactperm.engines.resampling.adaptive.tilts.groups.relabelling import Relabellings
+from exactperm.engines.resampling.adaptive.tilts.groups.tangents import Modes
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
-from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
 from exactperm.engines.resampling.exchange_order import Exchanges
 from exactperm.execution.checkpoint_file import fingerprint
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of

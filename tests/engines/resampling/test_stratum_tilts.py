@@ -5,10 +5,10 @@ import pytest
 
 import exactperm as ep
 from exactperm.engines.resampling.adaptive.tilts import populations
-from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
-from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
-from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
-from exactperm.engines.resampling.adaptive.tilts.stratum_modes import StratumModes
+from exactperm.engines.resampling.adaptive.tilts.strata.large import LargeStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.modes import StratumModes
+from exactperm.engines.resampling.adaptive.tilts.strata.small import SmallStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.exchange_order import Exchanges
 from tests.engines.resampling.test_adaptive import adaptive, holds, problem_of, width
 

@@ -11,20 +11,20 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
-from exactperm.engines.resampling.adaptive.tilts.annealing import Annealing
-from exactperm.engines.resampling.adaptive.tilts.chords import Chords
-from exactperm.engines.resampling.adaptive.tilts.crossings import Crossings
-from exactperm.engines.resampling.adaptive.tilts.first_paths import FirstPathFamily
-from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata
-from exactperm.engines.resampling.adaptive.tilts.lengths import Length
-from exactperm.engines.resampling.adaptive.tilts.orderings import RandomOrderings
-from exactperm.engines.resampling.adaptive.tilts.paths import PathFamily
-from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
-from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
-from exactperm.engines.resampling.adaptive.tilts.stratum_modes import StratumModes
+from exactperm.engines.resampling.adaptive.tilts.groups.annealing import Annealing
+from exactperm.engines.resampling.adaptive.tilts.groups.lengths import Length
+from exactperm.engines.resampling.adaptive.tilts.groups.orderings import RandomOrderings
+from exactperm.engines.resampling.adaptive.tilts.groups.tangents import Modes
+from exactperm.engines.resampling.adaptive.tilts.paths.chords import Chords
+from exactperm.engines.resampling.adaptive.tilts.paths.crossings import Crossings
+from exactperm.engines.resampling.adaptive.tilts.paths.first import FirstPathFamily
+from exactperm.engines.resampling.adaptive.tilts.paths.lattice import PathFamily
+from exactperm.engines.resampling.adaptive.tilts.strata.large import LargeStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.modes import StratumModes
+from exactperm.engines.resampling.adaptive.tilts.strata.small import SmallStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
-from exactperm.engines.resampling.adaptive.tilts.tangents import Modes
 from exactperm.engines.resampling.sweep import Band
 
 # The mean size of a stratum up to which particles are the quicker.

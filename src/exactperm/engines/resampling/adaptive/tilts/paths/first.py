@@ -10,8 +10,15 @@ from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
 from exactperm.engines.resampling.adaptive import pair_sums
-from exactperm.engines.resampling.adaptive.tilts import paths
-from exactperm.engines.resampling.adaptive.tilts.paths import Lattice, PathFamily, PathTilt
+from exactperm.engines.resampling.adaptive.tilts.paths.lattice import (
+    PROBES,
+    Lattice,
+    PathFamily,
+    PathTilt,
+    null_paths,
+    scaled,
+    sums_of,
+)
 
 _MOST_CELLS, _CELL_BYTES = 2**21, 32
 _LEAST_STUDENTISED = 40
@@ -46,15 +53,15 @@ class FirstPathFamily:
     def tilted(
         self, radius: float, earlier: "FirstPathTilt | None", rng: np.random.Generator
     ) -> "FirstPathTilt":
-        probes = earlier.probes(rng) if earlier and self.ratio else paths.null_paths(self.lattice)
-        terms = paths.scaled(self._terms(probes), radius, self.lattice)
+        probes = earlier.probes(rng) if earlier and self.ratio else null_paths(self.lattice)
+        terms = scaled(self._terms(probes), radius, self.lattice)
         return FirstPathTilt(self.lattice.law(terms))
 
     def _terms(self, probes: Ints) -> Floats:
         terms = self.form.terms[:4]
         if not self.form.ratio_scale:
             return self.sign * terms
-        root = math.sqrt(max(self.form.origins[0] + paths.sums_of(terms, probes).mean(), 1))
+        root = math.sqrt(max(self.form.origins[0] + sums_of(terms, probes).mean(), 1))
         tangent = -self.ratio / (2 * root) * terms
         tangent[3] += self.sign * self.form.terms[4]
         return tangent
@@ -70,7 +77,7 @@ class FirstPathTilt(PathTilt):
         return len(lattice.ties) * (8e-6 + 30e-9 * count) + 12e-9 * count * len(lattice.levels)
 
     def probes(self, rng: np.random.Generator) -> Ints:
-        lattice, orders = self.law.lattice, self.draw(paths.PROBES, rng)[0]
+        lattice, orders = self.law.lattice, self.draw(PROBES, rng)[0]
         firsts = lattice.levels[orders[:, : lattice.layout.sizes[0]]]
         counts = [np.bincount(levels, minlength=len(lattice.ties)) for levels in firsts]
         # By columns, which fixes the order of summation.

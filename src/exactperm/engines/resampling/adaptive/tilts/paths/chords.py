@@ -15,9 +15,9 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.problem import Problem
-from exactperm.engines.resampling.adaptive.tilts import edges
-from exactperm.engines.resampling.adaptive.tilts.edges import Edge
-from exactperm.engines.resampling.adaptive.tilts.paths import PROBES, PathLaw
+from exactperm.engines.resampling.adaptive.tilts.paths import edges
+from exactperm.engines.resampling.adaptive.tilts.paths.edges import Edge
+from exactperm.engines.resampling.adaptive.tilts.paths.lattice import PROBES, PathLaw
 
 # As logs: a bound that is too small to matter beside the greatest; how far one may be from the
 # least that its chord allows; and how far the weight may fall between a chord and its arc.

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.resampling.adaptive.tilts.lengths import Length, lengths_of, products
-from exactperm.engines.resampling.adaptive.tilts.relabelling import Relabellings
+from exactperm.engines.resampling.adaptive.tilts.groups.lengths import Length, lengths_of, products
+from exactperm.engines.resampling.adaptive.tilts.groups.relabelling import Relabellings
 from exactperm.engines.resampling.adaptive.tilts.sums import odds_of
 from exactperm.engines.resampling.adaptive.walker import seed_of
 from exactperm.kernels import draws

@@ -8,8 +8,8 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.resampling.adaptive.tilts.directions import Directions
-from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
-from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.strata.small import SmallStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import (
     SumTilt,
     _Fit,

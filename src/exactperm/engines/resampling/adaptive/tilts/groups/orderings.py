@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Floats, Ints
-from exactperm.engines.resampling.adaptive.tilts.lengths import Length, lengths_of, products
-from exactperm.engines.resampling.adaptive.tilts.tangents import Dealt, TangentMixture
+from exactperm.engines.resampling.adaptive.tilts.groups.lengths import Length, lengths_of, products
+from exactperm.engines.resampling.adaptive.tilts.groups.tangents import Dealt, TangentMixture
 
 _SAMPLED, _TRIAL_DRAWS, _DRAWS_EACH, _TURNS = 2000, 256, 16, 2
 # The worst order must go this share as far into the tail as the best.

@@ -12,8 +12,8 @@ import numpy as np
 
 from exactperm.arrays import Floats
 from exactperm.engines.resampling.adaptive.tilts.directions import Directions
-from exactperm.engines.resampling.adaptive.tilts.large_strata import LargeStrata, ProductTilt
-from exactperm.engines.resampling.adaptive.tilts.small_strata import SmallStrata
+from exactperm.engines.resampling.adaptive.tilts.strata.large import LargeStrata, ProductTilt
+from exactperm.engines.resampling.adaptive.tilts.strata.small import SmallStrata
 
 _MOST_GROUPS, _MOST_ORDERS, _MOST_TURNS = 7, 130, 12
 # Beyond this share of the greatest length, a law of directions that is fitted blindly fails.

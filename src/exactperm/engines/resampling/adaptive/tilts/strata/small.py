@@ -7,7 +7,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.resampling.adaptive.tilts import populations
-from exactperm.engines.resampling.adaptive.tilts.strata import StratumSums
+from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.adaptive.walker import seed_of
 from exactperm.kernels import particles
 from exactperm.lazy import cached_property

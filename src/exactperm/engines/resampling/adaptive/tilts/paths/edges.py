@@ -11,7 +11,7 @@ from exactperm.arrays import Array, Floats
 from exactperm.engines.problem import Problem
 from exactperm.engines.resampling import forms
 from exactperm.engines.resampling.adaptive import pair_sums
-from exactperm.engines.resampling.adaptive.tilts.paths import Lattice
+from exactperm.engines.resampling.adaptive.tilts.paths.lattice import Lattice
 from exactperm.lazy import cached_property
 
 # Edges are drawn in by this share, so that rounding leaves no part of the tail inside.

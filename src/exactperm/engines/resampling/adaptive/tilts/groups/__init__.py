@@ -1,0 +1,1 @@
+"""Tilts for k groups whose tail has many modes, or many dimensions."""

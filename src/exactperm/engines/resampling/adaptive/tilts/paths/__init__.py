@@ -1,0 +1,1 @@
+"""Tilts for two groups, along their lattice path."""

@@ -1,0 +1,1 @@
+"""Tilts for pairs, blocks and strata."""
