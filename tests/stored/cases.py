@@ -295,3 +295,7 @@ CHECKPOINTED |= {
     "max-t": (partial(ep.pairwise, _THREE, adjust="westfall-young", **_DRAWS), 0),
 }
 CHECKPOINTED["adaptive-tilted"] = (two(spread(60, 37), np.add(spread(60, 41), 55), **_ADAPTIVE), 0)
+CHECKPOINTED["adaptive-tilted-function"] = (
+    two(spread(60, 37), np.add(spread(60, 41), 55), own.gap_of_means, **_ADAPTIVE),
+    0,
+)
