@@ -11,7 +11,7 @@ from scipy import stats
 import exactperm as ep
 from exactperm.engines.k_sample import pruned, sectors, split
 from exactperm.engines.k_sample.fourier.tilting import Factors, JointTilt
-from exactperm.engines.k_sample.pooling import Runs
+from exactperm.engines.k_sample.pooling import PooledRuns
 from exactperm.engines.k_sample.sectors import planning, polygon
 from exactperm.engines.k_sample.sectors.covering import cover
 from exactperm.engines.k_sample.sectors.disc import Disc
@@ -86,9 +86,13 @@ def test_noise_on_real_scores_holds_the_exact_answer():
 
 
 def test_pooled_scores_hold_the_answer_of_the_untilted_series(monkeypatch):
-    problem, pooled, pool = problem_of(shifted((180, 200, 220), 0.15, 9), "wilcoxon"), [], Runs.of
+    problem, pooled, pool = (
+        problem_of(shifted((180, 200, 220), 0.15, 9), "wilcoxon"),
+        [],
+        PooledRuns.of,
+    )
     monkeypatch.setattr(planning, "is_listable", lambda _: False)
-    monkeypatch.setattr(Runs, "of", lambda *given: pooled.append(pool(*given)) or pooled[-1])
+    monkeypatch.setattr(PooledRuns, "of", lambda *given: pooled.append(pool(*given)) or pooled[-1])
     found = bounds(problem, rtol=3e-3)
     assert min(one.counts.max() for one in pooled) >= 4
     assert_holds(found, inverted(problem, rtol=1e-5), 3e-3)
@@ -189,7 +193,7 @@ def test_what_runs_stand_in_for_keeps_to_their_bounds(sizes):
     scores, period = np.sort(np.random.default_rng(0).integers(0, 3000, 1200)), 2**17
     factors = tilt_of(scores, sizes, 0).factors
     true = JointTilt(factors, factors.neutral() + np.array([1, -0.5, -1500, 750]) / 2000)
-    runs = Runs.of(factors.scores, factors.times, 1e-3, 1e-3)
+    runs = PooledRuns.of(factors.scores, factors.times, 1e-3, 1e-3)
     tilt = JointTilt(Factors.of_items(*runs.levels, sizes, runs), true.parameters)
     assert len(runs.counts) < 100
     assert true.log_scale <= tilt.log_scale <= true.log_scale + 0.2

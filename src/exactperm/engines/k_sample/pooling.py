@@ -18,7 +18,7 @@ MANY_SCORES = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class PooledRuns:
     """All the scores, ascending; each run's number m and mean; and Σe², Σe³ and max|e| about it."""
 
     scores: Floats
@@ -29,7 +29,7 @@ class Runs:
     reaches: Floats
 
     @classmethod
-    def of(cls, levels: Floats, ties: Ints, radius: float, error: float) -> "Runs":
+    def of(cls, levels: Floats, ties: Ints, radius: float, error: float) -> "PooledRuns":
         """So short that φ errs by about this share of φ(0), at exponents with this `radii`."""
         scores = levels.repeat(ties)
         starts = _starts(scores, error / radius**4)

@@ -12,7 +12,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.fourier.lattice import Ellipsoid
-from exactperm.engines.k_sample.pooling import Runs
+from exactperm.engines.k_sample.pooling import PooledRuns
 from exactperm.engines.layout import Layout
 from exactperm.errors import TooLargeError
 from exactperm.lazy import cached_property
@@ -42,7 +42,7 @@ class Factors:
     times: Ints
     sizes: Floats
     log_total: float
-    runs: Runs | None = None
+    runs: PooledRuns | None = None
 
     @classmethod
     def of(cls, ellipsoid: Ellipsoid) -> "Factors":
@@ -56,7 +56,11 @@ class Factors:
 
     @classmethod
     def of_items(
-        cls, scores: Ints | Floats, times: Ints, sizes: tuple[int, ...], runs: Runs | None = None
+        cls,
+        scores: Ints | Floats,
+        times: Ints,
+        sizes: tuple[int, ...],
+        runs: PooledRuns | None = None,
     ) -> "Factors":
         picks = np.eye(len(sizes))[:, :-1] * np.ones((len(scores), 1, 1))
         features = np.concatenate([picks * scores[:, None, None], picks], axis=2)

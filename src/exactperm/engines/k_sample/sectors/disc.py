@@ -7,7 +7,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.fourier.tilting import Factors
-from exactperm.engines.k_sample.pooling import MANY_SCORES, Runs
+from exactperm.engines.k_sample.pooling import MANY_SCORES, PooledRuns
 from exactperm.engines.k_sample.sum_of_squares import SumOfSquares
 from exactperm.lazy import cached_property
 
@@ -28,7 +28,7 @@ class Disc:
     """
 
     squares: SumOfSquares
-    runs: Runs | None = None
+    runs: PooledRuns | None = None
 
     def pooled(self, rtol: float) -> "Disc":
         """With runs for very many scores, if that saves much and keeps φ well within `rtol`."""
@@ -39,7 +39,7 @@ class Disc:
         deviations = max(self.radii[0], 0) / self.deviation
         steepness = (deviations + 3) / max(1 - deviations**2 / sum(self.sizes), 0.01)
         radius = steepness / self.deviation / math.sqrt(min(self.sizes))
-        runs = Runs.of(levels, ties, radius, _POOLING_SHARE * rtol)
+        runs = PooledRuns.of(levels, ties, radius, _POOLING_SHARE * rtol)
         return Disc(self.squares, runs) if len(runs.counts) < len(levels) / 4 else self
 
     @cached_property

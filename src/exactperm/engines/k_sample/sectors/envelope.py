@@ -8,7 +8,7 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Factors, JointTilt
-from exactperm.engines.k_sample.pooling import Runs
+from exactperm.engines.k_sample.pooling import PooledRuns
 from exactperm.lazy import cached_property
 
 _PAIRS = (0, 2), (1, 2), (0, 1)
@@ -41,7 +41,7 @@ class Envelope:
     scores: Floats
     weights: list[Floats]
     log_scale: float
-    runs: Runs | None = None
+    runs: PooledRuns | None = None
 
     @classmethod
     def of(cls, tilt: JointTilt, others: Floats | None = None) -> "Envelope":
@@ -81,7 +81,7 @@ class Envelope:
         return cls(np.asarray(factors.scores, dtype=float), weights, log_scale)
 
     @classmethod
-    def _of_runs(cls, tilt: JointTilt, runs: Runs) -> "Envelope":
+    def _of_runs(cls, tilt: JointTilt, runs: PooledRuns) -> "Envelope":
         """The log of a weight is concave in the score, so it is least at an end of its run."""
         ends = (runs.means + side * runs.reaches for side in (-1, 1))
         factors = (Factors.of_items(scores, runs.counts, (1, 1, 1)) for scores in ends)

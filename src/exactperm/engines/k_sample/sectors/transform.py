@@ -7,7 +7,7 @@ import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
 from exactperm.engines.k_sample.fourier.tilting import ROUNDING, Factors, JointTilt
-from exactperm.engines.k_sample.pooling import Runs, radii
+from exactperm.engines.k_sample.pooling import PooledRuns, radii
 from exactperm.engines.k_sample.sectors.envelope import size_chance
 from exactperm.lazy import cached_property
 
@@ -107,12 +107,12 @@ class PooledTransform:
         return size_chance(self.tilt)
 
     @cached_property
-    def _runs(self) -> Runs:
+    def _runs(self) -> PooledRuns:
         tilt, factors = self.tilt, self.tilt.factors
         angles = _TYPICAL / np.sqrt(tilt.totals_covariance.diagonal())
         radius = float(radii(tilt.rates + 1j * angles[None])[0])
         scores = np.asarray(factors.scores, dtype=float)
-        return Runs.of(scores, factors.times, radius, 5 * self.error / self._size_chance)
+        return PooledRuns.of(scores, factors.times, radius, 5 * self.error / self._size_chance)
 
     @cached_property
     def _transform(self) -> Transform:
