@@ -27,6 +27,8 @@ from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts
 from exactperm.engines.resampling.adaptive.tilts.table_annealing import TableLengths
 from exactperm.engines.resampling.sweep import Band
 
+# More groups than this, if they overlap, need so many tangents that splitting is quicker.
+_FEW_GROUPS = 10
 # The mean size of a stratum up to which particles are the quicker.
 _SMALL = 32
 
@@ -82,8 +84,8 @@ def families_for(
             yield family
         if (annealing := Annealing.of(family)) and annealing.is_far:
             yield annealing
-    if length and not length.are_apart and (modes := Modes.of(length, room)):
-        yield modes
+    if length and not length.are_apart and len(length.sizes) <= _FEW_GROUPS:
+        yield from filter(None, [Modes.of(length, room)])
     if (lengths := TableLengths.of(problem, sign, _edge(sign, bands))) and lengths.is_far:
         yield from lengths.efforts()
     if (sums := StratumSums.of(problem, sign, room)) and sums.is_far:
