@@ -176,7 +176,7 @@ def measure(case):
             break
         cap *= 2
     # Under a small cap the adaptive sampler draws other random numbers.
-    is_adaptive = np.all(again.engine == "importance-sampling")
+    is_adaptive = np.isin(again.engine, ("importance-sampling", "multilevel-splitting")).all()
     if not np.allclose(answer.pvalue, again.pvalue, rtol=0.3 if is_adaptive else 2e-3, atol=0):
         raise AssertionError(f"{case.work}: the answer depends on max_memory")
     growth, pause = larger.seconds / usual.seconds, max(larger.pause, tight.pause)
