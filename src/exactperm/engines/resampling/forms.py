@@ -17,6 +17,7 @@ from typing import TypeAlias
 import numpy as np
 
 from exactperm.arrays import Array, Floats, Ints
+from exactperm.engines.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +150,20 @@ def standardised(numbers: Array) -> Floats:
     gaps = numbers - numbers.min()
     floats = np.asarray(gaps / (gaps.max() or 1), dtype=np.float64)
     return np.asarray(floats - floats.mean())
+
+
+def stratum_means(scores: Floats, layout: Layout) -> Floats:
+    """The mean of the score at each place."""
+    if layout.strata is None:
+        return np.full(layout.size, scores.mean())
+    means = np.bincount(layout.strata, scores) / np.bincount(layout.strata)
+    return np.asarray(means[layout.strata])
+
+
+def group_contrasts(layout: Layout) -> Floats:
+    """The weights with which a `BetweenGroupsForm` is a `QuadraticForm`."""
+    roots = np.sqrt(layout.sizes)[:, None]
+    return np.asarray(np.linalg.qr(roots, "complete")[0][:, 1:] / roots)
 
 
 def midpoints(levels: Ints) -> Floats:

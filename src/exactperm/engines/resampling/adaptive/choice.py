@@ -63,15 +63,6 @@ def _kernel(form: forms.Form, layout: Layout) -> WalkKernel | None:
     return None
 
 
-def _stratum_means(scores: Floats, layout: Layout) -> Floats:
-    """The mean of the score at each place."""
-    if layout.strata is None:
-        return np.full(layout.size, scores.mean())
-    return np.asarray(np.bincount(layout.strata, scores) / np.bincount(layout.strata))[
-        layout.strata
-    ]
-
-
 def _groups(layout: Layout) -> Array:
     return layout.groups.astype(np.int32)
 
@@ -86,7 +77,7 @@ def _totals(layout: Layout, scores: Floats, linear: Floats, squares: Floats) -> 
 def _linear(scores: Floats, weights: Floats, layout: Layout) -> WalkKernel:
     """By the rearrangement inequality, the extremes have scores and weights in order."""
     strata = np.zeros(layout.size, dtype=np.int64) if layout.strata is None else layout.strata
-    scores = scores - _stratum_means(scores, layout)
+    scores = scores - forms.stratum_means(scores, layout)
     at_places = weights[layout.groups]
     rising = at_places[np.lexsort((at_places, strata))]
     least, most = ((rising * scores[np.lexsort((s, strata))]).sum() for s in (-scores, scores))
@@ -97,7 +88,7 @@ def _linear(scores: Floats, weights: Floats, layout: Layout) -> WalkKernel:
 def _between_groups(scores: Floats, layout: Layout) -> WalkKernel:
     """A score less its stratum's mean has the expectation 0 in any place that it can take."""
     sizes = np.array(layout.sizes)
-    return _totals(layout, scores - _stratum_means(scores, layout), 0.0 * sizes, 1 / sizes)
+    return _totals(layout, scores - forms.stratum_means(scores, layout), 0.0 * sizes, 1 / sizes)
 
 
 def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> WalkKernel:
@@ -109,7 +100,7 @@ def _sums(layout: Layout, scores: Floats, weights: Floats, is_ratio: bool) -> Wa
 
 def _quadratic(form: forms.QuadraticForm, layout: Layout) -> WalkKernel:
     scores, weights = form.in_floats()
-    centred = np.column_stack([column - _stratum_means(column, layout) for column in scores.T])
+    centred = np.column_stack([column - forms.stratum_means(column, layout) for column in scores.T])
     kernel = _sums(layout, centred, weights, is_ratio=False)
     if form.scores.size > layout.size:
         return kernel

@@ -87,8 +87,7 @@ def _candidates(
         for sign in (1, -1):
             yield forms.LinearForm(scores, sign * weights), sign * totals(scores) @ weights
         if not layout.is_pairing:
-            strata = np.zeros(layout.size, dtype=int) if layout.strata is None else layout.strata
-            centred = scores - (np.bincount(strata, scores) / np.bincount(strata))[strata]
+            centred = scores - forms.stratum_means(scores, layout)
             yield forms.BetweenGroupsForm(scores), totals(centred) ** 2 @ (1 / sizes)
     if len(sizes) == 2 and sizes.min() > 1 and layout.strata is None:
         means = totals(scaled) / sizes

@@ -75,3 +75,7 @@ class Directions:
         best = min([self, *laws], key=lambda law: (losses / law.density(points[:half])).sum())
         is_even = is_within(weighed(best, half)[1], _POOR)
         return replace(best, trials=trials + 2 * _MANY, is_even=is_even)
+
+
+def unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1)[:, None].clip(1e-300))

@@ -141,8 +141,7 @@ def _scores_and_weights(form: forms.Form, layout: Layout) -> tuple[Floats, Float
             scores = -np.cos(np.pi * forms.midpoints(form.levels) / layout.size)[form.levels]
         case _:
             return None
-    roots = np.sqrt(layout.sizes)[:, None]
-    return scores, np.linalg.qr(roots, "complete")[0][:, 1:] / roots
+    return scores, forms.group_contrasts(layout)
 
 
 def _gradient(
@@ -226,7 +225,7 @@ class SumTilt:
         orders, logs, tables = self._dealt(self._odds(self._fitted(directions).means), count, rng)
         sums = np.tensordot(tables, self.terms)
         along = (np.resize(directions, sums.shape) * sums).sum(axis=1)
-        return orders, logs + (along - _log_mean_over_directions(sums))
+        return orders, logs + (along - log_mean_over_directions(sums))
 
     def log_means(self, directions: Floats) -> Floats:
         """About log E exp(u · S) for each u: the tail's mass there, but for a constant."""
@@ -307,7 +306,7 @@ def odds_of(means: Floats, ties: Ints) -> Ints:
     return np.ascontiguousarray(np.fmin(odds, 2) * (_MOST_ODDS / 2) + 1, dtype=np.int64)
 
 
-def _log_mean_over_directions(sums: Floats) -> Floats:
+def log_mean_over_directions(sums: Floats) -> Floats:
     """log E exp(u · S) over uniform unit vectors u, for each row S."""
     from scipy.special import ive
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from exactperm.arrays import Floats, Ints
 from exactperm.engines.resampling import forms
-from exactperm.engines.resampling.adaptive.tilts.groups.sphere import Sphere, unit
+from exactperm.engines.resampling.adaptive.tilts.directions import unit
+from exactperm.engines.resampling.adaptive.tilts.groups.sphere import Sphere
 from exactperm.engines.resampling.adaptive.tilts.sums import Contrasts, SumTilt
 from exactperm.lazy import cached_property
 

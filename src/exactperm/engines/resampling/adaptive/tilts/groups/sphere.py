@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactperm.arrays import Floats
+from exactperm.engines.resampling.adaptive.tilts.directions import unit
 from exactperm.execution.backends import leave_if_abandoned
 from exactperm.kernels import sphere_walks
 from exactperm.lazy import cached_property
@@ -136,7 +137,3 @@ class Sphere:
 def _leaning(points: Floats, poles: Floats, cosines: Floats) -> Floats:
     rest = unit(points - (points * poles).sum(axis=1)[:, None] * poles)
     return np.asarray(cosines[:, None] * poles + np.sqrt(1 - cosines**2)[:, None] * rest)
-
-
-def unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1)[:, None])

@@ -13,7 +13,7 @@ from exactperm.engines.resampling.adaptive.tilts.strata.sums import StratumSums
 from exactperm.engines.resampling.adaptive.tilts.sums import (
     SumTilt,
     _Fit,
-    _log_mean_over_directions,
+    log_mean_over_directions,
 )
 from exactperm.sorting import grouped
 
@@ -166,7 +166,7 @@ class ProductTilt:
             drawn = [part.along(directions, rng) for part in self.parts]
             orders, logs = self._joined([each[:2] for each in drawn])
             sums = np.sum([each[2] for each in drawn], axis=0)
-        logs += (directions * sums).sum(axis=1) - _log_mean_over_directions(sums)
+        logs += (directions * sums).sum(axis=1) - log_mean_over_directions(sums)
         return orders, logs - np.log(self.directions.density(directions))
 
     def _joined(self, drawn: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:

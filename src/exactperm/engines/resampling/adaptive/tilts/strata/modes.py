@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from exactperm.arrays import Floats
-from exactperm.engines.resampling.adaptive.tilts.directions import Directions
+from exactperm.engines.resampling.adaptive.tilts.directions import Directions, unit
 from exactperm.engines.resampling.adaptive.tilts.strata.large import LargeStrata, ProductTilt
 from exactperm.engines.resampling.adaptive.tilts.strata.small import SmallStrata
 
@@ -57,7 +57,7 @@ class StratumModes:
     def tilted(self, radius: float, earlier: Any, rng: np.random.Generator) -> ProductTilt:
         """A mode's direction is that of its mean of S, and its curvature at most that length."""
         tilt, dimensions = self.strata.binned(radius), self.starts.shape[1]
-        centres, trials = _unit(self.starts), _TRIED
+        centres, trials = unit(self.starts), _TRIED
         logs, lengths, live = (
             np.empty(len(centres)),
             np.empty(len(centres)),
@@ -67,7 +67,7 @@ class StratumModes:
             moments, trials = tilt.moments(centres[live]), trials + len(live)
             lengths[live] = np.linalg.norm(moments[:, 1:], axis=1)
             gains = lengths[live] - (moments[:, 1:] * centres[live]).sum(axis=1)
-            logs[live], centres[live] = moments[:, 0] + gains, _unit(moments[:, 1:])
+            logs[live], centres[live] = moments[:, 0] + gains, unit(moments[:, 1:])
             if not len(live := live[gains > 0.05]):
                 break
         steepness = float(lengths[logs.argmax()]) + dimensions
@@ -100,7 +100,3 @@ def _best(laws: list[Directions], tilt: ProductTilt, rng: np.random.Generator) -
     best = int(moments.argmin())
     is_even = moments[best] <= _MOST_MOMENT and ratios[best].max() <= _MOST_WEIGHT
     return replace(laws[best], is_even=bool(is_even))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1)[:, None].clip(1e-300))

@@ -39,14 +39,13 @@ class StratumSums:
             case forms.LinearForm():
                 weights = sign * forms.standardised(form.weights)[:, None]
             case forms.BetweenGroupsForm() if sign > 0:
-                roots = np.sqrt(layout.sizes)[:, None]
-                weights = np.linalg.qr(roots, "complete")[0][:, 1:] / roots
+                weights = forms.group_contrasts(layout)
             case forms.QuadraticForm() if sign > 0 and form.scores.size == layout.size:
                 weights = form.in_floats()[1]
             case _:
                 return None
         scores = forms.standardised(form.scores.ravel())
-        scores = scores - (np.bincount(strata, scores) / np.bincount(strata))[strata]
+        scores = scores - forms.stratum_means(scores, layout)
         sums = cls(layout, strata, scores, weights, not isinstance(form, forms.LinearForm))
         variance = float(sums.shares.sum()) / weights.shape[1] if weights.size else 0
         return replace(sums, weights=weights / math.sqrt(variance)) if variance > 0 else None
